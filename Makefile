@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test install
+
+demo: install
+	$(BIN)/lotbench study run demo
+
+test: .venv/with-dev-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest -q
+
+install: .venv/with-lotbench
+
+.venv/with-lotbench: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/with-dev-tools: .venv/with-lotbench
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
