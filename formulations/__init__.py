@@ -1,0 +1,1 @@
+"""How each problem is modelled for a solver."""

@@ -1,0 +1,55 @@
+"""The paper's MILP, as printed: Math Model #1 with `extra_demand`, and Math Model #2 without."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from formulations.base import Formulation, Model, assign, values_of
+from formulations.cyclic.amounts import ending_empty
+from formulations.cyclic.timing import nonzeros, timing_model, write_timing
+from instances.cyclic.types import CyclicInstance, CyclicSolution, least_demand
+
+
+def build(instance: CyclicInstance) -> Model:
+    model = timing_model(instance)
+    model.demand = pyo.Var(model.demanders, model.periods, domain=pyo.NonNegativeIntegers)  # DAmt
+    model.supply = pyo.Var(model.suppliers, model.periods, domain=pyo.NonNegativeIntegers)  # SAmt
+
+    @model.Constraint(model.demanders, model.periods)
+    def quantity(model: Model, d: int, t: int) -> Any:
+        """A batch is at least DQ (eq. 3), or exactly DQ (eq. 3')."""
+        batch = instance.demanders[d - 1].quantity * model.draws[d, t]
+        return model.demand[d, t] >= batch if instance.extra_demand else model.demand[d, t] == batch
+
+    @model.Constraint(model.suppliers, model.periods)
+    def capacity(model: Model, s: int, t: int) -> Any:
+        """Eq. 5."""
+        return model.supply[s, t] <= instance.suppliers[s - 1].capacity * model.delivers[s, t]
+
+    @model.Constraint(model.periods)
+    def stock_balance(model: Model, t: int) -> Any:
+        """Eqs. 6 and 7."""
+        supplied = sum(model.supply[s, t] for s in model.suppliers)
+        drawn = sum(model.demand[d, t] for d in model.demanders)
+        return model.stock[t] == model.stock[model.periods.prevw(t)] + supplied - drawn
+
+    if not instance.extra_demand:
+        model.total_demand = pyo.Constraint(expr=sum(model.demand.values()) == least_demand(instance))  # eq. 15
+        model.total_supply = pyo.Constraint(expr=sum(model.supply.values()) == least_demand(instance))  # eq. 16
+    return model
+
+
+def read(instance: CyclicInstance, model: Model) -> CyclicSolution:
+    demand = values_of(model.demand, len(instance.demanders)).round().astype(int)
+    supply = values_of(model.supply, len(instance.suppliers)).round().astype(int)
+    return CyclicSolution.parse({"demand": demand, "supply": supply})
+
+
+def write(instance: CyclicInstance, model: Model, solution: CyclicSolution) -> None:
+    demand, supply, stock = ending_empty(solution)
+    write_timing(instance, model, demand, supply, stock)
+    assign(model.demand, demand)
+    assign(model.supply, supply)
+
+
+PAPER = Formulation(build, read, write, nonzeros)
