@@ -1,0 +1,1 @@
+"""Compiled searches: the methods of the papers, and ours."""

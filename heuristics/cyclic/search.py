@@ -1,0 +1,123 @@
+"""Our search: rounds of annealing on the timing alone, from fresh plans and from the best. An evaluation is a move."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from formulations.cyclic.amounts import plan_for
+from heuristics.base import Standing, Task
+from heuristics.cyclic.construction import draw_timing, scratch_for
+from heuristics.cyclic.plan import buffer_of, by_period, copy_plan, empty_plan, integers
+from heuristics.cyclic.relaxed import anneal_relaxed
+from heuristics.cyclic.strict import Trials, anneal_strict, settle
+from heuristics.cyclic.timing import Timing
+from heuristics.kernel import scalars
+from instances.cyclic.types import CyclicInstance, CyclicSolution
+from instances.records import Params
+
+SHORTEST_ROUND = 1000
+MOVES_PER_CELL = 200  # a cell is one process in one period; more in one round gain less than a new round does
+FEWEST_FRESH_MOVES_PER_CELL = 40  # with fewer, a fresh plan cannot catch up with the best
+FRESH_SHARE = 0.6  # of the budget; the rest refines the best plan
+PEAK_AS_TOTAL = 0.3  # a unit of peak weight calls for this fraction of the heat that a unit of total weight does
+
+
+class Round(NamedTuple):
+    """Temperatures are in fifths of the mean batch, so that they suit any unit of stock."""
+
+    origin: Literal["fresh", "best", "current"]
+    relaxed: bool
+    moves: int
+    hot: float
+    cold: float
+
+
+class TimingSearch:
+    def __init__(self, task: Task[CyclicInstance, CyclicSolution, Params]) -> None:
+        self.instance, self.rng = task.instance, task.rng
+        self.buffer = buffer = buffer_of(task.instance)
+        periods, is_demander = buffer.periods, np.arange(buffer.processes) < buffer.demanders
+        most = np.where(is_demander & task.instance.extra_demand, periods, buffer.usual_count)
+        self.trials = Trials(np.where(is_demander, buffer.usual_count, 1), most, integers(periods), integers(periods))
+        self.spare, self.scratch = integers(periods), scratch_for(buffer)
+        self.scale = float(buffer.batch.mean()) / 5
+
+        weight = buffer.total_weight + PEAK_AS_TOTAL * buffer.peak_weight
+        self.now = scalars(
+            evaluations=0,
+            best=np.inf,
+            surplus=0,  # capacity less demand, over the cycle
+            unit=max(1, round(self.scale)),  # the least stock worth moving
+            ceiling=0,  # a unit below the best plan's peak
+            total_price=buffer.total_weight / weight,
+            excess_price=buffer.peak_weight / weight,
+            shortage_price=0.0,
+            tightening=1.0,
+            temperature=0.0,
+            cooling=1.0,
+        )
+        plans = empty_plan(buffer, most.max()), empty_plan(buffer, most.max())
+        effect = np.where(is_demander, buffer.batch, -buffer.batch)
+        self.timing = Timing(*plans, effect, integers(periods), integers(periods), self.now)
+        draw_timing(buffer, self.timing.plan, self.scratch, self.rng)
+        if task.start:
+            self._adopt(task.start)
+        settle(buffer, self.timing)
+
+        self.schedule, self.horizon, self.round_ends, self.relaxed = self._rounds(), 0, 0, False
+        # These two calls change nothing. They are here so that the first evaluation leaves nothing to compile.
+        copy_plan(self.timing.best, self.timing.plan)
+        anneal_relaxed(buffer, self.timing, self.spare, 0, self.rng)
+
+    def advance(self, until: int, horizon: int) -> Standing:
+        self.horizon, now = horizon, self.now
+        while now["evaluations"] < until and now["best"] > 0:
+            if now["evaluations"] == self.round_ends:
+                self._begin(next(self.schedule))
+            if self.relaxed:
+                anneal_relaxed(self.buffer, self.timing, self.spare, min(until, self.round_ends), self.rng)
+            else:
+                anneal_strict(self.buffer, self.timing, self.trials, min(until, self.round_ends), self.rng)
+        return Standing(int(now["evaluations"]), float(now["best"]))
+
+    def solution(self) -> CyclicSolution:
+        self.timing.best.amount[:] = 1
+        occurs = by_period(self.buffer, self.timing.best) > 0
+        return plan_for(self.instance, occurs[: self.buffer.demanders], occurs[self.buffer.demanders :])
+
+    def _rounds(self) -> Iterator[Round]:
+        """Rounds start short, for early answers, and shorten again so that the last ones end within the budget."""
+        cells, moves = self.buffer.processes * self.buffer.periods, SHORTEST_ROUND
+        yield Round("current", False, moves, hot=1, cold=0.3)
+        while True:
+            longest = max(MOVES_PER_CELL * cells, self.horizon // 20)
+            moves = max(SHORTEST_ROUND, min(3 * moves, longest, (self.horizon - self.round_ends) // 2))
+            if moves >= FEWEST_FRESH_MOVES_PER_CELL * cells and self.round_ends < FRESH_SHARE * self.horizon:
+                yield Round("fresh", True, moves, hot=10, cold=1)
+            else:
+                yield Round("best", True, moves, hot=self.rng.uniform(2, 7), cold=1)
+            yield Round("current", False, moves // 6, hot=1.5, cold=0.3)
+            yield Round("best", False, moves // 2, hot=8 ** self.rng.random(), cold=0.5)
+
+    def _begin(self, next_round: Round) -> None:
+        origin, self.relaxed, moves, hot, cold = next_round
+        now, timing = self.now, self.timing
+        if origin == "fresh":
+            draw_timing(self.buffer, timing.plan, self.scratch, self.rng)
+        elif origin == "best":
+            copy_plan(timing.best, timing.plan)
+        settle(self.buffer, timing)
+        self.spare[:] = np.roll(timing.stock, 1) - timing.shortfall - timing.stock
+        self.round_ends += moves
+        now["temperature"], now["cooling"] = hot * self.scale, (cold / hot) ** (1 / moves)
+        lenient, severe = (times * now["total_price"] + now["excess_price"] for times in (4, 10))
+        now["shortage_price"], now["tightening"] = lenient, (severe / lenient) ** (1 / moves)
+
+    def _adopt(self, start: CyclicSolution) -> None:
+        """Take the start's timing. A supplier that it leaves idle keeps its random slots, which can only help."""
+        plan, buffer = self.timing.plan, self.buffer
+        for p, amounts in enumerate((*start.demand, *start.supply)):
+            times = np.flatnonzero(np.array(amounts) >= (buffer.batch[p] if p < buffer.demanders else 1))
+            if len(times):
+                plan.occurrences[p], plan.time[p, : len(times)] = len(times), times

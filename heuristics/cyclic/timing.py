@@ -1,0 +1,98 @@
+"""The state that `search` anneals, and its moves. It holds timing alone, since the best amounts follow from that."""
+
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from heuristics.cyclic.plan import Buffer, Plan, wrapped
+from heuristics.kernel import Integers, Scalars, below, kernel
+
+TURN_SHARE = 0.15
+PAIR_SHARE = 0.3
+
+
+class Timing(NamedTuple):
+    plan: Plan  # its amounts are not used
+    best: Plan
+    effect: Integers  # [process]: what one occurrence adds to its period's shortfall, DQ or -SQ
+    shortfall: Integers  # [period]: demand less capacity
+    stock: Integers  # [period]
+    now: Scalars
+
+
+class Shift(NamedTuple):
+    """Move `length` consecutive occurrences of a process, from its `first`, by `distance` periods."""
+
+    process: int
+    first: int
+    length: int
+    distance: int
+
+
+@kernel
+def reverse(shift: Shift) -> Shift:
+    return Shift(shift.process, shift.first, shift.length, -shift.distance)
+
+
+@kernel
+def interval_before(buffer: Buffer, plan: Plan, p: int, k: int) -> int:
+    interval = plan.time[p, k] - plan.time[p, k - 1 if k else plan.occurrences[p] - 1]
+    return interval if interval > 0 else interval + buffer.periods
+
+
+@kernel
+def propose_turn(buffer: Buffer, plan: Plan, p: int, rng: Generator) -> Shift:
+    """Shift a whole process, by up to half its interval."""
+    distance = 1 + below(buffer.interval[p] // 2, rng)
+    return Shift(p, 0, plan.occurrences[p], distance if rng.random() < 0.5 else -distance)
+
+
+@kernel
+def propose_shift(buffer: Buffer, plan: Plan, rng: Generator) -> Shift:
+    """A shift that keeps every interval legal.
+
+    Nearly every interval is at its limit, so most shifts would break one. This finds an interval that has play and
+    hands some of it to another, usually near by, which shifts just the occurrences between the two.
+    """
+    while True:
+        p = below(buffer.processes, rng)
+        count, limit = plan.occurrences[p], buffer.interval[p]
+        if count == 1 or rng.random() < TURN_SHARE:
+            return propose_turn(buffer, plan, p, rng)
+        if count * limit == buffer.periods:
+            continue
+        k = below(count, rng)
+        while interval_before(buffer, plan, p, k) == limit:
+            k = wrapped(k + 1, count)
+        play = interval_before(buffer, plan, p, k) - limit  # a supplier's is positive, a demander's negative
+        handed = (1 + below(abs(play), rng) if rng.random() < 0.5 else 1) * (1 if play > 0 else -1)
+        length = 1 + int((count - 1) * rng.random() ** 2)
+        onward = rng.random() < 0.5
+        taker = wrapped(k + length if onward else k - length, count)
+        if interval_before(buffer, plan, p, taker) + handed > 0:
+            return Shift(p, k, length, -handed) if onward else Shift(p, taker, length, handed)
+
+
+@kernel
+def propose_partner(buffer: Buffer, plan: Plan, rng: Generator) -> Shift:
+    """Sometimes a turn of a second process, which can offset a large shift. Otherwise a shift of nothing."""
+    if rng.random() < PAIR_SHARE:
+        return propose_turn(buffer, plan, below(buffer.processes, rng), rng)
+    return Shift(0, 0, 0, 0)
+
+
+@kernel
+def price(now: Scalars, total: int, excess: int) -> float:
+    """The energy of `total` units of stock, `excess` of which lie above the ceiling.
+
+    The peak itself would tell the search nothing until every period at the peak was lowered at once.
+    """
+    return now["total_price"] * total + now["excess_price"] * excess
+
+
+@kernel
+def cool(now: Scalars, rng: Generator) -> float:
+    """Count a move and lower the temperature. Return the rise in energy that the Metropolis rule allows it."""
+    now["evaluations"] += 1
+    now["temperature"] *= now["cooling"]
+    return now["temperature"] * rng.standard_exponential()
