@@ -1,0 +1,51 @@
+"""lotbench: exact and heuristic methods for published planning models, compared under fair time limits.
+
+The names in `__all__` are the whole public interface. Every module below this one is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from instances.base import Instance, Solution
+    from instances.cyclic.types import CyclicInstance, CyclicSolution
+    from instances.errors import InputError
+    from opt.files import load, save
+    from opt.methods.custom import Run
+    from opt.result import Result
+    from opt.solving import check, formulate, solve
+    from opt.study.running import Study, compare
+    from opt.table import generate
+
+# Each is imported on first use, so that the command line and the solver processes start quickly.
+_HOMES = {
+    "CyclicInstance": "instances.cyclic.types",
+    "CyclicSolution": "instances.cyclic.types",
+    "InputError": "instances.errors",
+    "Instance": "instances.base",
+    "Result": "opt.result",
+    "Run": "opt.methods.custom",
+    "Solution": "instances.base",
+    "Study": "opt.study.running",
+    "check": "opt.solving",
+    "compare": "opt.study.running",
+    "formulate": "opt.solving",
+    "generate": "opt.table",
+    "load": "opt.files",
+    "save": "opt.files",
+    "solve": "opt.solving",
+}
+__all__ = [
+    "CyclicInstance", "CyclicSolution", "InputError", "Instance", "Result", "Run", "Solution", "Study",
+    "check", "compare", "formulate", "generate", "load", "save", "solve",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'opt' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,15 @@
+"""The `lotbench` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import sys
+
+from instances.errors import InputError
+from opt.cli.commands import app
+
+
+def main() -> None:
+    """Exit with 0 for a checked solution or a finished study, 1 for none, and 2 for bad input or usage."""
+    try:
+        app()
+    except InputError as error:
+        print(f"lotbench: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,49 @@
+"""The tables of `lotbench list`."""
+
+from collections.abc import Callable
+
+from instances.records import Params
+from opt.problems.base import Table
+from opt.study.design import BUNDLED
+from opt.table import EXAMPLES, PROBLEMS, SUITES
+
+
+def _defaults(params: type[Params]) -> str:
+    return " ".join(f"{name}={str(value).lower()}" for name, value in params())
+
+
+def _problems() -> Table:
+    rows = [[name, p.summary, ", ".join(p.formulations())] for name, p in PROBLEMS.items()]
+    return Table(["Problem", "What it decides", "Formulations"], rows)
+
+
+def _methods() -> Table:
+    rows = [
+        [name, p.name, m.summary, _defaults(m.params)] for p in PROBLEMS.values() for name, m in p.methods().items()
+    ]
+    return Table(["Method", "Problem", "What it is", "Parameters"], rows)
+
+
+def _instances() -> Table:
+    return Table(["Instance"], [[name] for name in EXAMPLES])
+
+
+def _suites() -> Table:
+    rows = [[name, str(len(suite.cells) * suite.replicates), suite.summary] for name, suite in SUITES.items()]
+    rows += [[name, "any", f"{p.generator.summary}: {_defaults(p.generator.params)}"] for name, p in PROBLEMS.items()]
+    return Table(["Suite", "Instances", "What it is"], rows)
+
+
+def _studies() -> Table:
+    """A bundled study's first line is a comment that describes it."""
+    rows = [[name, path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")] for name, path in BUNDLED.items()]
+    return Table(["Study", "What it is"], rows)
+
+
+LISTS: dict[str, Callable[[], Table]] = {
+    "problems": _problems,
+    "methods": _methods,
+    "instances": _instances,
+    "suites": _suites,
+    "studies": _studies,
+}

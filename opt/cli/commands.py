@@ -1,0 +1,204 @@
+"""The commands and their flags."""
+
+import json
+import re
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+import opt
+from instances.errors import InputError, choose, unknown
+from opt.cli.options import (
+    InstanceArgument,
+    JsonOption,
+    ParamOption,
+    ProblemOption,
+    SeedOption,
+    SetOption,
+    TimeLimitOption,
+    assignments,
+)
+
+app = Typer(
+    help="Exact and heuristic methods for published planning models, compared under fair time limits.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+study = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
+
+
+@app.command()
+def solve(
+    source: InstanceArgument,
+    method: Annotated[
+        str, Option(metavar="M", help="A name from `lotbench list methods`, or file.py:function.")
+    ] = "auto",
+    params: ParamOption = None,
+    time_limit: TimeLimitOption = None,
+    max_evaluations: Annotated[int | None, Option(metavar="N", help="Alone, this lifts the time limit.")] = None,
+    seed: SeedOption = 1,
+    start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write the solution (.json).")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
+    as_json: JsonOption = False,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
+    from opt.cli import display
+    from opt.disk import replacing, require_writable
+    from opt.plots import new_figure
+    from opt.solving import Settings, choose_method, execute
+    from opt.table import problem_of
+
+    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
+    if output:
+        require_writable(output, (".json",))
+        if output.resolve() == Path(source).resolve():
+            raise InputError(f"{output}: is the instance, which the solution would overwrite")
+    if plot:
+        require_writable(plot, (".png", ".svg", ".pdf"))
+    with redirect_stdout(sys.stderr):  # a user's method may print
+        choice = choose_method(problem_of(instance), method, assignments(params), settings)
+        result = execute(instance, choice, settings, start, display.ProgressLines())
+
+    solution, breakdown = result.solution, result.breakdown or {}
+    try:  # first, so that a reader who closes the pipe early loses no file
+        if solution and output:
+            opt.save(solution, output)
+        if solution and plot:
+            with new_figure() as figure, replacing(plot) as draft:
+                problem_of(instance).plot(figure, instance, solution, breakdown)
+                figure.savefig(draft)
+    finally:
+        if as_json:
+            print(json.dumps(result.to_dict(), allow_nan=False))
+        else:
+            display.show_result(instance, result)
+    raise Exit(0 if solution else 1)
+
+
+@app.command()
+def check(
+    source: InstanceArgument,
+    solution: Annotated[Path, Argument(metavar="SOLUTION", help="A solution, or a result that holds one.")],
+    as_json: JsonOption = False,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Test a solution against every rule, and score it."""
+    from opt.cli import display
+
+    verdict = opt.check(opt.load(source, problem=problem, overrides=assignments(overrides)), solution)
+    if as_json:
+        print(json.dumps(verdict.to_dict(), allow_nan=False))
+    else:
+        display.show_verdict(verdict)
+    raise Exit(0 if verdict.feasible else 1)
+
+
+@app.command()
+def generate(
+    suite: Annotated[str, Argument(metavar="SUITE-OR-PROBLEM", help="A name from `lotbench list suites`.")],
+    output: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
+    seed: SeedOption = 1,
+    count: Annotated[int | None, Option(metavar="N", help="How many in all; a suite's sizes take turns.")] = None,
+    params: ParamOption = None,
+) -> None:
+    """Write a suite of instances, or instances of any size."""
+    instances = opt.generate(suite, seed=seed, count=count, params=assignments(params))
+    for instance in instances:
+        opt.save(instance, output / f"{instance.name}.json")
+    print(f"Wrote {len(instances)} instance{'s' * (len(instances) > 1)} to {output}")
+
+
+@app.command()
+def export(
+    source: InstanceArgument,
+    output: Annotated[Path, Option(metavar="FILE", help="The file to write (.mps or .lp).")],
+    params: ParamOption = None,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
+    from opt import solving
+
+    given = assignments(params)
+    formulation = given.pop("formulation", None)
+    if given:
+        raise unknown("parameter", next(iter(given)), ["formulation"])
+    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    solving.export(instance, None if formulation is None else str(formulation), output)
+    print(f"Wrote {output}")
+
+
+@app.command()
+def convert(
+    source: Annotated[str, Argument(metavar="SOURCE", help="A file, or a bundled name.")],
+    target: Annotated[Path, Argument(metavar="TARGET", help="Its suffix gives the format: .json, or .txt for cyclic.")],
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Write an instance in another format."""
+    opt.save(opt.load(source, problem=problem, overrides=assignments(overrides)), target)
+    print(f"Wrote {target}")
+
+
+app.add_typer(study, name="study")
+
+
+@study.command()
+def run(
+    source: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a name from `lotbench list studies`.")],
+    output: Annotated[Path | None, Option(metavar="DIR", help="The study's folder.  [default: results/NAME]")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Trials at a time.  [default: one a core]")] = None,
+    time_limit: TimeLimitOption = None,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Run the trials that the folder does not hold yet, and report."""
+    from opt.cli import display
+    from opt.study.design import read_design
+    from opt.study.running import run_study
+
+    changes = {} if time_limit is None else {"time_limit": time_limit}
+    design = read_design(source, changes, problem=problem, overrides=assignments(overrides))
+    folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.name))  # a name is not a path
+    print(f"Study {design.name}: {len(design.trials)} trials", *design.skipped, sep="\n", file=sys.stderr)
+    try:
+        run_study(design, folder, workers, display.show_trial)
+    except KeyboardInterrupt:
+        print(f"\nInterrupted. Finished trials are kept in {folder}, and the same command goes on.", file=sys.stderr)
+        raise Exit(1) from None
+    report(folder)
+
+
+@study.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
+    """Print the comparison, and write results.csv and report.html from the stored trials."""
+    from opt.cli import display
+    from opt.study.report import write_report
+    from opt.study.store import read_contents
+
+    contents = read_contents(folder)
+    write_report(contents, folder)
+    display.show_study(contents)
+    print(f"Wrote {folder / 'results.csv'} and {folder / 'report.html'}")
+
+
+@app.command("list")
+def list_(
+    what: Annotated[str | None, Argument(metavar="[problems|methods|instances|suites|studies]")] = None,
+) -> None:
+    """List what lotbench has."""
+    from opt.cli.catalogue import LISTS
+    from opt.cli.display import show_table
+
+    for table in [choose("list", what, LISTS)] if what else LISTS.values():
+        show_table(table(), numeric=False)

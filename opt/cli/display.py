@@ -1,0 +1,118 @@
+"""What the commands print for people. Progress goes to standard error."""
+
+import math
+import sys
+from typing import TYPE_CHECKING, Any
+
+import rich.box
+import rich.table
+from rich.cells import cell_len
+from rich.console import Console
+
+from instances.base import Instance, Verdict
+from opt.problems.base import Table
+from opt.result import Result, TracePoint, number
+from opt.table import problem_of
+
+if TYPE_CHECKING:
+    from opt.study.design import Trial
+    from opt.study.store import Contents
+
+MOST_PLAN_CELLS = 5000
+MOST_VIOLATIONS = 20
+WIDTH_OF_A_FILE = 120
+
+
+def _console() -> Console:
+    """Markup is off, so that a name with brackets in it stays text."""
+    return Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else WIDTH_OF_A_FILE)
+
+
+class ProgressLines:
+    """Prints the run's improvements, ever less often as it goes on."""
+
+    def __init__(self) -> None:
+        self.objective: float | None = None
+        self.bound: float | None = None
+        self.next_at = -math.inf
+
+    def __call__(self, point: TracePoint) -> None:
+        self.objective = self.objective if point.objective is None else point.objective
+        self.bound = self.bound if point.bound is None else point.bound
+        if point.seconds >= self.next_at:
+            self.next_at = point.seconds + min(10, max(0.05, point.seconds / 4))
+            line = f"{point.seconds:8.2f} s   objective {number(self.objective):<12} bound {number(self.bound)}"
+            print(line, file=sys.stderr)
+
+
+def show_table(table: Table, numeric: bool = True) -> None:
+    """A table of numbers that is too wide goes on below, with the row names repeated, so that no digit is cut."""
+    console = _console()
+    lines = [[cell if isinstance(cell, str) else number(cell) for cell in line] for line in (table.header, *table.rows)]
+    widths = [2 + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    blocks = [[0]]
+    for column in range(1, len(widths)):
+        if numeric and len(blocks[-1]) > 1 and sum(widths[c] for c in [*blocks[-1], column]) > console.width:
+            blocks.append([0])
+        blocks[-1].append(column)
+    for block in blocks:
+        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+        for column in block:
+            grid.add_column(lines[0][column], justify="right" if numeric and column else "left", overflow="fold")
+        for line in lines[1:]:
+            grid.add_row(*(line[column] for column in block))
+        console.print(grid)
+        console.print()
+
+
+def _show_figures(figures: dict[str, Any]) -> None:
+    """The single values; lists and tables are for the plan."""
+    for name, value in figures.items():
+        if isinstance(value, str | int | float):
+            print(f"{name.replace('_', ' '):<14}{value if isinstance(value, str) else number(value)}")
+
+
+def show_result(instance: Instance, result: Result) -> None:
+    gap = None if result.gap is None else f"{100 * result.gap:.4g}%"
+    seconds = None if result.seconds is None else f"{result.seconds:.2f}"
+    run = {"instance": instance.name, "method": result.method, "status": result.status, "objective": result.objective}
+    effort = {"bound": result.bound, "gap": gap, "seconds": seconds, "evaluations": result.evaluations}
+    _show_figures(run | effort | (result.breakdown or {}))
+    if result.message:
+        print(f"\n{result.message}")
+    if result.solution:
+        print()
+        for table in problem_of(instance).tables(instance, result.solution, result.breakdown or {}):
+            if len(table.header) * len(table.rows) <= MOST_PLAN_CELLS:
+                show_table(table)
+            else:
+                print("The plan is too large to print. --output writes it, and --plot draws it.")
+
+
+def show_verdict(verdict: Verdict) -> None:
+    _show_figures({"feasible": "yes" if verdict.feasible else "no", "objective": verdict.objective})
+    _show_figures(verdict.breakdown or {})
+    for violation in verdict.violations[:MOST_VIOLATIONS]:
+        print(f"{'violation':<14}{violation} (by {number(violation.amount)})")
+    if (more := len(verdict.violations) - MOST_VIOLATIONS) > 0:
+        print(f"and {more} more, which --json lists")
+
+
+def show_trial(done: int, total: int, trial: "Trial", result: Result) -> None:
+    outcome = result.status if result.objective is None else f"{result.status} {number(result.objective)}"
+    print(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}", file=sys.stderr)
+    if result.status in ("error", "invalid"):
+        print(result.message, file=sys.stderr)
+
+
+def show_study(contents: "Contents") -> None:
+    from opt.study.comparison import comparisons
+    from opt.study.report import describe_budget
+
+    finished = f"{len(contents.trials)} of {contents.planned} trials finished"
+    print(f"\n{contents.name}: {finished}, each within {describe_budget(contents.trials)}")
+    for comparison in comparisons(contents.trials):
+        print(f"\n{comparison.problem}\n")
+        show_table(comparison.by_method)
+        _console().print(comparison.legend, end="\n\n")
+        show_table(comparison.by_instance)

@@ -1,0 +1,42 @@
+"""Arguments that several commands share."""
+
+import json
+from typing import Annotated
+
+from typer import Argument, Option
+
+from instances.errors import InputError
+
+InstanceArgument = Annotated[
+    str, Argument(metavar="INSTANCE", help="A file, or a bundled name: cyclic/illustrative-1.")
+]
+ProblemOption = Annotated[str | None, Option(metavar="P", help="The problem, for a file that does not say.")]
+SetOption = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a field: demanders.D1.quantity=3.")
+]
+ParamOption = Annotated[
+    list[str] | None, Option("--param", metavar="KEY=VALUE", help="A parameter; see `lotbench list`.")
+]
+TimeLimitOption = Annotated[float | None, Option(metavar="S", help="Seconds of wall time for a run.")]
+SeedOption = Annotated[int, Option(metavar="N", help="The random seed.")]
+JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def assignments(pairs: list[str] | None) -> dict[str, object]:
+    """KEY=VALUE pairs. A value is read as JSON where it can be, and is otherwise text."""
+    values = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not (key.strip() and equals):
+            raise InputError(f'"{pair}" should have the form KEY=VALUE')
+        values[key.strip()] = _value(text.strip())
+    return values
+
+
+def _value(text: str) -> object:
+    for read in (json.loads, float):  # float for .5 and the like
+        try:
+            return read(text)
+        except (ValueError, RecursionError):
+            continue
+    return text

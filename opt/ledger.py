@@ -1,0 +1,183 @@
+"""The record of one run: its clock, its checked incumbent, its bounds and its trace."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from instances.base import Instance, Solution, Verdict
+from instances.errors import InputError
+from instances.records import Real, Record, Whole
+from opt.problems.base import Problem
+from opt.result import OPTIMAL_GAP, Result, Status, TracePoint, number, relative_gap
+
+DEFAULT_SECONDS = 10.0
+GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
+ROUNDING = 1e-9
+
+Watcher = Callable[[TracePoint], None]
+
+
+class Budget(Record):
+    time_limit: Annotated[Real, Field(gt=0, le=1e9)] | None = None
+    max_evaluations: Annotated[Whole, Field(ge=1, le=10**18)] | None = None
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (math.inf if self.max_evaluations else DEFAULT_SECONDS)
+
+
+class RefusedError(Exception):
+    """The checker refused a method's solution."""
+
+
+class Incumbent(NamedTuple):
+    objective: float
+    solution: Solution
+    verdict: Verdict
+
+
+class Ledger:
+    """Methods propose and the ledger has the checker score. The clock starts when it is made.
+
+    Times passed in are readings of `time.monotonic`, so that the time taken to check a solution does not make it late.
+    """
+
+    def __init__(
+        self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
+    ) -> None:
+        self.problem, self.instance, self.budget, self.seed = problem, instance, budget, seed
+        self.rng = np.random.default_rng(seed)
+        self.best: Incumbent | None = None
+        self.bound: float | None = None
+        self.evaluations: int | None = None
+        self._watch = watch
+        self._points: list[TracePoint] = []
+        self._notes: list[str] = []
+        self.started = time.monotonic()
+        self.deadline = self.started + budget.seconds
+
+    def time_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    def require_time_limit(self) -> None:
+        """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
+        if self.deadline == math.inf:
+            self.deadline = self.started + DEFAULT_SECONDS
+            self.note(f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s.")
+
+    def evaluations_left(self) -> float:
+        return (self.budget.max_evaluations or math.inf) - (self.evaluations or 0)
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.best.solution if self.best else None
+
+    @property
+    def proved(self) -> bool:
+        return bool(
+            self.best and self.bound is not None and relative_gap(self.best.objective, self.bound) <= OPTIMAL_GAP
+        )
+
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
+    def offer(self, proposal: object, at: float | None = None) -> None:
+        """Keep a solution if it is in time and the best so far. Raise `RefusedError` if it breaks a rule."""
+        at = at or time.monotonic()
+        try:
+            solution = self.problem.solution_for(self.instance, proposal)
+            verdict = self.problem.checker(self.instance, solution)
+        except InputError as error:
+            raise RefusedError(f"The solution is malformed: {error}") from None
+        if verdict.objective is None:
+            raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
+        if self.best and not self._beats(verdict.objective, self.best.objective):
+            return
+        if self._is_late(at):
+            self.note(f"A solution of {number(verdict.objective)} came after the time limit, and does not count.")
+            return
+        self.best = Incumbent(verdict.objective, solution, verdict)
+        self._record(at, objective=verdict.objective)
+        if verdict.objective == self.problem.ideal:
+            self.tighten(verdict.objective, at)
+
+    def claim(self, objective: float, at: float) -> None:
+        """Trace a solver's own score of an incumbent that it does not hand over."""
+        if not self._is_late(at):
+            self._record(at, objective=objective)
+
+    def tighten(self, bound: float, at: float) -> None:
+        if self.problem.ideal is not None and self._beats(bound, self.problem.ideal):
+            bound = self.problem.ideal
+        if not self._is_late(at) and (self.bound is None or self._beats(self.bound, bound)):
+            self.bound = bound + 0.0  # never -0.0
+            self._record(at, bound=self.bound)
+
+    def result(self, method: str, failure: Status | None = None) -> Result:
+        seconds, best = time.monotonic() - self.started, None if failure else self.best
+        self._reconcile_bound()
+        bound = None if failure else self.bound
+        return Result(
+            status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
+            objective=best.objective if best else None,
+            bound=bound,
+            gap=relative_gap(best.objective, bound) if best and bound is not None else None,
+            seconds=seconds,
+            evaluations=self.evaluations,
+            method=method,
+            seed=self.seed,
+            solution=best.solution if best else None,
+            breakdown=best.verdict.breakdown if best else None,
+            message=" ".join(self._notes),
+            trace=() if failure else self._trace(),
+        )
+
+    def _beats(self, a: float, b: float) -> bool:
+        return self.problem.sense * a < self.problem.sense * b
+
+    def _is_late(self, at: float) -> bool:
+        return at > self.deadline + GRACE_SECONDS
+
+    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
+        self._points.append(TracePoint(max(0.0, at - self.started), objective, bound))
+        if self._watch:
+            self._watch(self._points[-1])
+
+    def _reconcile_bound(self) -> None:
+        """A bound that passes a checked solution is rounding if by little, and otherwise false."""
+        if not self.best or self.bound is None:
+            return
+        objective = self.best.objective
+        gap, passes = relative_gap(objective, self.bound), self._beats(objective, self.bound)
+        if gap <= ROUNDING or (passes and gap <= OPTIMAL_GAP) or objective == self.problem.ideal:
+            self.bound = objective
+        elif passes:
+            self.note(f"The solver's bound of {number(self.bound)} is beaten by a checked solution, and is ignored.")
+            self.bound = None
+
+    def _trace(self) -> tuple[TracePoint, ...]:
+        """Improvements only, ending at the result's own figures. No claim may beat what the checker confirmed."""
+        trace: list[TracePoint] = []
+        objective = bound = None
+        for point in sorted(self._points, key=lambda point: point.seconds):
+            before = objective, bound
+            confirmed = (
+                self.best and point.objective is not None and not self._beats(point.objective, self.best.objective)
+            )
+            if (
+                confirmed
+                and point.objective is not None
+                and (objective is None or self._beats(point.objective, objective))
+            ):
+                objective = point.objective
+            if point.bound is not None and self.bound is not None:
+                final = relative_gap(point.bound, self.bound) <= ROUNDING or self._beats(self.bound, point.bound)
+                bound = self.bound if final else point.bound
+            if (objective, bound) != before:
+                trace.append(TracePoint(point.seconds, objective, bound))
+        return tuple(trace)

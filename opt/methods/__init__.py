@@ -1,0 +1,1 @@
+"""The kinds of method, each of which a problem fills in with its own searches and formulations."""

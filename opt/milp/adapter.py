@@ -1,0 +1,111 @@
+"""Solves a Pyomo model with HiGHS or CBC, and believes neither without checking."""
+
+import math
+import time
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+
+from formulations.base import Model
+from opt.milp import cbc, highs
+from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+
+SOLVERS: dict[str, Any] = {"highs": highs, "cbc": cbc}  # each has `NAME`, `prepare` and `solve`
+
+
+class Outcome(NamedTuple):
+    """`finished` means within the gap that was asked for. Running out of time is no error, with a solution or not."""
+
+    status: Literal["finished", "stopped", "no_solution", "infeasible"]
+    objective: float | None = None
+    bound: float | None = None
+
+
+class Compiled(NamedTuple):
+    program: Program
+    variables: list[Any]  # by column; fixed and unused variables have none
+    scale: float  # the model's objective is the program's times this
+
+
+def solve_model(
+    model: Model, solver: str, options: Options, start: bool = False, listen: Listener | None = None
+) -> Outcome:
+    """Solve `model`, from the values of its variables if `start`, and leave the best solution in them.
+
+    `listen` hears of each incumbent and bound, in the model's own terms. When an event has values, they are in the
+    model's variables too.
+    """
+    try:
+        program, variables, scale = compile_model(model)
+    except InfeasibleConstraintException:
+        return Outcome("infeasible")
+    best, bound = math.inf, -math.inf
+
+    def hear(event: Event) -> None:
+        nonlocal best, bound
+        if event.values is not None:
+            if not program.admits(event.values):
+                return  # such as the fractional point that CBC hands over when it has found nothing
+            values = np.where(program.integer, event.values.round(), event.values)
+            objective = float(program.cost @ values + program.offset)
+            if objective >= best:
+                return
+            best, event = objective, Event(event.at, values, objective)
+            for variable, value in zip(variables, values.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+        if event.bound is not None:
+            bound = max(bound, event.bound)
+        if listen:
+            listen(Event(event.at, event.values, unscaled(event.objective), unscaled(event.bound)))
+
+    def unscaled(value: float | None) -> float | None:
+        return value * scale if value is not None and math.isfinite(value) else None
+
+    first: Vector | None = None
+    if start:
+        first = np.array([variable.value for variable in variables], dtype=float)
+        if not program.admits(first):  # HiGHS would drop it without a word
+            raise SolverError("the start does not satisfy the model")
+        hear(Event(time.monotonic(), first))
+    in_time = time.monotonic() < options.deadline
+    ending: Ending = SOLVERS[solver].solve(program, options, first, hear) if in_time else "stopped"
+
+    found = math.isfinite(best)
+    if ending == "infeasible" and found:
+        raise SolverError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
+    if ending == "finished" and not found:
+        raise SolverError(f"{SOLVERS[solver].NAME} finished without a solution that satisfies the model")
+    return Outcome("no_solution" if ending == "stopped" and not found else ending, unscaled(best), unscaled(bound))
+
+
+def compile_model(model: Model) -> Compiled:
+    """Always a minimisation, since CBC mishandles a start when maximising."""
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    cost = form.c.toarray()[0].astype(float)
+    scale = int(form.objectives[0].sense) * _unit_of(cost)
+    side, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
+    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)  # None becomes NaN
+    program = Program(
+        cost=cost / scale,
+        offset=float(form.c_offset[0]) / scale,
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=np.array([variable.is_integer() for variable in form.columns]),
+        row_lower=np.where(side <= 0, rhs, -np.inf),
+        row_upper=np.where(side >= 0, rhs, np.inf),
+        column_starts=form.A.indptr.astype(np.int32),
+        rows=form.A.indices.astype(np.int32),
+        coefficients=form.A.data.astype(float),
+    )
+    return Compiled(program, form.columns, scale)
+
+
+def _unit_of(cost: Vector) -> float:
+    """A power of two that brings the costs between 1 and a million, as far as their spread allows.
+
+    The solvers' tolerances are absolute, so with tiny costs they would call any solution optimal.
+    """
+    sizes = np.abs(cost[cost != 0])
+    return 2.0 ** math.floor(math.log2(max(min(sizes.min(), 1), sizes.max() / 1e6))) if sizes.size else 1.0

@@ -1,0 +1,145 @@
+"""The CBC binary that PuLP brings, run directly. Its log gives the trace; only its last incumbent can be had."""
+
+import math
+import os
+import re
+import select
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from threading import Event as Flag
+
+import numpy as np
+
+from opt.interrupts import deferred_interrupt
+from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+
+NAME = "CBC"
+NUDGE_AFTER_SECONDS = 0.1
+KILL_AFTER_SECONDS = 5.0  # killing CBC loses its incumbent, so it is given time to write it
+LOG_ROUNDING = 5e-8  # the log has eight significant digits
+
+_INCUMBENT = re.compile(r"^Cbc00(?:04|12|16)I Integer solution of (\S+) found")
+_PUMPED = re.compile(r"^Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from \S+ to) (\S+)")
+_BOUND = re.compile(r"^Cbc00(?:05|10)I .*best possible ([^\s)]+)")
+_ROOT_BOUND = re.compile(r"^Cbc0013I At root node, .* objective from \S+ to (\S+)")
+
+
+def prepare() -> str:
+    """The path of the binary."""
+    from pulp import PULP_CBC_CMD
+
+    binary = PULP_CBC_CMD.pulp_cbc_path
+    if not os.access(binary, os.X_OK):
+        raise SolverError(f"CBC cannot be run: PuLP has no executable at {binary}")
+    return binary
+
+
+def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
+    with tempfile.TemporaryDirectory(prefix="lotbench-") as name, deferred_interrupt() as pressed:
+        folder, flags = Path(name), []
+        _with_constant_as_column(program).in_highs().writeModel(str(folder / "model.mps"))
+        if start is not None:
+            (folder / "start.txt").write_text(
+                "".join(f"{j} c{j} {x!r}\n" for j, x in enumerate([*start.tolist(), 1.0]))
+            )
+            flags = ["-mipStart", "start.txt"]
+        ending = _attempt(program, options, folder, flags, listen, pressed)
+        if ending == "infeasible":  # CBC says so too when its preprocessing is cut short
+            ending = _attempt(program, options, folder, ["-preprocess", "off", *flags], listen, pressed)
+    return ending
+
+
+def _with_constant_as_column(program: Program) -> Program:
+    """MPS readers disagree about a constant in the objective, and the gap must be relative to the whole of it."""
+    return replace(
+        program,
+        cost=np.append(program.cost, program.offset),
+        offset=0.0,
+        lower=np.append(program.lower, 1.0),
+        upper=np.append(program.upper, 1.0),
+        integer=np.append(program.integer, False),
+        column_starts=np.append(program.column_starts, program.column_starts[-1]),
+    )
+
+
+def _attempt(
+    program: Program, options: Options, folder: Path, flags: list[str], listen: Listener, pressed: Flag
+) -> Ending:
+    seconds = options.deadline - time.monotonic()
+    if seconds <= 0 or pressed.is_set():
+        return "stopped"
+    verdict, vector = folder / "verdict.txt", folder / "values.bin"
+    verdict.unlink(missing_ok=True)
+    seed = 1 + options.seed % (2**31 - 1)  # 0 would mean the time of day
+    command = [prepare(), "model.mps", "-timeMode", "elapsed", "-sec", f"{seconds:.4f}", "-ratioGap", repr(options.gap)]
+    command += ["-randomCbcSeed", str(seed), "-threads", str(options.threads if options.threads > 1 else 0), *flags]
+    command += ["-solve", "-saveSolution", vector.name, "-solution", verdict.name]
+
+    sightings, last_line = [], ""  # when each objective value was first seen
+    with closing(_log_of(command, folder, options.deadline, pressed)) as log:
+        for line in log:
+            now, last_line = time.monotonic(), line.strip() or last_line
+            if match := _INCUMBENT.search(line):
+                sightings.append((now, float(match[1])))
+                listen(Event(now, objective=float(match[1])))
+            elif match := _PUMPED.search(line):  # announced as an incumbent only when the feasibility pump ends
+                sightings.append((now, float(match[1])))
+            elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(bound := float(match[1])) < 1e49:
+                listen(Event(now, bound=bound - LOG_ROUNDING * abs(bound)))
+    # Once it is out of time, CBC's verdict may be an artefact of stopping.
+    cut_short = pressed.is_set() or time.monotonic() >= options.deadline
+    said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
+    if not said and not cut_short:
+        raise SolverError(f"CBC ended without an answer. Its last words: {last_line}")
+    if not said or "infeasible" in said.lower():
+        return "stopped" if cut_short else "infeasible"
+    if not said.startswith(("Optimal", "Stopped")):
+        raise SolverError(f"CBC ended with the status {said!r}")
+
+    values = _values(vector.read_bytes())
+    objective = float(program.cost @ values + program.offset)
+    matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
+    listen(Event(min(matching, default=sightings[-1][0] if sightings else time.monotonic()), values))
+    if cut_short or said.startswith("Stopped"):
+        return "stopped"
+    kept = 1 - options.gap if "gap" in said else 1
+    listen(Event(time.monotonic(), bound=min(objective * kept, objective / kept)))
+    return "finished"
+
+
+def _values(saved: bytes) -> Vector:
+    """The columns but the constant's, at full precision. Before them: two sizes, the objective, two values a row."""
+    rows, columns = np.frombuffer(saved, np.int32, 2).tolist()
+    return np.frombuffer(saved, np.float64, columns - 1, offset=8 * (2 + 2 * rows))
+
+
+def _log_of(command: list[str], folder: Path, deadline: float, pressed: Flag) -> Generator[str, None, None]:
+    """Run CBC to its end, and yield its lines as they are printed. It would buffer them on a pipe, so it gets a pty."""
+    ours, theirs = os.openpty()
+    with open(ours, "rb", buffering=0) as terminal:
+        with open(theirs, "wb") as output:
+            process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        try:
+            partial, kill_at = b"", math.inf
+            while (now := time.monotonic()) < kill_at:
+                if kill_at == math.inf and (pressed.is_set() or now > deadline + NUDGE_AFTER_SECONDS):
+                    process.send_signal(signal.SIGINT)  # CBC stops and writes its incumbent
+                    kill_at = now + KILL_AFTER_SECONDS
+                if select.select([terminal], [], [], 0.05)[0]:
+                    try:
+                        chunk = terminal.read(65536)
+                    except OSError:  # how Linux says that the other end has closed
+                        chunk = b""
+                    if not chunk:
+                        break
+                    *lines, partial = (partial + chunk).split(b"\n")
+                    yield from (line.decode(errors="replace") for line in lines)
+        finally:
+            process.kill()
+            process.wait()

@@ -1,0 +1,1 @@
+"""One module a problem, holding its entry in the table."""

@@ -1,0 +1,69 @@
+"""All that `opt` knows of a problem."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from formulations.base import Formulation
+from instances.base import Instance, Solution, Verdict
+from instances.errors import InputError, shown
+from instances.suites import Suite
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from opt.methods.base import Method
+
+
+class Table(NamedTuple):
+    """Part of a plan, for people to read. Each row begins with its name."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | float]]
+
+
+class FileFormat(NamedTuple):
+    """A format that only one problem has."""
+
+    read: Callable[[str], dict[str, Any]]
+    write: Callable[[Any], str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """`formulations` and `methods` are functions so that Pyomo and numba are imported only when needed."""
+
+    name: str
+    summary: str
+    instance_type: type[Instance]
+    solution_type: type[Solution]
+    checker: Callable[[Any, Any], Verdict]  # (instance, solution)
+    why_infeasible: Callable[[Any], str | None]  # (instance); a solver that disagrees with it has failed
+    maximise: bool = False
+    ideal: float | None = None  # a value that no solution of any instance beats, so that reaching it is a proof
+    examples: Sequence[Instance]  # the first is small and feasible: kernels are compiled on it
+    generator: Suite
+    suites: Mapping[str, Suite]
+    file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
+    formulations: Callable[[], Mapping[str, Formulation]] = dict  # the default comes first
+    methods: Callable[[], Mapping[str, "Method"]]
+    tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]]  # (instance, solution, breakdown)
+    plot: Callable[["Figure", Any, Any, dict[str, Any]], None]  # (figure, instance, solution, breakdown)
+
+    @property
+    def sense(self) -> int:
+        """Multiplying an objective by this makes lower better."""
+        return -1 if self.maximise else 1
+
+    def solution_for(self, instance: Instance, data: object) -> Solution:
+        """A typed solution that carries the instance's row names. Names that it came with must be the same."""
+        if isinstance(data, Solution) and not isinstance(data, self.solution_type):
+            data = data.to_dict()
+        solution = self.solution_type.parse(data)
+        names = instance.row_names()
+        for table, given in (solution.names or {}).items():
+            if given != names.get(table):
+                raise InputError(
+                    f"names.{table}: the rows are {shown(given)}, but the instance has {shown(names.get(table))}"
+                )
+        return solution.model_copy(update={"names": names})

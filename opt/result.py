@@ -1,0 +1,77 @@
+"""The one result type of every method."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+from instances.base import Solution
+
+Status = Literal["optimal", "feasible", "infeasible", "no_solution", "invalid", "error"]
+
+OPTIMAL_GAP = 1e-6
+
+
+class MethodError(Exception):
+    """A method could not go on, which becomes the status `error`."""
+
+
+@dataclass(frozen=True)
+class TracePoint:
+    """The best objective and bound known from `seconds` on."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """What a run found. `objective` and `breakdown` come from the checker, and what is unknown is None."""
+
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    seconds: float | None = None
+    evaluations: int | None = None
+    method: str
+    seed: int
+    solution: Solution | None = None
+    breakdown: dict[str, Any] | None = None
+    message: str = ""
+    trace: tuple[TracePoint, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `lotbench solve --json` prints it."""
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "solution": self.solution.to_dict() if self.solution else None,
+            "trace": [dict(vars(point)) for point in self.trace],
+        }
+
+    def __repr__(self) -> str:
+        parts = [f"{self.method}: {self.status}"]
+        parts += [
+            f"{name} {number(getattr(self, name))}"
+            for name in ("objective", "bound")
+            if getattr(self, name) is not None
+        ]
+        if self.gap:
+            parts.append(f"gap {100 * self.gap:.3g}%")
+        if self.seconds is not None:
+            parts.append(f"{self.seconds:.2f} s")
+        return ", ".join(parts)
+
+
+def relative_gap(a: float, b: float) -> float:
+    """Berthold's gap: 0 for equal values, 1 for opposite signs, and otherwise relative to the larger."""
+    if a == b:
+        return 0.0
+    return 1.0 if a * b < 0 else abs(a - b) / max(abs(a), abs(b))
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
+def number(value: float | None) -> str:
+    """A figure for people to read."""
+    return "-" if value is None else f"{value:.10g}"

@@ -1,0 +1,123 @@
+"""Solving, checking and formulating one instance."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from formulations.base import Model
+from instances.base import Instance, Verdict
+from instances.errors import InputError, choose, located
+from instances.records import Params, Seed
+from opt.disk import replacing, require_writable
+from opt.files import InstanceSource, SolutionSource, load, load_solution
+from opt.ledger import Budget, Ledger, RefusedError, Watcher
+from opt.methods.base import Method
+from opt.methods.custom import Function, custom, load_function, split_reference
+from opt.problems.base import Problem
+from opt.result import MethodError, Result, Status, sentence
+from opt.table import problem_of
+
+
+class Settings(Budget):
+    seed: Seed = 1
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method and its validated parameters."""
+
+    name: str
+    method: Method
+    params: Params
+
+
+def solve(
+    instance: InstanceSource,
+    method: str | Function = "auto",
+    *,
+    time_limit: float | None = None,
+    max_evaluations: int | None = None,
+    seed: int = 1,
+    start: SolutionSource | None = None,
+    params: Mapping[str, object] | None = None,
+) -> Result:
+    """Run a method, and return its best solution as the checker scores it.
+
+    `method` is a name, "file.py:function", or a function `(instance, run)`. With no budget the limit is 10 s;
+    `max_evaluations` alone lifts it, and then the seed decides the solution. The result is never worse than `start`.
+    Ctrl-C returns the best so far. Only bad input raises (`InputError`); any other failure is a status.
+    """
+    instance = load(instance)
+    settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
+    return execute(instance, choose_method(problem_of(instance), method, params or {}, settings), settings, start)
+
+
+def choose_method(problem: Problem, method: str | Function, given: Mapping[str, object], budget: Budget) -> Choice:
+    if callable(method):
+        name, entry = getattr(method, "__name__", type(method).__name__), custom(method)
+    elif isinstance(method, str) and (reference := split_reference(method)):
+        name, entry = method, custom(load_function(*reference))
+    else:
+        name, entry = method, choose(f"{problem.name} method", method, problem.methods())
+    if "stop" in entry.params.model_fields and not (budget.time_limit or budget.max_evaluations):
+        given = {"stop": "paper", **given}
+    with located(name):
+        return Choice(name, entry, entry.params.parse(given))
+
+
+def execute(
+    instance: Instance,
+    choice: Choice,
+    settings: Settings,
+    start: SolutionSource | None = None,
+    watch: Watcher | None = None,
+) -> Result:
+    problem = problem_of(instance)
+    if reason := problem.why_infeasible(instance):
+        return Result(status="infeasible", seconds=0.0, method=choice.name, seed=settings.seed, message=reason)
+    if start is not None:
+        if violations := check(instance, start).violations:
+            raise InputError(f"the start is not feasible: {violations[0]}")
+        start = load_solution(instance, start)
+    try:
+        choice.method.prepare(problem, choice.params)
+    except MethodError as error:
+        return Result(status="error", method=choice.name, seed=settings.seed, message=sentence(str(error)))
+
+    ledger = Ledger(problem, instance, settings, settings.seed, watch)
+    failure: Status | None = None
+    try:
+        if start is not None:
+            ledger.offer(start, ledger.started)
+        choice.method.run(ledger, choice.params)
+    except KeyboardInterrupt:
+        ledger.note("Interrupted.")
+    except (RefusedError, MethodError, MemoryError) as error:
+        failure = "invalid" if isinstance(error, RefusedError) else "error"
+        ledger.note(sentence(str(error) or "out of memory"))
+    return ledger.result(choice.name, failure)
+
+
+def check(instance: InstanceSource, solution: SolutionSource) -> Verdict:
+    """Test a solution against every rule. The verdict has `feasible`, `objective`, `breakdown` and `violations`."""
+    instance = load(instance)
+    with located(solution) if isinstance(solution, str | os.PathLike) else nullcontext():
+        return problem_of(instance).checker(instance, load_solution(instance, solution))
+
+
+def formulate(instance: InstanceSource, formulation: str | None = None) -> Model:
+    """The instance as a Pyomo model, in the named formulation or else the problem's default."""
+    instance = load(instance)
+    formulations = problem_of(instance).formulations()
+    return choose("formulation", formulation or next(iter(formulations), None), formulations).model(instance)
+
+
+def export(instance: Instance, formulation: str | None, path: Path) -> None:
+    require_writable(path, (".mps", ".lp"))
+    model, kind = formulate(instance, formulation), path.suffix.lower()[1:]
+    markers: dict[str, Any] = {"int_marker": True} if kind == "mps" else {}  # or PuLP reads an LP
+    with replacing(path) as draft:
+        model.write(str(draft), format=kind, io_options={"symbolic_solver_labels": True}, **markers)

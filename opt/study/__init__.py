@@ -1,0 +1,1 @@
+"""Studies: many instances, methods and seeds under one budget."""

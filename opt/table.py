@@ -1,0 +1,46 @@
+"""The table of problems, and the bundled instances and suites that it gives access to."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from instances.base import Instance
+from instances.errors import choose, located
+from instances.records import Record, Seed, Whole
+from instances.suites import Suite
+from opt.problems.base import Problem
+from opt.problems.cyclic import CYCLIC
+
+PROBLEMS = {problem.name: problem for problem in [CYCLIC]}
+
+EXAMPLES = {f"{p.name}/{example.name}": example for p in PROBLEMS.values() for example in p.examples}
+SUITES: dict[str, Suite] = {name: suite for p in PROBLEMS.values() for name, suite in p.suites.items()}
+
+
+def problem_of(instance: Instance) -> Problem:
+    return PROBLEMS[instance.problem]
+
+
+class Sample(Record):
+    """Which instances to draw from a suite, or from a problem's generator."""
+
+    suite: str
+    seed: Seed = 1
+    count: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    params: dict[str, object] = Field(default_factory=dict)
+
+    def instances(self) -> list[Instance]:
+        suite = choose("suite or problem", self.suite, SUITES | {p.name: p.generator for p in PROBLEMS.values()})
+        with located(self.suite):
+            return list(suite.instances(self.seed, self.count, self.params))
+
+
+def generate(
+    suite: str, *, seed: int = 1, count: int | None = None, params: Mapping[str, object] | None = None
+) -> list[Instance]:
+    """Draw a suite, or instances of any size from a problem's generator. The same arguments always give the same data.
+
+    `count` is the number in all, and a suite's sizes take turns. `params` gives a problem's size, or narrows a suite.
+    """
+    return Sample.parse({"suite": suite, "seed": seed, "count": count, "params": params or {}}).instances()
