@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from formulations.base import Model
 from instances.base import Instance, Verdict
@@ -118,6 +117,12 @@ def formulate(instance: InstanceSource, formulation: str | None = None) -> Model
 def export(instance: Instance, formulation: str | None, path: Path) -> None:
     require_writable(path, (".mps", ".lp"))
     model, kind = formulate(instance, formulation), path.suffix.lower()[1:]
-    markers: dict[str, Any] = {"int_marker": True} if kind == "mps" else {}  # or PuLP reads an LP
+    options = {"symbolic_solver_labels": True}
     with replacing(path) as draft:
-        model.write(str(draft), format=kind, io_options={"symbolic_solver_labels": True}, **markers)
+        if kind == "lp":
+            model.write(str(draft), format=kind, io_options=options)
+        else:  # Integer markers and plain bounds, which all readers know: PuLP's fails on LI and UI.
+            model.write(str(draft), format=kind, io_options=options, int_marker=True)
+            draft.write_text(
+                draft.read_text().replace("\n LI BOUND ", "\n LO BOUND ").replace("\n UI BOUND ", "\n UP BOUND ")
+            )

@@ -17,9 +17,11 @@ from instances.cyclic.types import CyclicInstance, CyclicSolution
 from instances.records import Params
 
 SHORTEST_ROUND = 1000
-MOVES_PER_CELL = 200  # a cell is one process in one period; more in one round gain less than a new round does
-FEWEST_FRESH_MOVES_PER_CELL = 40  # with fewer, a fresh plan cannot catch up with the best
-FRESH_SHARE = 0.6  # of the budget; the rest refines the best plan
+ROUND_LENGTH = 2.5  # moves for each period and pair of processes: few processes do better with many short rounds
+MOST_ROUNDS = 300  # a budget that would hold more gets longer ones
+FRESH_SHARE = 0.65  # of the budget; the rest refines the best plan
+RELAXED_SHARE = 0.6  # of the fresh rounds: relaxed ones are better with many processes, and strict ones with few
+REHEAT_SHARE = 0.25  # of the fresh rounds are followed by one on the best plan
 PEAK_AS_TOTAL = 0.3  # a unit of peak weight calls for this fraction of the heat that a unit of total weight does
 
 
@@ -88,17 +90,23 @@ class TimingSearch:
 
     def _rounds(self) -> Iterator[Round]:
         """Rounds start short, for early answers, and shorten again so that the last ones end within the budget."""
-        cells, moves = self.buffer.processes * self.buffer.periods, SHORTEST_ROUND
+        usual = ROUND_LENGTH * self.buffer.processes**2 * self.buffer.periods
+        moves = SHORTEST_ROUND
         yield Round("current", False, moves, hot=1, cold=0.3)
         while True:
-            longest = max(MOVES_PER_CELL * cells, self.horizon // 20)
-            moves = max(SHORTEST_ROUND, min(3 * moves, longest, (self.horizon - self.round_ends) // 2))
-            if moves >= FEWEST_FRESH_MOVES_PER_CELL * cells and self.round_ends < FRESH_SHARE * self.horizon:
-                yield Round("fresh", True, moves, hot=10, cold=1)
-            else:
+            wanted = max(usual, self.horizon / MOST_ROUNDS) * 3 ** self.rng.uniform(-1, 1)
+            moves = max(SHORTEST_ROUND, int(min(wanted, 3 * moves, (self.horizon - self.round_ends) / 2)))
+            # A fresh plan needs a round of about the usual length to catch up with the best.
+            fresh = moves >= usual / 3 and self.round_ends < FRESH_SHARE * self.horizon
+            if not fresh:
                 yield Round("best", True, moves, hot=self.rng.uniform(2, 7), cold=1)
+            elif self.rng.random() < RELAXED_SHARE:
+                yield Round("fresh", True, moves, hot=12, cold=1)
+            else:
+                yield Round("fresh", False, moves // 2, hot=10 * 4 ** self.rng.random(), cold=1)
             yield Round("current", False, moves // 6, hot=1.5, cold=0.3)
-            yield Round("best", False, moves // 2, hot=8 ** self.rng.random(), cold=0.5)
+            if not fresh or self.rng.random() < REHEAT_SHARE:
+                yield Round("best", False, moves // 2, hot=8 ** self.rng.random(), cold=0.5)
 
     def _begin(self, next_round: Round) -> None:
         origin, self.relaxed, moves, hot, cold = next_round

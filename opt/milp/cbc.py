@@ -1,5 +1,6 @@
 """The CBC binary that PuLP brings, run directly. Its log gives the trace; only its last incumbent can be had."""
 
+import logging
 import math
 import os
 import re
@@ -21,8 +22,10 @@ from opt.milp.program import Ending, Event, Listener, Options, Program, SolverEr
 
 NAME = "CBC"
 NUDGE_AFTER_SECONDS = 0.1
-KILL_AFTER_SECONDS = 5.0  # killing CBC loses its incumbent, so it is given time to write it
+KILL_AFTER_SECONDS = 5.0  # past the limit: killing CBC loses its incumbent, so it is given time to write it
 LOG_ROUNDING = 5e-8  # the log has eight significant digits
+
+log = logging.getLogger("lotbench")
 
 _INCUMBENT = re.compile(r"^Cbc00(?:04|12|16)I Integer solution of (\S+) found")
 _PUMPED = re.compile(r"^Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from \S+ to) (\S+)")
@@ -82,8 +85,8 @@ def _attempt(
     command += ["-solve", "-saveSolution", vector.name, "-solution", verdict.name]
 
     sightings, last_line = [], ""  # when each objective value was first seen
-    with closing(_log_of(command, folder, options.deadline, pressed)) as log:
-        for line in log:
+    with closing(_log_of(command, folder, options.deadline, pressed)) as lines:
+        for line in lines:
             now, last_line = time.monotonic(), line.strip() or last_line
             if match := _INCUMBENT.search(line):
                 sightings.append((now, float(match[1])))
@@ -91,7 +94,9 @@ def _attempt(
             elif match := _PUMPED.search(line):  # announced as an incumbent only when the feasibility pump ends
                 sightings.append((now, float(match[1])))
             elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(bound := float(match[1])) < 1e49:
-                listen(Event(now, bound=bound - LOG_ROUNDING * abs(bound)))
+                # It bounds only the solutions that would beat the incumbent, and can itself be far above the optimum.
+                bound = min([bound, *(value for _, value in sightings)])
+                listen(Event(now, bound=bound if bound.is_integer() else bound - LOG_ROUNDING * abs(bound)))
     # Once it is out of time, CBC's verdict may be an artefact of stopping.
     cut_short = pressed.is_set() or time.monotonic() >= options.deadline
     said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
@@ -126,11 +131,13 @@ def _log_of(command: list[str], folder: Path, deadline: float, pressed: Flag) ->
         with open(theirs, "wb") as output:
             process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:
-            partial, kill_at = b"", math.inf
-            while (now := time.monotonic()) < kill_at:
-                if kill_at == math.inf and (pressed.is_set() or now > deadline + NUDGE_AFTER_SECONDS):
-                    process.send_signal(signal.SIGINT)  # CBC stops and writes its incumbent
-                    kill_at = now + KILL_AFTER_SECONDS
+            partial, nudged = b"", False
+            while (now := time.monotonic()) < deadline + KILL_AFTER_SECONDS:
+                if not nudged and (pressed.is_set() or now > deadline + NUDGE_AFTER_SECONDS):
+                    if pressed.is_set():
+                        log.warning("Waiting for CBC to hand over its solution. A second Ctrl-C gives it up.")
+                    process.send_signal(signal.SIGINT)  # CBC finishes its node, then writes its incumbent
+                    nudged = True
                 if select.select([terminal], [], [], 0.05)[0]:
                     try:
                         chunk = terminal.read(65536)

@@ -35,7 +35,7 @@ def methods() -> dict[str, Method]:
     def split(instance: CyclicInstance) -> Split:
         """Beyond a few hundred timing variables the MILP's bound stays at 0, so the time is better spent searching."""
         variables = instance.periods * (len(instance.demanders) + len(instance.suppliers))
-        return Split(opening=3000 * variables, milp_share=0.6 if variables <= 500 else 0.1 if variables <= 1000 else 0)
+        return Split(opening=3000 * variables, milp_share=0.5 if variables <= 500 else 0.1 if variables <= 1000 else 0)
 
     search = Sliced("Our annealing of the timing alone", TimingSearch)
     random = Sliced("The paper's best of many random plans", Sampling, PaperParams, PAPER_SECONDS)
