@@ -1,0 +1,23 @@
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+LOTBENCH = str(Path(sys.executable).with_name("lotbench"))
+
+
+def start_interruptible(folder, *arguments):
+    """The command, with Ctrl-C enabled even where the tests were started with it ignored."""
+    return subprocess.Popen(
+        [LOTBENCH, *arguments],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+
+def wait_for_line(process, pattern):
+    assert any(re.search(pattern, line) for line in process.stderr), f"the command ended without printing {pattern!r}"
