@@ -45,17 +45,28 @@ def prepare() -> str:
 
 def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
     with tempfile.TemporaryDirectory(prefix="lotbench-") as name, deferred_interrupt() as pressed:
-        folder, flags = Path(name), []
+        folder = Path(name)
         _with_constant_as_column(program).in_highs().writeModel(str(folder / "model.mps"))
         if start is not None:
             (folder / "start.txt").write_text(
                 "".join(f"{j} c{j} {x!r}\n" for j, x in enumerate([*start.tolist(), 1.0]))
             )
-            flags = ["-mipStart", "start.txt"]
-        ending = _attempt(program, options, folder, flags, listen, pressed)
-        if ending == "infeasible":  # CBC says so too when its preprocessing is cut short
-            ending = _attempt(program, options, folder, ["-preprocess", "off", *flags], listen, pressed)
-    return ending
+        return _run(program, options, folder, listen, pressed)
+
+
+def _command(options: Options, started: bool) -> list[str]:
+    flags = {
+        # With preprocessing, CBC calls a feasible model infeasible when time runs out, and on models with general
+        # integers it reports bounds above the optimum.
+        "preprocess": "off",
+        "timeMode": "elapsed",
+        "sec": f"{max(0, options.deadline - time.monotonic()):.4f}",
+        "ratioGap": options.gap,
+        "randomCbcSeed": 1 + options.seed % (2**31 - 1),  # 0 would mean the time of day
+        "threads": options.threads if options.threads > 1 else 0,
+    } | ({"mipStart": "start.txt"} if started else {})
+    words = [word for flag, value in flags.items() for word in (f"-{flag}", str(value))]
+    return [prepare(), "model.mps", *words, "-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
 
 
 def _with_constant_as_column(program: Program) -> Program:
@@ -71,19 +82,9 @@ def _with_constant_as_column(program: Program) -> Program:
     )
 
 
-def _attempt(
-    program: Program, options: Options, folder: Path, flags: list[str], listen: Listener, pressed: Flag
-) -> Ending:
-    seconds = options.deadline - time.monotonic()
-    if seconds <= 0 or pressed.is_set():
-        return "stopped"
+def _run(program: Program, options: Options, folder: Path, listen: Listener, pressed: Flag) -> Ending:
     verdict, vector = folder / "verdict.txt", folder / "values.bin"
-    verdict.unlink(missing_ok=True)
-    seed = 1 + options.seed % (2**31 - 1)  # 0 would mean the time of day
-    command = [prepare(), "model.mps", "-timeMode", "elapsed", "-sec", f"{seconds:.4f}", "-ratioGap", repr(options.gap)]
-    command += ["-randomCbcSeed", str(seed), "-threads", str(options.threads if options.threads > 1 else 0), *flags]
-    command += ["-solve", "-saveSolution", vector.name, "-solution", verdict.name]
-
+    command = _command(options, started=(folder / "start.txt").exists())
     sightings, last_line = [], ""  # when each objective value was first seen
     with closing(_log_of(command, folder, options.deadline, pressed)) as lines:
         for line in lines:
