@@ -51,8 +51,8 @@ def main() -> None:
         (large,) = opt.generate("cyclic", seed=SUITE_SEED, params=size)
         for method in ("auto", "ga"):
             run = in_fresh_process(large, method, 5)
-            text = f"{large.name}, {method}: {run['objective']:g} in {run['seconds']:.1f} s and {run['MiB']:.0f} MiB"
-            targets.expect(run["MiB"] < 1e9 / 2**20, f"{text} (target 1 GB)")
+            text = f"{large.name}, {method}: {run['objective']:g} in {run['seconds']:.1f} s and {run['MB']:.0f} MB"
+            targets.expect(run["MB"] < 1000, f"{text} (target 1 GB)")
     targets.exit()
 
 

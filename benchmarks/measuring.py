@@ -4,28 +4,28 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import suppress
 from pathlib import Path
 
-import opt
+import psutil
 
-# Linux counts the peak of the process and of its solver apart, so they are added. ru_maxrss is in KiB.
-_MEASURED = """
-import atexit, json, resource, sys
-peak = lambda who: resource.getrusage(who).ru_maxrss / 1024
-memory = lambda: {"MiB": peak(resource.RUSAGE_SELF) + peak(resource.RUSAGE_CHILDREN)}
-atexit.register(lambda: print(json.dumps(figures | memory())))
 import opt
-result = opt.solve(sys.argv[1], sys.argv[2], time_limit=float(sys.argv[3]), params=json.loads(sys.argv[4]))
-figures = {name: getattr(result, name) for name in ("status", "objective", "bound", "gap", "seconds", "message")}
-"""
 
 
 def in_fresh_process(instance: opt.Instance, method: str, seconds: float, **params: object) -> dict:
-    """A result's figures, and the peak memory in MiB."""
-    with tempfile.TemporaryDirectory() as folder:
+    """The result of `lotbench solve`, with "MB": the peak resident memory of the command and its solver together."""
+    with tempfile.TemporaryDirectory() as folder, Path(folder, "result.json").open("w+") as output:
         opt.save(instance, path := Path(folder, "instance.json"))
-        command = [sys.executable, "-c", _MEASURED, str(path), method, str(seconds), json.dumps(params)]
-        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        flags = [f"--method={method}", f"--time-limit={seconds}", *(f"--param={k}={v}" for k, v in params.items())]
+        command = [Path(sys.executable).with_name("lotbench"), "solve", path, "--json", *flags]
+        process, peak = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL), 0
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            time.sleep(0.02)
+        output.seek(0)
+        return json.load(output) | {"MB": peak / 1e6}
 
 
 class Targets:

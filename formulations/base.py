@@ -1,8 +1,9 @@
 """What a MILP must offer to be solved by any back end."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,19 +16,33 @@ Model = Any  # a Pyomo ConcreteModel; Pyomo has no type annotations
 MOST_NONZEROS = 20_000_000  # Pyomo needs gigabytes for this many
 
 
+Reader = Callable[[Any, Model], Solution]  # (instance, model): the solution that the variables hold
+Writer = Callable[[Any, Model, Any], None]  # (instance, model, solution): set every variable, for a start
+
+
+class Built(NamedTuple):
+    """A model whose optimum is the problem's, so that a solver's bound is true, unless it is restricted."""
+
+    model: Model
+    read: Reader
+    write: Writer
+    restriction: str | None = None  # why it may lack the optimum
+
+
 @dataclass(frozen=True)
 class Formulation:
-    """A model whose optimum is the problem's, so that a solver's bound on it is a true bound."""
-
-    build: Callable[[Any], Model]  # (instance)
-    read: Callable[[Any, Model], Solution]  # (instance, model): the solution that the variables hold
-    write: Callable[[Any, Model, Any], None]  # (instance, model, solution): set every variable, for a start
+    build: Callable[[Any, Any, float], Built]  # (instance, start or None, deadline on `time.monotonic`)
     nonzeros: Callable[[Any], int]  # (instance): roughly, and without building
 
-    def model(self, instance: Instance) -> Model:
+    @classmethod
+    def whole(cls, build: Callable[[Any], Model], read: Reader, write: Writer, nonzeros: Callable[[Any], int]) -> Self:
+        """For a model that holds every solution, whatever the start and the time."""
+        return cls(lambda instance, start, deadline: Built(build(instance), read, write), nonzeros)
+
+    def built(self, instance: Instance, start: Solution | None = None, deadline: float = math.inf) -> Built:
         if (nonzeros := self.nonzeros(instance)) > MOST_NONZEROS:
             raise InputError(f"the MILP would have about {nonzeros:,} coefficients, and the limit is {MOST_NONZEROS:,}")
-        return self.build(instance)
+        return self.build(instance, start, deadline)
 
 
 def values_of(variable: Any, rows: int) -> NDArray[np.float64]:

@@ -1,49 +1,16 @@
-"""How kernels are compiled and cached, and the few helpers that all of them use."""
+"""What every search's kernels are written with."""
 
-import functools
-import hashlib
-import inspect
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-F = TypeVar("F", bound=Callable[..., Any])
-Integers = NDArray[np.int64]
-Reals = NDArray[np.float64]
+from formulations.kernel import Integers, Reals, kernel
+
+__all__ = ["Integers", "Reals", "Scalars", "accepts", "below", "copy", "kernel", "scalars", "shuffle_front"]
+
 Scalars = Any  # a NumPy record, whose fields a kernel can change in place
-
-SHARED = Path(__file__).parent
-
-
-def kernel(function: F) -> F:
-    """Compile `function` on first use, and cache it on disk.
-
-    A kernel cannot allocate arrays: numba's reference counting is switched off, because counting every array of a
-    NamedTuple at every call costs more than most kernels do.
-    """
-    compiled = numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent, configured))
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # nowhere is writable, so each process compiles for itself
-    finally:
-        numba.config.CACHE_DIR = configured
-    return compiled
-
-
-@functools.cache
-def _cache_folder(package: Path, configured: str) -> Path:
-    """A folder named for all the source that a kernel may call, since numba watches only the kernel's own file."""
-    sources = sorted({*SHARED.glob("*.py"), *package.glob("*.py")})
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-    return Path(configured or package / "__pycache__") / f"kernels-{digest[:16]}"
 
 
 def scalars(**values: float) -> Scalars:
@@ -67,7 +34,7 @@ def shuffle_front(items: Integers, count: int, rng: Generator) -> None:
 
 
 @kernel
-def copy(source: Integers, target: Integers) -> None:
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 

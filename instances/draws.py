@@ -1,6 +1,7 @@
 """Random draws that are the same on every machine and in every release, for generated instances."""
 
 import hashlib
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,3 +17,11 @@ class Draws:
     def integers(self, low: int, high: int, count: int) -> NDArray[np.int64]:
         """`count` draws from `low` to `high`, both included."""
         return low + (self._bits.random_raw(count) % np.uint64(high - low + 1)).astype(np.int64)
+
+    def uniform(self, low: float, high: float, count: int) -> NDArray[np.float64]:
+        """`count` draws from strictly between `low` and `high`."""
+        return low + (high - low) * ((self._bits.random_raw(count) >> np.uint64(12)) + 0.5) / 2**52
+
+    def normal(self, mean: float, deviation: float, count: int) -> NDArray[np.float64]:
+        """The last bit may differ between machines, so round the draws."""
+        return np.array([NormalDist(mean, deviation).inv_cdf(p) for p in self.uniform(0, 1, count).tolist()])

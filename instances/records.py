@@ -2,10 +2,11 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -21,10 +22,15 @@ from pydantic_core import ErrorDetails
 from instances.errors import InputError, shown, unknown
 
 LARGEST_EXACT = 2**53  # beyond this a float skips whole numbers
+LARGEST_AMOUNT = 1e12
 
 
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def _number(value: Any) -> Any:
@@ -41,10 +47,14 @@ def _name(text: str) -> str:
 
 
 def _matrix(rows: Any) -> tuple[tuple[float, ...], ...]:
-    if isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind == "i":
+    if (
+        isinstance(rows, np.ndarray)
+        and rows.ndim == 2
+        and rows.dtype.kind in "if"
+        and (abs(rows) <= LARGEST_EXACT).all()
+    ):
         return tuple(map(tuple, rows.tolist()))  # the fast path, for the answers of our own methods
-    sequence = list | tuple | np.ndarray
-    if not isinstance(rows, sequence) or not all(isinstance(row, sequence) for row in rows):
+    if not (_is_list(rows) and all(map(_is_list, rows))):
         raise ValueError(f"should be a list of rows, each a list of numbers, not {shown(rows)}")
     for r, row in enumerate(rows, 1):
         for c, cell in enumerate(row, 1):
@@ -53,11 +63,32 @@ def _matrix(rows: Any) -> tuple[tuple[float, ...], ...]:
     return tuple(tuple(map(_number, row)) for row in rows)
 
 
+def _amount(value: Any, where: str = "") -> float:
+    if not (_is_number(value) and 0 <= value <= LARGEST_AMOUNT):
+        raise ValueError(f"{where}should be a number from 0 to {LARGEST_AMOUNT:g}, not {shown(value)}")
+    return float(value)
+
+
+def _series(values: Any) -> tuple[float, ...]:
+    if not (_is_list(values) and len(values)):
+        raise ValueError(f"should be a list with a number for each period, not {shown(values)}")
+    return tuple(_amount(value, f"period {period} ") for period, value in enumerate(values, 1))
+
+
+def _per_period(value: Any) -> float | tuple[float, ...]:
+    return _series(value) if _is_list(value) else _amount(value)
+
+
 Whole = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AfterValidator(_name)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], SkipValidation, BeforeValidator(_matrix)]
+Amount = Annotated[float, BeforeValidator(_amount)]
+Series = Annotated[tuple[float, ...], SkipValidation, BeforeValidator(_series)]
+PerPeriod = Annotated[
+    float | tuple[float, ...], SkipValidation, BeforeValidator(_per_period)
+]  # one number, or a Series
 
 
 class Record(BaseModel):
@@ -137,3 +168,23 @@ def require_distinct(place: str, values: Iterable[object]) -> None:
     for value, count in Counter(values).items():
         if count > 1:
             raise InputError(f"{place}: {shown(value)} is used {count} times; each must be different")
+
+
+def require_periods(periods: int, lists: Mapping[str, object]) -> None:
+    """Each of `lists` that is a list, and not one number or absent, must have an entry for every period."""
+    for place, values in lists.items():
+        if isinstance(values, tuple) and len(values) != periods:
+            raise InputError(f"{place}: there are {len(values)} entries for {periods} periods")
+
+
+def by_period(values: Iterable[float | tuple[float, ...]], periods: int) -> NDArray[np.float64]:
+    """A row for each `PerPeriod` value."""
+    return np.array([np.broadcast_to(value, periods) for value in values], dtype=float).reshape(-1, periods)
+
+
+def require_shape(table: str, rows: Sequence[Sequence[object]], count: int, periods: int) -> None:
+    if len(rows) != count:
+        raise InputError(f"{table}: there are {len(rows)} rows, and the instance needs {count}")
+    for number, row in enumerate(rows, 1):
+        if len(row) != periods:
+            raise InputError(f"{table}: row {number} has {len(row)} periods, and the instance has {periods}")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from instances.base import Instance, Solution
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
+    from instances.freight.types import FreightInstance, FreightSolution
     from opt.files import load, save
     from opt.methods.custom import Run
     from opt.result import Result
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "CyclicInstance": "instances.cyclic.types",
     "CyclicSolution": "instances.cyclic.types",
+    "FreightInstance": "instances.freight.types",
+    "FreightSolution": "instances.freight.types",
     "InputError": "instances.errors",
     "Instance": "instances.base",
     "Result": "opt.result",
@@ -36,7 +39,8 @@ _HOMES = {
     "solve": "opt.solving",
 }
 __all__ = [
-    "CyclicInstance", "CyclicSolution", "InputError", "Instance", "Result", "Run", "Solution", "Study",
+    "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
+    "InputError", "Instance", "Result", "Run", "Solution", "Study",
     "check", "compare", "formulate", "generate", "load", "save", "solve",
 ]  # fmt: skip
 

@@ -78,9 +78,13 @@ class Ledger:
 
     @property
     def proved(self) -> bool:
-        return bool(
-            self.best and self.bound is not None and relative_gap(self.best.objective, self.bound) <= OPTIMAL_GAP
-        )
+        return self.within(OPTIMAL_GAP)
+
+    def within(self, gap: float) -> bool:
+        """Whether the incumbent is proved to be within `gap` of the optimum."""
+        if not self.best or self.bound is None:
+            return False
+        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
 
     def note(self, text: str) -> None:
         if text not in self._notes:

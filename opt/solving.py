@@ -111,7 +111,10 @@ def formulate(instance: InstanceSource, formulation: str | None = None) -> Model
     """The instance as a Pyomo model, in the named formulation or else the problem's default."""
     instance = load(instance)
     formulations = problem_of(instance).formulations()
-    return choose("formulation", formulation or next(iter(formulations), None), formulations).model(instance)
+    built = choose("formulation", formulation or next(iter(formulations), None), formulations).built(instance)
+    if built.restriction:
+        raise InputError(f"{instance.name}: is too large for an exact model, since {built.restriction}")
+    return built.model
 
 
 def export(instance: Instance, formulation: str | None, path: Path) -> None:

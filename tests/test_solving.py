@@ -172,7 +172,7 @@ import sys, opt
 from opt.table import PROBLEMS
 
 def loaded():
-    modules = [module for name, module in sys.modules.items() if name.startswith("heuristics")]
+    modules = [module for name, module in sys.modules.items() if name.startswith(("heuristics", "formulations"))]
     return {(id(k), s) for module in modules for k in vars(module).values() for s in getattr(k, "signatures", ())}
 
 for problem in PROBLEMS.values():

@@ -44,4 +44,4 @@ def write(instance: CyclicInstance, model: Model, solution: CyclicSolution) -> N
     write_timing(instance, model, *ending_empty(solution))
 
 
-COMPACT = Formulation(build, read, write, nonzeros)
+COMPACT = Formulation.whole(build, read, write, nonzeros)

@@ -52,4 +52,4 @@ def write(instance: CyclicInstance, model: Model, solution: CyclicSolution) -> N
     assign(model.supply, supply)
 
 
-PAPER = Formulation(build, read, write, nonzeros)
+PAPER = Formulation.whole(build, read, write, nonzeros)

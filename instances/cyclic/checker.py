@@ -7,14 +7,15 @@ from numpy.typing import NDArray
 
 from instances.base import Verdict, Violation
 from instances.cyclic.types import CyclicInstance, CyclicSolution, Demander, Supplier
-from instances.errors import InputError
+from instances.records import require_shape
 
 Amounts = NDArray[np.float64]
 
 
 def check(instance: CyclicInstance, solution: CyclicSolution) -> Verdict:
-    demand = _amounts("demand", solution.demand, len(instance.demanders), instance.periods)
-    supply = _amounts("supply", solution.supply, len(instance.suppliers), instance.periods)
+    require_shape("demand", solution.demand, len(instance.demanders), instance.periods)
+    require_shape("supply", solution.supply, len(instance.suppliers), instance.periods)
+    demand, supply = np.array(solution.demand, dtype=float), np.array(solution.supply, dtype=float)
 
     violations: list[Violation] = []
     for demander, row in zip(instance.demanders, demand, strict=True):
@@ -40,15 +41,6 @@ def check(instance: CyclicInstance, solution: CyclicSolution) -> Verdict:
         "stock": stock.tolist(),
     }
     return Verdict(True, instance.total_weight * total + instance.peak_weight * peak, breakdown)  # eq. 1
-
-
-def _amounts(table: str, rows: tuple[tuple[float, ...], ...], count: int, periods: int) -> Amounts:
-    if len(rows) != count:
-        raise InputError(f"{table}: there are {len(rows)} rows, and the instance needs {count}")
-    for number, row in enumerate(rows, 1):
-        if len(row) != periods:
-            raise InputError(f"{table}: row {number} has {len(row)} periods, and the instance has {periods}")
-    return np.array(rows, dtype=float)
 
 
 def _intervals(occurs: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

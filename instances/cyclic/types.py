@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from instances.base import Instance, Solution
 from instances.errors import InputError
-from instances.records import Matrix, Name, Real, Record, Whole, numbered, require_distinct
+from instances.records import Matrix, Name, Real, Record, Whole, numbered, require_distinct, require_periods
 
 # Together these keep every sum of stock within a 64-bit integer.
 MOST_PERIODS = 100_000
@@ -64,8 +64,7 @@ class CyclicInstance(Instance):
         for place, interval in intervals.items():
             if interval > self.periods:
                 raise InputError(f"{place}: should be at most the cycle's {self.periods} periods, not {interval}")
-        if self.period_names is not None and len(self.period_names) != self.periods:
-            raise InputError(f"period_names: there are {len(self.period_names)} names for {self.periods} periods")
+        require_periods(self.periods, {"period_names": self.period_names})
         if self.total_weight == self.peak_weight == 0:
             raise InputError("total_weight and peak_weight are both 0, which leaves nothing to minimise")
         return self

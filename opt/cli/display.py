@@ -69,7 +69,7 @@ def _show_figures(figures: dict[str, Any]) -> None:
     """The single values; lists and tables are for the plan."""
     for name, value in figures.items():
         if isinstance(value, str | int | float):
-            print(f"{name.replace('_', ' '):<14}{value if isinstance(value, str) else number(value)}")
+            print(f"{name.replace('_', ' '):<25}{value if isinstance(value, str) else number(value)}")
 
 
 def show_result(instance: Instance, result: Result) -> None:
@@ -82,18 +82,19 @@ def show_result(instance: Instance, result: Result) -> None:
         print(f"\n{result.message}")
     if result.solution:
         print()
-        for table in problem_of(instance).tables(instance, result.solution, result.breakdown or {}):
-            if len(table.header) * len(table.rows) <= MOST_PLAN_CELLS:
-                show_table(table)
-            else:
-                print("The plan is too large to print. --output writes it, and --plot draws it.")
+        tables = problem_of(instance).tables(instance, result.solution, result.breakdown or {})
+        small = [table for table in tables if len(table.header) * len(table.rows) <= MOST_PLAN_CELLS]
+        for table in small:
+            show_table(table)
+        if len(small) < len(tables):
+            print("The whole plan is too large to print. --output writes it, and --plot draws it.")
 
 
 def show_verdict(verdict: Verdict) -> None:
     _show_figures({"feasible": "yes" if verdict.feasible else "no", "objective": verdict.objective})
     _show_figures(verdict.breakdown or {})
     for violation in verdict.violations[:MOST_VIOLATIONS]:
-        print(f"{'violation':<14}{violation} (by {number(violation.amount)})")
+        print(f"{'violation':<25}{violation} (by {number(violation.amount)})")
     if (more := len(verdict.violations) - MOST_VIOLATIONS) > 0:
         print(f"and {more} more, which --json lists")
 

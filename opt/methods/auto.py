@@ -1,4 +1,4 @@
-"""`auto`: search, then the MILP from that start for a bound or a proof, then search again in any time left."""
+"""`auto`: search, the MILP from that start for a bound or a proof, fix-and-optimise, and search in any time left."""
 
 import math
 import time
@@ -9,47 +9,69 @@ from typing import Any, NamedTuple
 from formulations.base import Formulation
 from opt.ledger import Ledger
 from opt.methods.base import Method
-from opt.methods.exact import SolverParams, solve_milp
+from opt.methods.exact import Milp, SolverParams, prepare_milp
+from opt.methods.fixing import Neighbourhood, fix_and_optimise
 from opt.methods.sliced import Sliced
-from opt.milp import highs
 from opt.milp.program import SolverError
 from opt.problems.base import Problem
-from opt.result import relative_gap
 
 OPENING_SHARE = 0.2
+NONZEROS_A_SECOND = 100_000  # of the MILP's share: with more, building it would take much of that
+MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and HiGHS
 
 
 class Split(NamedTuple):
     """How a problem divides the time on one instance."""
 
     opening: int  # evaluations that give the MILP a good start; they get at most OPENING_SHARE of the time
-    milp_share: float  # 0 where the MILP is too large to be of use
+    milp_share: float  # 0 where the MILP would be of no use
+    neighbourhood_share: float = 0
 
 
-def auto(search: Sliced, formulation: Formulation, split: Callable[[Any], Split]) -> Method:
+def auto(
+    search: Sliced,
+    formulation: Formulation,
+    split: Callable[[Any], Split],
+    bound: Callable[[Any], float] | None = None,
+    neighbourhood: Neighbourhood | None = None,
+) -> Method:
+    """`bound` gives an instance a true bound without a solver."""
+
     def prepare(problem: Problem, params: SolverParams) -> None:
         search.prepare(problem)
         with suppress(SolverError):  # it will fail again in the run, which then falls back
-            highs.prepare()
+            prepare_milp(problem, "highs", formulation)
 
     def run(ledger: Ledger, params: SolverParams) -> None:
-        seconds, (opening, milp_share) = ledger.budget.seconds, split(ledger.instance)
+        def goes_on() -> bool:
+            return ledger.time_left() > 0 and ledger.evaluations_left() > 0 and not ledger.within(params.gap)
+
+        def end_of(share: float) -> float:
+            return min(ledger.deadline, time.monotonic() + share * seconds)
+
+        seconds, shares = ledger.budget.seconds, split(ledger.instance)
+        if bound:
+            ledger.tighten(bound(ledger.instance), time.monotonic())
         if seconds == math.inf:
             ledger.note("Used search alone: a MILP needs a time limit.")
-        elif not milp_share:
+        elif formulation.nonzeros(ledger.instance) > min(
+            MOST_NONZEROS, NONZEROS_A_SECOND * shares.milp_share * seconds
+        ):
             ledger.note("Used search alone: at this size the MILP would not repay its time.")
         else:
-            search.run(ledger, search.params(), OPENING_SHARE * seconds, opening)
-            if ledger.evaluations_left():
-                try:
-                    deadline = min(ledger.deadline, time.monotonic() + milp_share * seconds)
-                    solve_milp(ledger, "highs", formulation, params, deadline)
-                except (SolverError, MemoryError) as failure:
-                    ledger.note(f"Fell back on search, because the solver failed: {str(failure) or 'out of memory'}.")
-        close_enough = (
-            ledger.best and ledger.bound is not None and relative_gap(ledger.best.objective, ledger.bound) <= params.gap
-        )
-        if ledger.time_left() and ledger.evaluations_left() and not close_enough:
+            search.run(ledger, search.params(), OPENING_SHARE * seconds, shares.opening)
+            try:
+                if goes_on():
+                    deadline = end_of(shares.milp_share)
+                    milp = Milp(ledger, "highs", formulation, params, deadline)
+                    if milp.restriction:
+                        raise SolverError(milp.restriction)
+                    milp.solve(deadline)
+                    if neighbourhood and goes_on():
+                        fix_and_optimise(milp, neighbourhood, end_of(shares.neighbourhood_share))
+            except (SolverError, MemoryError) as failure:
+                ledger.note(f"Fell back on search, because {str(failure) or 'the MILP ran out of memory'}.")
+        if goes_on():
             search.run(ledger, search.params())
 
     return Method("The best answer in the time: search, then the MILP from that start", SolverParams, run, prepare)

@@ -1,6 +1,7 @@
 """Solving a problem's MILP, as the methods `highs` and `cbc` and as part of `auto`."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from pydantic import Field, create_model
@@ -10,10 +11,13 @@ from instances.errors import InputError
 from instances.records import Params, Real, Whole
 from opt.ledger import Ledger, RefusedError
 from opt.methods.base import Method
+from opt.methods.compiling import announcing_compilation
 from opt.methods.sliced import Sliced
-from opt.milp.adapter import SOLVERS, solve_model
+from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
 from opt.milp.program import Event, Options, SolverError
 from opt.problems.base import Problem
+
+SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
 
 
 class SolverParams(Params):
@@ -23,53 +27,81 @@ class SolverParams(Params):
 
 def exact(solver: str, formulations: Mapping[str, Formulation], warm_starts: Mapping[str, Sliced]) -> Method:
     """A warm start is a search's first solution. The first formulation is the default."""
-    choices: dict[str, Any] = {
-        "formulation": (Literal[*formulations], next(iter(formulations))),
-        "warm_start": (Literal["none", *warm_starts], "none"),
-    }
+    choices: dict[str, Any] = {"formulation": (Literal[*formulations], next(iter(formulations)))}
+    if warm_starts:
+        choices["warm_start"] = Literal["none", *warm_starts], "none"
+
+    def warm_start(params: Params) -> Sliced | None:
+        return warm_starts.get(getattr(params, "warm_start", "none"))
 
     def prepare(problem: Problem, params: Any) -> None:
-        SOLVERS[solver].prepare()
-        if params.warm_start in warm_starts:
-            warm_starts[params.warm_start].prepare(problem)
+        prepare_milp(problem, solver, formulations[params.formulation])
+        if search := warm_start(params):
+            search.prepare(problem)
 
     def run(ledger: Ledger, params: Any) -> None:
-        if search := warm_starts.get(params.warm_start):
+        if search := warm_start(params):
             search.run(ledger, search.params(), evaluations=1)
         ledger.require_time_limit()
-        solve_milp(ledger, solver, formulations[params.formulation], params, ledger.deadline)
+        if not ledger.proved:
+            milp = Milp(ledger, solver, formulations[params.formulation], params, ledger.deadline)
+            if milp.restriction:
+                ledger.note(f"There is no bound, because {milp.restriction}.")
+            milp.solve(ledger.deadline)
 
     summary = f"The MILP, on {SOLVERS[solver].NAME}"
     return Method(summary, create_model("ExactParams", __base__=SolverParams, **choices), run, prepare)
 
 
-def solve_milp(ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float) -> None:
-    """Build and solve, from the ledger's incumbent if it has one."""
-    if ledger.proved:
-        return
-    instance, refusals = ledger.instance, []
-    try:
-        model = formulation.model(instance)
-    except InputError as too_large:
-        raise SolverError(str(too_large)) from None
-    if ledger.solution:
-        formulation.write(instance, model, ledger.solution)
+def prepare_milp(problem: Problem, solver: str, formulation: Formulation) -> None:
+    """Start the solver, and load whatever building a model needs."""
+    with announcing_compilation(f"the {problem.name} MILP"):
+        compile_model(formulation.built(problem.examples[0]).model)
+    SOLVERS[solver].prepare()
 
-    def listen(event: Event) -> None:
-        if event.values is not None:
-            try:
-                ledger.offer(formulation.read(instance, model), event.at)
-            except RefusedError as refusal:  # within the solver's tolerances, but not within the rules
-                refusals.append(refusal)
-        elif event.objective is not None:
-            ledger.claim(event.objective, event.at)
-        elif event.bound is not None:
-            ledger.tighten(event.bound, event.at)
 
-    options = Options(deadline, ledger.seed, params.threads, params.gap)
-    if solve_model(model, solver, options, start=ledger.best is not None, listen=listen).status == "infeasible":
-        raise SolverError(f"{SOLVERS[solver].NAME} calls the model infeasible, though the instance has a solution")
-    if refusals and not ledger.best:
-        raise refusals[-1]
-    if refusals:
-        ledger.note(f"One of the solver's incumbents was set aside. {refusals[-1]}.")
+class Milp:
+    """An instance's model, built once and then solved from whatever the ledger's incumbent is."""
+
+    def __init__(
+        self, ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float
+    ) -> None:
+        self.ledger, self.solver, self.params = ledger, solver, params
+        build_by = deadline - SOLVING_SHARE * (deadline - time.monotonic())
+        try:
+            self.model, self.read, self.write, self.restriction = formulation.built(
+                ledger.instance, ledger.solution, build_by
+            )
+        except InputError as too_large:
+            raise SolverError(str(too_large)) from None
+        self.compiled = compile_model(self.model)
+
+    def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
+        """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
+        ledger, refusals = self.ledger, []
+        if ledger.solution:
+            self.write(ledger.instance, self.model, ledger.solution)
+
+        def listen(event: Event) -> None:
+            if event.values is not None:
+                try:
+                    ledger.offer(self.read(ledger.instance, self.model), event.at)
+                except RefusedError as refusal:  # within the solver's tolerances, but not within the rules
+                    refusals.append(refusal)
+            elif event.objective is not None:
+                ledger.claim(event.objective, event.at)
+            elif event.bound is not None and fixed is None and not self.restriction:
+                ledger.tighten(event.bound, event.at)
+
+        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap)
+        compiled = self.compiled if fixed is None else self.compiled.fixing(fixed)
+        status = solve_compiled(compiled, self.solver, options, ledger.best is not None, listen).status
+        if status == "infeasible":
+            raise SolverError(
+                f"{SOLVERS[self.solver].NAME} calls the model infeasible, though the instance has a solution"
+            )
+        if refusals and not ledger.best:
+            raise refusals[-1]
+        if refusals:
+            ledger.note(f"One of the solver's incumbents was set aside. {refusals[-1]}.")
+        return status == "finished"

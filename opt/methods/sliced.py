@@ -1,6 +1,5 @@
 """The one way that compiled searches are run: a few milliseconds at a time, with the clock and Ctrl-C read between."""
 
-import logging
 import math
 import time
 from collections.abc import Callable
@@ -8,19 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from heuristics.base import Search, Task
 from instances.records import Params
 from opt.interrupts import deferred_interrupt
 from opt.ledger import Ledger
 from opt.methods.base import Method
+from opt.methods.compiling import announcing_compilation
 from opt.problems.base import Problem
 
 SLICE_SECONDS = 0.005
 CHECKING_SHARE = 0.03  # of the time, at most, goes on checking incumbents for the trace
-
-log = logging.getLogger("lotbench")
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Sliced:
 
     def prepare(self, problem: Problem) -> None:
         """Compile, or load from the cache, by taking one step on a small instance."""
-        with event.install_listener("numba:compile", _Announcer(f"{problem.name} ({self.summary})")):
+        with announcing_compilation(f"{self.summary[0].lower()}{self.summary[1:]} ({problem.name})"):
             search = self.begin(Task(problem.examples[0], self.params(), np.random.default_rng(0)))
             search.advance(1, 1)
             search.solution()
@@ -73,18 +70,3 @@ def _drive(search: Search, ledger: Ledger, deadline: float, allowed: float, inte
         seconds_left = max(0.0, deadline - now)
         size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(now - sliced_at, 1e-9))))
         horizon = min(allowed, spent + seconds_left * max(spent, 1) / max(now - began, 1e-9))
-
-
-class _Announcer(event.Listener):
-    """Says once that compilation has begun. numba raises the event only when its cache misses."""
-
-    def __init__(self, what: str) -> None:
-        self.what, self.announced = what, False
-
-    def on_start(self, _: object) -> None:
-        if not self.announced:
-            log.warning(f"Compiling for {self.what}. This happens once, and is not timed.")
-        self.announced = True
-
-    def on_end(self, _: object) -> None:
-        pass

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -28,6 +30,13 @@ class Compiled(NamedTuple):
     variables: list[Any]  # by column; fixed and unused variables have none
     scale: float  # the model's objective is the program's times this
 
+    def fixing(self, variables: Iterable[Any]) -> "Compiled":
+        """The same model with some variables held at their present values."""
+        held = {id(variable) for variable in variables}
+        values = np.array([variable.value if id(variable) in held else np.nan for variable in self.variables])
+        lower, upper = (np.where(np.isnan(values), bound, values) for bound in (self.program.lower, self.program.upper))
+        return self._replace(program=replace(self.program, lower=lower, upper=upper))
+
 
 def solve_model(
     model: Model, solver: str, options: Options, start: bool = False, listen: Listener | None = None
@@ -38,9 +47,14 @@ def solve_model(
     model's variables too.
     """
     try:
-        program, variables, scale = compile_model(model)
+        compiled = compile_model(model)
     except InfeasibleConstraintException:
         return Outcome("infeasible")
+    return solve_compiled(compiled, solver, options, start, listen)
+
+
+def solve_compiled(compiled: Compiled, solver: str, options: Options, start: bool, listen: Listener | None) -> Outcome:
+    program, variables, scale = compiled
     best, bound = math.inf, -math.inf
 
     def hear(event: Event) -> None:

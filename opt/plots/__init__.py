@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from instances.base import Instance
+
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 STYLE: dict[Any, Any] = {
@@ -26,3 +29,11 @@ def new_figure() -> Iterator["Figure"]:
 
     with rc_context(STYLE):
         yield Figure(layout="constrained")
+
+
+def label_periods(axes: "Axes", instance: Instance, periods: int) -> None:
+    """Label an x-axis that counts periods from 1, with as many of their names as fit."""
+    labels = instance.period_labels(periods)
+    step = -(-periods * (2 + max(map(len, labels))) // 110)
+    axes.set_xticks(range(1, periods + 1, step), labels[::step])
+    axes.set(xlabel="Period", xlim=(0.5, periods + 0.5))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from instances.cyclic.types import CyclicInstance, CyclicSolution
-from opt.plots import COLOURS
+from opt.plots import COLOURS, label_periods
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,9 +43,6 @@ def plot_plan(figure: "Figure", instance: CyclicInstance, solution: CyclicSoluti
     edges = np.arange(periods + 1) + 0.5
     curve.stairs(breakdown["stock"], edges, fill=True, color=COLOURS[2], alpha=0.25)
     curve.stairs(breakdown["stock"], edges, baseline=None, color=COLOURS[2], linewidth=1.5, clip_on=False, zorder=3)
-    curve.set(xlabel="Period", ylabel="Stock", ylim=(0, 1.1 * max(1, breakdown["peak_stock"])))
+    curve.set(ylabel="Stock", ylim=(0, 1.1 * max(1, breakdown["peak_stock"])))
     curve.yaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
-    ticks = MaxNLocator(nbins=12 if instance.period_names else 20, integer=True).tick_values(1, max(2, periods))
-    shown = [int(tick) for tick in ticks if 1 <= tick <= periods]
-    labels = instance.period_labels(periods)
-    curve.set_xticks(shown, [labels[period - 1] for period in shown])
+    label_periods(curve, instance, periods)

@@ -1,6 +1,6 @@
 """All that `opt` knows of a problem."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +22,11 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str | float]]
 
 
+def sparse_row(name: str, amounts: Iterable[float]) -> list[str | float]:
+    """A table's row in which a zero is a dot, and amounts have at most two decimals unless they are below 1."""
+    return [name, *(round(amount, 2 if amount >= 1 else 6) or "." for amount in amounts)]
+
+
 class FileFormat(NamedTuple):
     """A format that only one problem has."""
 
@@ -38,7 +43,7 @@ class Problem:
     instance_type: type[Instance]
     solution_type: type[Solution]
     checker: Callable[[Any, Any], Verdict]  # (instance, solution)
-    why_infeasible: Callable[[Any], str | None]  # (instance); a solver that disagrees with it has failed
+    why_infeasible: Callable[[Any], str | None] = lambda instance: None  # a solver that disagrees has failed
     maximise: bool = False
     ideal: float | None = None  # a value that no solution of any instance beats, so that reaching it is a proof
     examples: Sequence[Instance]  # the first is small and feasible: kernels are compiled on it

@@ -10,7 +10,7 @@ from instances.cyclic.examples import EXAMPLES
 from instances.cyclic.types import CyclicInstance, CyclicSolution, why_infeasible
 from opt.methods.base import Method
 from opt.plots.cyclic import plot_plan
-from opt.problems.base import FileFormat, Problem, Table
+from opt.problems.base import FileFormat, Problem, Table, sparse_row
 
 PAPER_SECONDS = 60  # section 6.2
 
@@ -55,7 +55,7 @@ def tables(instance: CyclicInstance, solution: CyclicSolution, breakdown: dict[s
     names = instance.row_names()
     lines: list[list[Any]] = []
     for side, amounts, total in (("supply", solution.supply, "Supplied"), ("demand", solution.demand, "Drawn")):
-        lines += [[name, *(amount or "." for amount in row)] for name, row in zip(names[side], amounts, strict=True)]
+        lines += [sparse_row(name, row) for name, row in zip(names[side], amounts, strict=True)]
         lines.append([total, *np.sum(amounts, axis=0).tolist()])
     return [Table(["Period", *instance.period_labels(instance.periods)], [*lines, ["Stock", *breakdown["stock"]]])]
 

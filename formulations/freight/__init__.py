@@ -1,0 +1,1 @@
+"""MILPs and bounds of the freight problem."""

@@ -1,0 +1,46 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+Integers = NDArray[np.int64]
+Reals = NDArray[np.float64]
+
+ROOT = Path(__file__).parents[1]
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use, and cache it on disk.
+
+    A kernel cannot allocate arrays: numba's reference counting is switched off, because counting every array of a
+    NamedTuple at every call costs more than most kernels do. For the same reason it is inlined into its callers.
+    """
+    compiled = numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    configured = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent, configured))
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # nowhere is writable, so each process compiles for itself
+    finally:
+        numba.config.CACHE_DIR = configured
+    return compiled
+
+
+@functools.cache
+def _cache_folder(package: Path, configured: str) -> Path:
+    """A folder named for all the source that a kernel may call, since numba watches only the kernel's own file."""
+    layers = "instances", "formulations", "heuristics"
+    folders = ["formulations", "heuristics", *(f"{layer}/{package.name}" for layer in layers)]
+    sources = sorted(source for folder in folders for source in (ROOT / folder).glob("*.py"))
+    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    return Path(configured or package / "__pycache__") / f"kernels-{digest[:16]}"

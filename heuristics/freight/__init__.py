@@ -1,0 +1,1 @@
+"""Searches for the freight problem. Section numbers are those of the paper."""

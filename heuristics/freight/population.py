@@ -1,0 +1,88 @@
+"""What the paper's three heuristics share. An evaluation is one chromosome, repaired, decoded and costed."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from formulations.freight.needs import Needs, needs_of, tidied
+from heuristics.base import PaperParams, Standing, Task
+from heuristics.freight.cost import copy_orders
+from heuristics.freight.encoding import Genes, decode, repair
+from heuristics.kernel import Reals, Scalars, below, kernel, scalars
+from instances.freight.types import FreightInstance, FreightSolution
+
+GENERATIONS = 1000
+
+
+class Population(NamedTuple):
+    size: int  # T + M + N, with N = 1 container type
+    patience: float  # evaluations without a gain after which a run counts as converged
+    genes: Genes  # [chromosome, gene]
+    cost: Reals  # [chromosome]
+    trial: Genes  # [gene]
+    orders: Reals
+    load: Reals
+    best: Reals  # orders
+    now: Scalars
+
+
+class PaperSearch(ABC):
+    def __init__(self, task: Task[FreightInstance, FreightSolution, PaperParams]) -> None:
+        self.rng, self.needs = task.rng, needs_of(task.instance)
+        shape = products, periods = self.needs.need.shape
+        size = periods + products + 1
+        self.limit = GENERATIONS * size if task.params.stop == "paper" else np.inf
+        # `age` counts the evaluations since the last restart, and `record` is the best cost among them.
+        now = scalars(evaluations=0, best=np.inf, age=0, record=np.inf, stalled=0)
+        genes, trial = np.zeros((size, products * periods), np.int8), np.zeros(products * periods, np.int8)
+        work = np.zeros(shape), np.zeros(periods), np.zeros(shape)
+        self.population = Population(size, float(GENERATIONS * size), genes, np.zeros(size), trial, *work, now)
+
+    def advance(self, until: int, horizon: int) -> Standing:
+        self.work(int(min(until, self.limit)))
+        return Standing(int(self.population.now["evaluations"]), float(self.population.now["best"]))
+
+    @abstractmethod
+    def work(self, until: int) -> None:
+        """Each heuristic calls its own kernel."""
+
+    def solution(self) -> FreightSolution:
+        return tidied(self.needs, self.population.best)
+
+
+@kernel
+def evaluate(needs: Needs, population: Population, genes: Genes) -> float:
+    now = population.now
+    repair(needs, genes)
+    cost = decode(needs, genes, population.orders, population.load)
+    now["evaluations"] += 1
+    now["age"] += 1
+    now["stalled"] = 0 if cost < now["record"] else now["stalled"] + 1
+    now["record"] = min(now["record"], cost)
+    if cost < now["best"]:
+        now["best"] = cost
+        copy_orders(population.orders, population.best)
+    return cost
+
+
+@kernel
+def restart_if_converged(population: Population) -> None:
+    """Never within the paper's own budget, which is as long as the patience."""
+    if population.now["stalled"] >= population.patience:
+        population.now["age"], population.now["record"], population.now["stalled"] = 0, np.inf, 0
+
+
+@kernel
+def spin_roulette(cost: Reals, rng: Generator) -> int:
+    """Fitness is the saving on the worst. The costs themselves are too alike to tell chromosomes apart."""
+    worst = total = 0.0
+    for value in cost:
+        worst, total = max(worst, value), total + value
+    ball = rng.random() * (worst * len(cost) - total)
+    for c in range(len(cost)):
+        ball -= worst - cost[c]
+        if ball < 0:
+            return c
+    return below(len(cost), rng)

@@ -1,0 +1,46 @@
+"""Whole units from a plan of continuous amounts."""
+
+import numpy as np
+
+from formulations.freight.needs import Needs
+from heuristics.freight.cost import SPECK, containers_for, copy_orders, cost_of
+from heuristics.freight.flow import NONE, transfer
+from heuristics.freight.lots import previous_order
+from heuristics.kernel import Reals, kernel
+
+
+@kernel
+def round_orders(needs: Needs, orders: Reals, containers: Reals, whole: Reals, load: Reals) -> float:
+    """Fill `whole`, and return its cost. Whatever does not fit goes to an earlier order, so nothing runs short."""
+    copy_orders(orders, whole)
+    for t in range(needs.periods - 1, -1, -1):
+        load[t] = 0.0
+        for i in range(needs.products):
+            if whole[i, t] > 0:
+                previous, units = previous_order(whole, i, t), np.floor(whole[i, t] + 1e-5)
+                if previous != NONE:
+                    whole[i, previous] += whole[i, t] - units
+                whole[i, t] = units
+                load[t] += units * needs.volume[i] / needs.capacity
+        if needs.container_cost[t] > 0:
+            unload(needs, whole, t, load[t] - containers[t])
+    return cost_of(needs, whole, load)
+
+
+@kernel
+def unload(needs: Needs, whole: Reals, t: int, excess: float) -> None:
+    """Move whole units earlier until `excess` is gone, unless another container would cost less."""
+    while excess > SPECK:
+        chosen, target, moved, least = NONE, NONE, 0.0, needs.container_cost[t] * containers_for(excess) / excess
+        for i in range(needs.products):
+            previous = previous_order(whole, i, t) if whole[i, t] > 0 and needs.volume[i] > 0 else NONE
+            if previous != NONE:
+                share = needs.volume[i] / needs.capacity
+                units = min(whole[i, t], np.ceil((excess - SPECK) / share))
+                rate = units * (needs.price[i, previous] - needs.price[i, t]) / min(excess, units * share)
+                if rate < least:
+                    chosen, target, moved, least = i, previous, units, rate
+        if chosen == NONE:
+            return
+        transfer(needs, whole, chosen, t, target, moved)
+        excess -= moved * needs.volume[chosen] / needs.capacity

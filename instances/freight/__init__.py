@@ -1,0 +1,1 @@
+"""Multi-product lot sizing with a freight container cost."""
