@@ -36,6 +36,11 @@ def kernel(function: F) -> F:
     return compiled
 
 
+def uncompiled(function: F) -> F:
+    """A kernel's plain Python, for calls from Python that are too small to repay passing arrays to compiled code."""
+    return function.py_func  # type: ignore[attr-defined]
+
+
 @functools.cache
 def _cache_folder(package: Path, configured: str) -> Path:
     """A folder named for all the source that a kernel may call, since numba watches only the kernel's own file."""

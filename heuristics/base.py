@@ -38,6 +38,7 @@ class Search(Protocol):
     """A search keeps its state in arrays and never reads the clock.
 
     By the end of its first evaluation it has called all of its kernels, so that none is compiled on the clock.
+    It may also have `statistics()`, a dict of figures about its run that joins the result's breakdown.
     """
 
     def advance(self, until: int, horizon: int) -> Standing:

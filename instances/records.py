@@ -188,3 +188,11 @@ def require_shape(table: str, rows: Sequence[Sequence[object]], count: int, peri
     for number, row in enumerate(rows, 1):
         if len(row) != periods:
             raise InputError(f"{table}: row {number} has {len(row)} periods, and the instance has {periods}")
+
+
+def require_size(rows: int, kind: str, periods: int, most_periods: int, most_cells: int) -> None:
+    if periods > most_periods or rows * periods > most_cells:
+        raise InputError(
+            f"{rows:,} {kind} over {periods:,} periods is too large: "
+            f"the limits are {most_periods:,} periods, and {most_cells:,} for {kind} times periods"
+        )

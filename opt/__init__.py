@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from instances.assembly.types import AssemblyInstance, AssemblySolution
     from instances.base import Instance, Solution
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line and the solver processes start quickly.
 _HOMES = {
+    "AssemblyInstance": "instances.assembly.types",
+    "AssemblySolution": "instances.assembly.types",
     "CyclicInstance": "instances.cyclic.types",
     "CyclicSolution": "instances.cyclic.types",
     "FreightInstance": "instances.freight.types",
@@ -39,7 +42,7 @@ _HOMES = {
     "solve": "opt.solving",
 }
 __all__ = [
-    "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
+    "AssemblyInstance", "AssemblySolution", "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
     "InputError", "Instance", "Result", "Run", "Solution", "Study",
     "check", "compare", "formulate", "generate", "load", "save", "solve",
 ]  # fmt: skip

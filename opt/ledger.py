@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -54,6 +54,7 @@ class Ledger:
         self.best: Incumbent | None = None
         self.bound: float | None = None
         self.evaluations: int | None = None
+        self.statistics: dict[str, float] = {}  # about the run, for a paper that reports some
         self._watch = watch
         self._points: list[TracePoint] = []
         self._notes: list[str] = []
@@ -136,10 +137,13 @@ class Ledger:
             method=method,
             seed=self.seed,
             solution=best.solution if best else None,
-            breakdown=best.verdict.breakdown if best else None,
+            breakdown=self._breakdown(best) if best else None,
             message=" ".join(self._notes),
             trace=() if failure else self._trace(),
         )
+
+    def _breakdown(self, best: Incumbent) -> dict[str, Any]:
+        return (best.verdict.breakdown or {}) | ({"statistics": self.statistics} if self.statistics else {})
 
     def _beats(self, a: float, b: float) -> bool:
         return self.problem.sense * a < self.problem.sense * b

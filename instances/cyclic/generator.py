@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from instances.cyclic.examples import from_pairs
-from instances.cyclic.types import CyclicInstance, Periods, require_size
+from instances.cyclic.types import CyclicInstance, Periods, require_within_limits
 from instances.draws import Draws
 from instances.errors import InputError
 from instances.records import Params, Whole
@@ -29,7 +29,7 @@ class Size(Params):
 
 
 def draw(size: Size, seed: int, replicate: int) -> CyclicInstance:
-    require_size(size.demanders + size.suppliers, size.periods)
+    require_within_limits(size.demanders + size.suppliers, size.periods)
     code = f"d{size.demanders:02}s{size.suppliers:02}t{size.periods:03}"
     name = f"{code}-{'hard' if size.hard else 'easy'}-{replicate}"
     intervals, batches = _acceptable_processes(size, Draws("cyclic", name, seed))

@@ -6,7 +6,17 @@ from pydantic import Field, field_validator, model_validator
 
 from instances.base import Instance, Solution
 from instances.errors import InputError
-from instances.records import Matrix, Name, Real, Record, Whole, numbered, require_distinct, require_periods
+from instances.records import (
+    Matrix,
+    Name,
+    Real,
+    Record,
+    Whole,
+    numbered,
+    require_distinct,
+    require_periods,
+    require_size,
+)
 
 # Together these keep every sum of stock within a 64-bit integer.
 MOST_PERIODS = 100_000
@@ -56,7 +66,7 @@ class CyclicInstance(Instance):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        require_size(len(self.demanders) + len(self.suppliers), self.periods)
+        require_within_limits(len(self.demanders) + len(self.suppliers), self.periods)
         require_distinct("demanders", (demander.name for demander in self.demanders))
         require_distinct("suppliers", (supplier.name for supplier in self.suppliers))
         intervals = {f"demanders.{d.name}.max_interval": d.max_interval for d in self.demanders}
@@ -81,12 +91,8 @@ class CyclicSolution(Solution):
     supply: Matrix  # SAmt
 
 
-def require_size(processes: int, periods: int) -> None:
-    if processes * periods > MOST_CELLS:
-        raise InputError(
-            f"{processes:,} demanders and suppliers over {periods:,} periods is too large: "
-            f"their product may be at most {MOST_CELLS:,}"
-        )
+def require_within_limits(processes: int, periods: int) -> None:
+    require_size(processes, "processes", periods, MOST_PERIODS, MOST_CELLS)
 
 
 def least_demand(instance: CyclicInstance) -> int:

@@ -8,7 +8,7 @@ import itertools
 from pydantic import Field
 
 from instances.draws import Draws
-from instances.freight.types import FreightInstance, require_size
+from instances.freight.types import FreightInstance, require_within_limits
 from instances.records import Params, Whole
 from instances.suites import Suite
 
@@ -23,7 +23,7 @@ class Size(Params):
 
 
 def draw(size: Size, seed: int, replicate: int) -> FreightInstance:
-    require_size(size.products, size.periods)
+    require_within_limits(size.products, size.periods)
     name = f"m{size.products:02}t{size.periods:02}w{size.container_capacity}f{size.freight_rate}-{replicate}"
     draws = Draws("freight", name, seed)
     return FreightInstance.parse(

@@ -19,6 +19,7 @@ from instances.records import (
     numbered,
     require_distinct,
     require_periods,
+    require_size,
 )
 
 TOLERANCE = 1e-6  # of a unit for an order or a shortage, and of a container for a load
@@ -53,7 +54,7 @@ class FreightInstance(Instance):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        require_size(len(self.products), self.periods)
+        require_within_limits(len(self.products), self.periods)
         require_distinct("products", (product.name for product in self.products))
         for product in self.products:
             require_periods(self.periods, {f"products.{product.name}.{field}": value for field, value in product})
@@ -84,9 +85,5 @@ def table_of(instance: FreightInstance, field: str) -> NDArray[np.float64]:
     return by_period((getattr(product, field) for product in instance.products), instance.periods)
 
 
-def require_size(products: int, periods: int) -> None:
-    if periods > MOST_PERIODS or products * periods > MOST_CELLS:
-        raise InputError(
-            f"{products:,} products over {periods:,} periods is too large: the limits are {MOST_PERIODS:,} periods, "
-            f"and {MOST_CELLS:,} for products times periods"
-        )
+def require_within_limits(products: int, periods: int) -> None:
+    require_size(products, "products", periods, MOST_PERIODS, MOST_CELLS)

@@ -68,7 +68,9 @@ def show_table(table: Table, numeric: bool = True) -> None:
 def _show_figures(figures: dict[str, Any]) -> None:
     """The single values; lists and tables are for the plan."""
     for name, value in figures.items():
-        if isinstance(value, str | int | float):
+        if isinstance(value, dict):
+            _show_figures(value)
+        elif isinstance(value, str | int | float):
             print(f"{name.replace('_', ' '):<25}{value if isinstance(value, str) else number(value)}")
 
 

@@ -46,6 +46,7 @@ class Sliced:
             with deferred_interrupt() as pressed:
                 search = self.begin(Task(ledger.instance, params, ledger.rng, ledger.solution))
                 _drive(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
+                ledger.statistics = getattr(search, "statistics", dict)()
 
 
 def _drive(search: Search, ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:

@@ -83,6 +83,10 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
         if not program.admits(first):  # HiGHS would drop it without a word
             raise SolverError("the start does not satisfy the model")
         hear(Event(time.monotonic(), first))
+    if not variables:  # neither solver takes a model without columns
+        hear(Event(time.monotonic(), np.zeros(0)))
+        hear(Event(time.monotonic(), bound=best))
+        return Outcome("finished", unscaled(best), unscaled(best))
     in_time = time.monotonic() < options.deadline
     ending: Ending = SOLVERS[solver].solve(program, options, first, hear) if in_time else "stopped"
 
@@ -100,13 +104,13 @@ def compile_model(model: Model) -> Compiled:
     cost = form.c.toarray()[0].astype(float)
     scale = int(form.objectives[0].sense) * _unit_of(cost)
     side, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=float)  # None becomes NaN
+    bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)  # None becomes NaN
     program = Program(
         cost=cost / scale,
         offset=float(form.c_offset[0]) / scale,
         lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
         upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
-        integer=np.array([variable.is_integer() for variable in form.columns]),
+        integer=np.array([variable.is_integer() for variable in form.columns], dtype=bool),
         row_lower=np.where(side <= 0, rhs, -np.inf),
         row_upper=np.where(side >= 0, rhs, np.inf),
         column_starts=form.A.indptr.astype(np.int32),

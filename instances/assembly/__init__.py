@@ -1,0 +1,1 @@
+"""Lot sizing and lead time quotations in assembly systems (Kianfar and Mokhtari)."""
