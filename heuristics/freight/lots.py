@@ -55,10 +55,12 @@ def replan(needs: Needs, orders: Reals, i: int, first: int, end: int, work: Recu
 
 
 @kernel
-def replan_at_random(needs: Needs, orders: Reals, i: int, noise: float, work: Recursion, rng: Generator) -> None:
+def replan_at_random(
+    needs: Needs, orders: Reals, i: int, around: int, noise: float, work: Recursion, rng: Generator
+) -> None:
     """Replan a window with noisy setup costs, which moves several lots in step."""
-    length = 2 + below(min(needs.periods, 30), rng)
-    first = below(needs.periods + length - 1, rng) - length + 1
+    length = 2 + below(min(needs.periods, 20), rng)
+    first = around - below(length, rng)
     first, end = max(0, first), min(needs.periods, first + length)
     while end < needs.periods and orders[i, end] == 0:
         end += 1
@@ -88,9 +90,8 @@ def open_order(needs: Needs, orders: Reals, i: int, t: int) -> None:
 
 
 @kernel
-def move_a_lot(needs: Needs, orders: Reals, i: int, rng: Generator) -> None:
-    """Open an order, close one, or shift one by a period or a few."""
-    t = below(needs.periods, rng)
+def move_a_lot(needs: Needs, orders: Reals, i: int, t: int, rng: Generator) -> None:
+    """Open an order in period `t`, or else close the order that serves it, or shift that by a period or a few."""
     if orders[i, t] == 0 and rng.random() < 0.3:
         open_order(needs, orders, i, t)
         return

@@ -15,7 +15,6 @@ from opt.methods.sliced import Sliced
 from opt.milp.program import SolverError
 from opt.problems.base import Problem
 
-OPENING_SHARE = 0.2
 NONZEROS_A_SECOND = 100_000  # of the MILP's share: with more, building it would take much of that
 MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and HiGHS
 
@@ -23,9 +22,10 @@ MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and HiGHS
 class Split(NamedTuple):
     """How a problem divides the time on one instance."""
 
-    opening: int  # evaluations that give the MILP a good start; they get at most OPENING_SHARE of the time
+    opening: int  # evaluations that give the MILP a good start
     milp_share: float  # 0 where the MILP would be of no use
     neighbourhood_share: float = 0
+    opening_share: float = 0.2  # the most that the opening may take
 
 
 def auto(
@@ -59,7 +59,7 @@ def auto(
         ):
             ledger.note("Used search alone: at this size the MILP would not repay its time.")
         else:
-            search.run(ledger, search.params(), OPENING_SHARE * seconds, shares.opening)
+            search.run(ledger, search.params(), shares.opening_share * seconds, shares.opening)
             try:
                 if goes_on():
                     deadline = end_of(shares.milp_share)

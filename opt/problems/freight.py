@@ -31,8 +31,11 @@ def methods() -> dict[str, Method]:
     from opt.methods.sliced import Sliced
 
     def split(instance: FreightInstance) -> Split:
+        """The MILP proves small instances. On larger ones it mostly gives a bound, and search finds the plans."""
         cells = len(instance.products) * instance.periods
-        return Split(opening=10 * cells**2, milp_share=0.7 if cells <= 100 else 0.3, neighbourhood_share=0.25)
+        if cells <= 100:
+            return Split(opening=10 * cells**2, milp_share=0.7, neighbourhood_share=0.1)
+        return Split(opening=cells**3, milp_share=0.2, neighbourhood_share=0.2, opening_share=0.6)
 
     search = Sliced("Our annealing of setups and containers, priced by flows", FlowSearch)
     return {
