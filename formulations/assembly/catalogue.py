@@ -53,11 +53,11 @@ def pattern_at(period: Integers, release: Integers, plan: Plan, j: int) -> int:
 
 
 def _patterns(costs: Costs, start: Plan | None, deadline: float) -> tuple[Integers, Integers, str | None]:
-    """Once the enumeration is cut short, a period gets just the patterns that release everything together."""
+    """Once the enumeration is cut short, a period gets two patterns: all released safely early, or all at once."""
     groups: list[Integers] = []
     lacked = None
     for j in range(costs.periods):
-        group = np.repeat(np.arange(max(0, j - costs.longest), j + 1)[:, None], costs.components, axis=1)
+        group = np.repeat(np.unique([max(0, j - costs.longest), j])[:, None], costs.components, axis=1)
         try:
             if not lacked and costs.demand.any():
                 found = patterns_for(costs, j, deadline)

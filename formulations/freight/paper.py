@@ -23,6 +23,9 @@ def model_p(needs: Needs) -> Model:
     # Volumes are rescaled so that the solvers neither drop the smallest nor tolerate more overload than the checker.
     smallest = needs.volume[needs.volume > 0].min(initial=needs.capacity)
     room = float(np.clip(0.01 * needs.capacity / smallest, 100, 1e6))
+    # Whole units of a rounded volume, such as three of 0.666667, can land within the checker's tolerance. Continuous
+    # amounts would always use it up, and then tip over.
+    allowance = TOLERANCE if needs.whole_units else 0
     need, volume = needs.need.tolist(), (needs.volume * room / needs.capacity).tolist()
     still_needed = (needs.due[:, -1:] - needs.due + needs.need).tolist()
 
@@ -48,7 +51,9 @@ def model_p(needs: Needs) -> Model:
     @model.Constraint(model.periods)
     def capacity(model: Model, t: int) -> Any:
         """The products share the period's containers (eq. 3)."""
-        return sum(volume[i - 1] * model.order[i, t] for i in model.products) <= room * model.containers[t]
+        return sum(volume[i - 1] * model.order[i, t] for i in model.products) <= room * (
+            model.containers[t] + allowance
+        )
 
     @model.Constraint(model.products, model.periods)
     def order_needs_setup(model: Model, i: int, t: int) -> Any:

@@ -121,9 +121,10 @@ def compile_model(model: Model) -> Compiled:
 
 
 def _unit_of(cost: Vector) -> float:
-    """A power of two that brings the costs between 1 and a million, as far as their spread allows.
+    """A power of two that raises the smallest cost towards 1, while the largest stays below a million.
 
-    The solvers' tolerances are absolute, so with tiny costs they would call any solution optimal.
+    The solvers' tolerances are absolute, so with tiny costs they would call any solution optimal. For the same reason
+    costs are never scaled down.
     """
     sizes = np.abs(cost[cost != 0])
-    return 2.0 ** math.floor(math.log2(max(min(sizes.min(), 1), sizes.max() / 1e6))) if sizes.size else 1.0
+    return 2.0 ** math.floor(math.log2(min(1, max(sizes.min(), sizes.max() / 1e6)))) if sizes.size else 1.0

@@ -62,6 +62,7 @@ def _command(options: Options, started: bool) -> list[str]:
         "timeMode": "elapsed",
         "sec": f"{max(0, options.deadline - time.monotonic()):.4f}",
         "ratioGap": options.gap,
+        "increment": 1e-7,  # the least improvement that it looks for
         "randomCbcSeed": 1 + options.seed % (2**31 - 1),  # 0 would mean the time of day
         "threads": options.threads if options.threads > 1 else 0,
     } | ({"mipStart": "start.txt"} if started else {})

@@ -27,6 +27,7 @@ class Comparison(NamedTuple):
 
 def comparisons(trials: "DataFrame") -> Iterator[Comparison]:
     """One for each problem, since their objectives do not share a unit."""
+    trials = trials.assign(objective=trials["objective"].where(trials["status"] != "error"))
     for problem, own in trials.groupby("problem", sort=False):
         own = _with_reference(own, PROBLEMS[problem].sense)
         legend = LEGEND.format(shared=own[own["shared"]]["instance"].nunique(), instances=own["instance"].nunique())
