@@ -24,9 +24,13 @@ def kernel(function: F) -> F:
     A kernel cannot allocate arrays: numba's reference counting is switched off, because counting every array of a
     NamedTuple at every call costs more than most kernels do. For the same reason it is inlined into its callers.
     """
-    compiled = numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function)
+    return cached(numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+
+
+def cached(compiled: Any) -> Any:
+    """Keep what numba compiles for this function on disk."""
     configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(function)).parent, configured))
+    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(compiled.py_func)).parent, configured))
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -45,7 +49,11 @@ def uncompiled(function: F) -> F:
 def _cache_folder(package: Path, configured: str) -> Path:
     """A folder named for all the source that a kernel may call, since numba watches only the kernel's own file."""
     layers = "instances", "formulations", "heuristics"
-    folders = ["formulations", "heuristics", *(f"{layer}/{package.name}" for layer in layers)]
+    folders = [
+        "formulations",
+        "heuristics",
+        *(f"{layer}/{part}" for layer in layers for part in (package.name, "queueing")),
+    ]
     sources = sorted(source for folder in folders for source in (ROOT / folder).glob("*.py"))
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     return Path(configured or package / "__pycache__") / f"kernels-{digest[:16]}"

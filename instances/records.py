@@ -40,6 +40,12 @@ def _number(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _finite(value: Any) -> Any:
+    if not abs(value := _number(value)) <= LARGEST_EXACT:
+        raise ValueError(f"should be a finite number within 2^53, not {shown(value)}")
+    return value
+
+
 def _name(text: str) -> str:
     if not text.strip() or any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
         raise ValueError(f"should be one line of visible text, not {shown(text)}")
@@ -81,6 +87,7 @@ def _per_period(value: Any) -> float | tuple[float, ...]:
 
 Whole = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
+Number = Annotated[float, SkipValidation, BeforeValidator(_finite)]  # a whole one stays an int
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AfterValidator(_name)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], SkipValidation, BeforeValidator(_matrix)]

@@ -7,20 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
     from instances.assembly.types import AssemblyInstance, AssemblySolution
     from instances.base import Instance, Solution
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
     from instances.freight.types import FreightInstance, FreightSolution
+    from opt.evolution import differential_evolution
     from opt.files import load, save
     from opt.methods.custom import Run
     from opt.result import Result
-    from opt.solving import check, formulate, solve
+    from opt.solving import check, formulate, probe_convexity, solve
     from opt.study.running import Study, compare
     from opt.table import generate
 
 # Each is imported on first use, so that the command line and the solver processes start quickly.
 _HOMES = {
+    "ArpLotsInstance": "instances.arp_lots.types",
+    "ArpLotsSolution": "instances.arp_lots.types",
     "AssemblyInstance": "instances.assembly.types",
     "AssemblySolution": "instances.assembly.types",
     "CyclicInstance": "instances.cyclic.types",
@@ -35,16 +39,18 @@ _HOMES = {
     "Study": "opt.study.running",
     "check": "opt.solving",
     "compare": "opt.study.running",
+    "differential_evolution": "opt.evolution",
     "formulate": "opt.solving",
     "generate": "opt.table",
     "load": "opt.files",
+    "probe_convexity": "opt.solving",
     "save": "opt.files",
     "solve": "opt.solving",
 }
 __all__ = [
-    "AssemblyInstance", "AssemblySolution", "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
-    "InputError", "Instance", "Result", "Run", "Solution", "Study",
-    "check", "compare", "formulate", "generate", "load", "save", "solve",
+    "ArpLotsInstance", "ArpLotsSolution", "AssemblyInstance", "AssemblySolution", "CyclicInstance", "CyclicSolution",
+    "FreightInstance", "FreightSolution", "InputError", "Instance", "Result", "Run", "Solution", "Study",
+    "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "save", "solve",
 ]  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from instances.base import Instance, Solution, Verdict
 from instances.errors import InputError
-from instances.records import Real, Record, Whole
+from instances.records import Real, Record, Seed, Whole
 from opt.problems.base import Problem
 from opt.result import OPTIMAL_GAP, Result, Status, TracePoint, number, relative_gap
 
@@ -26,8 +26,16 @@ class Budget(Record):
     max_evaluations: Annotated[Whole, Field(ge=1, le=10**18)] | None = None
 
     @property
+    def is_given(self) -> bool:
+        return bool(self.time_limit or self.max_evaluations)
+
+    @property
     def seconds(self) -> float:
         return self.time_limit or (math.inf if self.max_evaluations else DEFAULT_SECONDS)
+
+
+class Settings(Budget):
+    seed: Seed = 1
 
 
 class RefusedError(Exception):
@@ -124,9 +132,12 @@ class Ledger:
             self._record(at, bound=self.bound)
 
     def result(self, method: str, failure: Status | None = None) -> Result:
-        seconds, best = time.monotonic() - self.started, None if failure else self.best
+        """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
+        seconds, best = time.monotonic() - self.started, None if failure == "invalid" else self.best
+        if failure:
+            self.bound = None
         self._reconcile_bound()
-        bound = None if failure else self.bound
+        bound = self.bound
         return Result(
             status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
             objective=best.objective if best else None,
@@ -139,7 +150,7 @@ class Ledger:
             solution=best.solution if best else None,
             breakdown=self._breakdown(best) if best else None,
             message=" ".join(self._notes),
-            trace=() if failure else self._trace(),
+            trace=() if failure == "invalid" else self._trace(),
         )
 
     def _breakdown(self, best: Incumbent) -> dict[str, Any]:

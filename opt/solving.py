@@ -5,23 +5,23 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import Field
 
 from formulations.base import Model
 from instances.base import Instance, Verdict
 from instances.errors import InputError, choose, located
-from instances.records import Params, Seed
+from instances.records import Params, Record, Seed, Whole
 from opt.disk import replacing, require_writable
 from opt.files import InstanceSource, SolutionSource, load, load_solution
-from opt.ledger import Budget, Ledger, RefusedError, Watcher
+from opt.ledger import Budget, Ledger, RefusedError, Settings, Watcher
 from opt.methods.base import Method
 from opt.methods.custom import Function, custom, load_function, split_reference
 from opt.problems.base import Problem
 from opt.result import MethodError, Result, Status, sentence
 from opt.table import problem_of
-
-
-class Settings(Budget):
-    seed: Seed = 1
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def choose_method(problem: Problem, method: str | Function, given: Mapping[str, 
         name, entry = method, custom(load_function(*reference))
     else:
         name, entry = method, choose(f"{problem.name} method", method, problem.methods())
-    if "stop" in entry.params.model_fields and not (budget.time_limit or budget.max_evaluations):
+    if "stop" in entry.params.model_fields and not budget.is_given:
         given = {"stop": "paper", **given}
     with located(name):
         return Choice(name, entry, entry.params.parse(given))
@@ -110,11 +110,31 @@ def check(instance: InstanceSource, solution: SolutionSource) -> Verdict:
 def formulate(instance: InstanceSource, formulation: str | None = None) -> Model:
     """The instance as a Pyomo model, in the named formulation or else the problem's default."""
     instance = load(instance)
-    formulations = problem_of(instance).formulations()
-    built = choose("formulation", formulation or next(iter(formulations), None), formulations).built(instance)
+    if not (formulations := problem_of(instance).formulations()):
+        raise InputError(f"{instance.problem} is nonlinear, and has no MILP")
+    built = choose("formulation", formulation or next(iter(formulations)), formulations).built(instance)
     if built.restriction:
         raise InputError(f"{instance.name}: is too large for an exact model, since {built.restriction}")
     return built.model
+
+
+class Probe(Record):
+    samples: Whole = Field(ge=1, le=100_000)
+    seed: Seed
+
+
+def probe_convexity(instance: InstanceSource, *, samples: int = 2000, seed: int = 1) -> Any:
+    """Test whether an `arp-lots` instance's objective is convex in its lot sizes, at random points.
+
+    The answer has `second_differences` and `chords`, each with `tested`, `violated`, `worst` and `witness`.
+    """
+    instance, asked = load(instance), Probe.parse({"samples": samples, "seed": seed})
+    problem = problem_of(instance)
+    if not problem.convexity_probe:
+        raise InputError(f"{problem.name} has no convexity probe")
+    if reason := problem.why_infeasible(instance):
+        raise InputError(reason)
+    return problem.convexity_probe(instance, asked.samples, np.random.default_rng(asked.seed))
 
 
 def export(instance: Instance, formulation: str | None, path: Path) -> None:

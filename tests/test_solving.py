@@ -11,9 +11,9 @@ import time
 import pytest
 
 import opt
-from opt.ledger import Budget, Ledger
+from opt.ledger import Budget, Ledger, Settings
 from opt.milp import highs
-from opt.solving import Settings, choose_method, execute
+from opt.solving import choose_method, execute
 from opt.table import PROBLEMS
 from tests.cyclic.cases import TABLE_2, drawn
 
@@ -135,6 +135,11 @@ def test_a_users_method_that_fails(method, status, message):
     result = opt.solve(FIRST, method, time_limit=0.2)
     assert (result.status, result.objective, result.solution) == (status, None, None)
     assert message in result.message
+
+
+def test_an_error_keeps_what_was_found_before_it():
+    result = opt.solve(FIRST, lambda instance, run: run.report(TABLE_2) or 1 / 0)
+    assert (result.status, result.objective, result.trace[-1].objective) == ("error", 61, 61)
 
 
 @pytest.mark.parametrize(

@@ -134,5 +134,5 @@ def test_the_comparison_counts_failures_and_averages_only_over_shared_instances(
 def test_the_demo_runs(lotbench, tmp_path):
     assert lotbench("study", "run", "demo", "--time-limit", 0.3).returncode == 0
     table = pd.read_csv(tmp_path / "results/demo/results.csv")
-    assert set(table["method"]) == {"HiGHS", "CBC", "Paper's GA", "auto"}
+    assert set(table["method"]) == {"HiGHS", "CBC", "Paper's GA", "Paper's DE", "auto"}
     assert not set(table["status"]) & {"error", "invalid", "infeasible"}

@@ -9,7 +9,7 @@ from opt.table import EXAMPLES, PROBLEMS, SUITES
 
 
 def _defaults(params: type[Params]) -> str:
-    return " ".join(f"{name}={str(value).lower()}" for name, value in params())
+    return " ".join(f"{name}={str(value).lower()}" for name, value in params() if value is not None)
 
 
 def _problems() -> Table:

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from contextlib import redirect_stdout
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -52,8 +53,9 @@ def solve(
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
     from opt.cli import display
     from opt.disk import replacing, require_writable
+    from opt.ledger import Settings
     from opt.plots import new_figure
-    from opt.solving import Settings, choose_method, execute
+    from opt.solving import choose_method, execute
     from opt.table import problem_of
 
     instance = opt.load(source, problem=problem, overrides=assignments(overrides))
@@ -81,7 +83,7 @@ def solve(
             print(json.dumps(result.to_dict(), allow_nan=False))
         else:
             display.show_result(instance, result)
-    raise Exit(0 if solution else 1)
+    raise Exit(0 if result.status in ("optimal", "feasible") else 1)
 
 
 @app.command()
@@ -148,6 +150,26 @@ def convert(
     """Write an instance in another format."""
     opt.save(opt.load(source, problem=problem, overrides=assignments(overrides)), target)
     print(f"Wrote {target}")
+
+
+@app.command()
+def probe(
+    source: InstanceArgument,
+    samples: Annotated[int, Option(metavar="N", help="How many tests of each kind.")] = 2000,
+    seed: SeedOption = 1,
+    as_json: JsonOption = False,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Test whether an arp-lots objective is convex in the lot sizes."""
+    from opt.cli import display
+
+    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    tests = asdict(opt.probe_convexity(instance, samples=samples, seed=seed))
+    if as_json:
+        print(json.dumps(tests))
+    else:
+        display.show_convexity(tests)
 
 
 app.add_typer(study, name="study")

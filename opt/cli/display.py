@@ -101,6 +101,17 @@ def show_verdict(verdict: Verdict) -> None:
         print(f"and {more} more, which --json lists")
 
 
+def show_convexity(tests: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        [name.replace("_", " "), t["tested"], t["violated"], f"{100 * t['worst']:.3g}%"] for name, t in tests.items()
+    ]
+    show_table(Table(["Test", "Tested", "Violated", "Worst"], rows))
+    if any(test["violated"] for test in tests.values()):
+        print("The objective is not convex. --json gives lots that show it.")
+    else:
+        print("No test was violated, which is evidence of convexity and not a proof.")
+
+
 def show_trial(done: int, total: int, trial: "Trial", result: Result) -> None:
     outcome = result.status if result.objective is None else f"{result.status} {number(result.objective)}"
     print(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}", file=sys.stderr)

@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from heuristics.base import Search, Task
+from heuristics.base import Search, Standing, Task
 from instances.records import Params
 from opt.interrupts import deferred_interrupt
 from opt.ledger import Ledger
@@ -17,7 +17,7 @@ from opt.methods.compiling import announcing_compilation
 from opt.problems.base import Problem
 
 SLICE_SECONDS = 0.005
-CHECKING_SHARE = 0.03  # of the time, at most, goes on checking incumbents for the trace
+CHECKING_SHARE = 0.03  # of the time goes on checking incumbents for the trace
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,21 @@ class Sliced:
     def method(self) -> Method:
         return Method(self.summary, self.params, self.run, lambda problem, _: self.prepare(problem))
 
+    def as_auto(self) -> Method:
+        """For a problem without a MILP."""
+
+        def run(ledger: Ledger, params: Any) -> None:
+            ledger.note("Used search alone: the problem is nonlinear, and has no MILP.")
+            self.run(ledger, params)
+
+        return replace(self.method(), summary="The best answer in the time: search, since there is no MILP", run=run)
+
     def prepare(self, problem: Problem) -> None:
-        """Compile, or load from the cache, by taking one step on a small instance."""
+        """Compile or load the kernels, by taking one step on a small instance. Load what the checker needs, too."""
         with announcing_compilation(f"{self.summary[0].lower()}{self.summary[1:]} ({problem.name})"):
             search = self.begin(Task(problem.examples[0], self.params(), np.random.default_rng(0)))
             search.advance(1, 1)
-            search.solution()
+            problem.checker(problem.examples[0], search.solution())
 
     def run(self, ledger: Ledger, params: Any, seconds: float = math.inf, evaluations: float = math.inf) -> None:
         """Search from the ledger's incumbent, within its budget and within `seconds` and `evaluations`."""
@@ -45,29 +54,42 @@ class Sliced:
         if not ledger.proved:
             with deferred_interrupt() as pressed:
                 search = self.begin(Task(ledger.instance, params, ledger.rng, ledger.solution))
-                _drive(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
+                _follow(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
                 ledger.statistics = getattr(search, "statistics", dict)()
 
 
-def _drive(search: Search, ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
-    """Without a deadline the horizon is fixed, so the clock only cuts the slices and cannot change the answer."""
-    began, earlier = time.monotonic(), ledger.evaluations or 0
-    spent, size, horizon = 0, 1, allowed if deadline == math.inf else 1
-    best, found_at, may_check_at = math.inf, None, began
-    over = False
-    while not over:
+def slices(advance: Callable[[int, int], Standing], seconds: float, allowed: float) -> Iterator[Standing]:
+    """Advance a search until it is over or its budget is spent, always by at least one evaluation.
+
+    Without a time limit the horizon is fixed, so the clock only cuts the slices and cannot change the answer.
+    """
+    began = time.monotonic()
+    spent, size = 0, 1
+    while True:
         sliced_at, until = time.monotonic(), int(min(spent + size, allowed))
-        spent, value = search.advance(until, int(horizon))
-        now = time.monotonic()
-        ledger.evaluations = earlier + spent
+        expected = max(spent, 1) * max(1.0, seconds / max(sliced_at - began, SLICE_SECONDS / 100))
+        standing = advance(until, int(min(allowed, expected)))
+        spent, took = standing.evaluations, time.monotonic() - sliced_at
+        yield standing
+        seconds_left = began + seconds - time.monotonic()
+        if spent < until or spent >= allowed or seconds_left <= 0:
+            return
+        size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(took, 1e-9))))
+
+
+def _follow(search: Search, ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
+    """Offer the ledger the search's improvements, as often as checking them can be afforded, and always the last."""
+    earlier, best, found_at, may_check_at = ledger.evaluations or 0, math.inf, None, 0.0
+    for spent, value in slices(search.advance, deadline - time.monotonic(), allowed):
+        now, ledger.evaluations = time.monotonic(), earlier + spent
         if value < best:
             best, found_at = value, now
-        over = spent < until or spent >= allowed or now >= deadline or interrupted()
-        if found_at and (over or now >= may_check_at):
+        if found_at and now >= may_check_at:
             ledger.offer(search.solution(), found_at)
-            found_at, may_check_at = None, now + (time.monotonic() - now) / CHECKING_SHARE
-            over = over or ledger.proved
-
-        seconds_left = max(0.0, deadline - now)
-        size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(now - sliced_at, 1e-9))))
-        horizon = min(allowed, spent + seconds_left * max(spent, 1) / max(now - began, 1e-9))
+            # Early on, when most of the progress is made, the gaps grow with the time instead.
+            took = time.monotonic() - now
+            found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
+        if ledger.proved or interrupted():
+            break
+    if found_at:
+        ledger.offer(search.solution(), found_at)

@@ -17,9 +17,9 @@ from instances.errors import InputError, choose, located
 from instances.records import Name, Record, Seed, require_distinct
 from opt.disk import read_text
 from opt.files import load
-from opt.ledger import Budget
+from opt.ledger import Budget, Settings
 from opt.methods.custom import Function, split_reference
-from opt.solving import Settings, choose_method
+from opt.solving import choose_method
 from opt.table import EXAMPLES, PROBLEMS, Sample
 
 BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}

@@ -1,0 +1,1 @@
+"""The compiled objectives of ARP lot sizing."""

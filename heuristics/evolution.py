@@ -1,0 +1,187 @@
+"""Differential evolution, as in section 4.1 of Lieckens and Vandaele's lot-sizing paper.
+
+It never calls an objective itself, which lets every caller's loop be compiled and cached with its own:
+
+    while goes_on(evolution, until):
+        propose(evolution, rng)
+        # evaluate `evolution.point`; write each constraint's excess over 0 to `evolution.violation`
+        select(evolution, value)
+"""
+
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from pydantic import Field, field_validator, model_validator
+
+from heuristics.base import PaperParams
+from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel, scalars
+from instances.records import Real, Whole
+
+RAND_1, RAND_2, CURRENT_TO_RAND = range(3)
+SCHEMES = {"rand/1/bin": RAND_1, "rand/2/bin": RAND_2, "current-to-rand/1": CURRENT_TO_RAND}
+RUNNING, CONVERGED, OUT_OF_GENERATIONS = range(3)
+FEWEST_MEMBERS = 20  # the paper's 2P nearly always fails with two or three variables
+
+
+class EvolutionParams(PaperParams):
+    """The defaults are the paper's best."""
+
+    scheme: Literal["rand/1/bin", "rand/2/bin", "current-to-rand/1"] = "current-to-rand/1"
+    population: Annotated[Whole, Field(ge=4, le=1_000_000)] | None = None  # N; twice the variables, if left out
+    f: Real = Field(default=0.6, gt=0, le=2)
+    k: Annotated[Real, Field(ge=-0.5, le=1.5)] | None = None  # drawn from [0, 1] for each coordinate, if left out
+    crossover_rate: Real = Field(default=0.99, ge=0, le=1)  # CR; current-to-rand/1 has no crossover
+    max_generations: Whole = Field(default=100_000, ge=1, le=10**12)
+    tolerance: Real = Field(default=1e-7, ge=0)  # on the population's relative spread
+
+    @field_validator("k", mode="before")
+    @classmethod
+    def _random(cls, k: object) -> object:
+        return None if isinstance(k, str) and k == "random" else k
+
+    @model_validator(mode="after")
+    def _enough_donors(self) -> Self:
+        if self.scheme == "rand/2/bin" and (self.population or FEWEST_MEMBERS) < 6:
+            raise ValueError("population: rand/2/bin needs at least 6 members")
+        return self
+
+
+class Evolution(NamedTuple):
+    lower: Reals  # [variable]
+    upper: Reals  # for a whole variable, one above its largest value
+    whole: NDArray[np.bool_]
+    members: Reals  # [generation's parity, member, variable]: not truncated
+    values: Reals  # [member]: infinite if it breaks a constraint
+    violations: Reals  # [member, constraint]
+    donors: Integers
+    point: Reals  # the trial vector as it is evaluated: truncated
+    violation: Reals  # [constraint]: the trial vector's
+    best: Reals  # the best feasible point
+    now: Scalars
+
+
+def evolution_for(
+    lower: Reals, upper: Reals, whole: NDArray[np.bool_], constraints: int, params: EvolutionParams
+) -> Evolution:
+    """The bounds of whole variables must be whole. Unless `stop` is "paper", a run that ends starts another."""
+    variables = len(lower)
+    size = params.population or max(FEWEST_MEMBERS, 2 * variables)
+    now = scalars(
+        **{"evaluations": 0, "best": np.inf, "generation": 0, "member": 0, "state": RUNNING},
+        scheme=SCHEMES[params.scheme],
+        f=params.f,
+        k=np.nan if params.k is None else params.k,
+        crossover_rate=1.0 if params.scheme == "current-to-rand/1" else params.crossover_rate,
+        max_generations=params.max_generations,
+        tolerance=params.tolerance,
+        restarts=params.stop != "paper",
+    )
+    return Evolution(
+        lower,
+        upper + whole,
+        whole,
+        members=np.zeros((2, size, variables)),
+        values=np.zeros(size),
+        violations=np.zeros((size, constraints)),
+        donors=np.zeros(5, np.int64),
+        point=np.zeros(variables),
+        violation=np.zeros(constraints),
+        best=np.zeros(variables),
+        now=now,
+    )
+
+
+@kernel
+def goes_on(evolution: Evolution, until: int) -> bool:
+    return evolution.now["evaluations"] < until and evolution.now["state"] == RUNNING
+
+
+@kernel
+def propose(evolution: Evolution, rng: Generator) -> None:
+    """Build the next member's trial vector, in its place in the next generation, and truncate it into `point`."""
+    now, lower, upper = evolution.now, evolution.lower, evolution.upper
+    trial = evolution.members[(now["generation"] + 1) % 2, now["member"]]
+    if now["generation"] == 0:
+        for v in range(len(trial)):
+            trial[v] = lower[v] + rng.random() * (upper[v] - lower[v])  # eq. 12
+    else:
+        mutate(evolution, evolution.members[now["generation"] % 2], trial, rng)
+    for v in range(len(trial)):
+        evolution.point[v] = min(np.floor(trial[v]), upper[v] - 1) if evolution.whole[v] else trial[v]
+
+
+@kernel
+def mutate(evolution: Evolution, parents: Reals, trial: Reals, rng: Generator) -> None:
+    """Eq. 13, and the boundary check of section 4.1.5."""
+    now, r = evolution.now, evolution.donors
+    n, scheme, f, k, crossover_rate = now["member"], now["scheme"], now["f"], now["k"], now["crossover_rate"]
+    draw_donors(r[: 5 if scheme == RAND_2 else 3], n, len(parents), rng)
+    certain = below(len(trial), rng)
+    for v in range(len(trial)):
+        x = parent = parents[n, v]
+        if crossover_rate == 1 or v == certain or rng.random() <= crossover_rate:
+            if scheme == RAND_1:
+                x = parents[r[2], v] + f * (parents[r[0], v] - parents[r[1], v])
+            elif scheme == RAND_2:
+                x = parents[r[4], v] + f * (parents[r[0], v] + parents[r[1], v] - parents[r[2], v] - parents[r[3], v])
+            else:
+                x += (rng.random() if np.isnan(k) else k) * (parents[r[2], v] - parent)
+                x += f * (parents[r[0], v] - parents[r[1], v])
+        if x < evolution.lower[v]:
+            x = evolution.lower[v] + rng.random() * (parent - evolution.lower[v])
+        elif x > evolution.upper[v]:
+            x = parent + rng.random() * (evolution.upper[v] - parent)
+        trial[v] = x
+
+
+@kernel
+def draw_donors(donors: Integers, member: int, size: int, rng: Generator) -> None:
+    """Members that differ from each other and from `member`."""
+    for d in range(len(donors)):
+        taken = True
+        while taken:
+            donors[d] = below(size, rng)
+            taken = donors[d] == member
+            for earlier in range(d):
+                taken |= donors[d] == donors[earlier]
+
+
+@kernel
+def select(evolution: Evolution, value: float) -> None:
+    """Lampinen's rule (section 4.1.6). `value` is ignored if a constraint is broken, so it need not be computed."""
+    now, n = evolution.now, evolution.now["member"]
+    feasible = no_worse = True
+    for c in range(len(evolution.violation)):
+        feasible &= evolution.violation[c] == 0
+        no_worse &= evolution.violation[c] <= evolution.violations[n, c]
+    if not feasible or np.isnan(value):
+        value = np.inf
+    if now["generation"] == 0 or (value <= evolution.values[n] if feasible else no_worse):
+        evolution.values[n] = value
+        copy(evolution.violation, evolution.violations[n])
+    else:
+        copy(evolution.members[now["generation"] % 2, n], evolution.members[(now["generation"] + 1) % 2, n])
+    if value < now["best"]:
+        now["best"] = value
+        copy(evolution.point, evolution.best)
+    now["evaluations"] += 1
+    now["member"] = (n + 1) % len(evolution.values)
+    if now["member"] == 0:
+        end_generation(evolution)
+
+
+@kernel
+def end_generation(evolution: Evolution) -> None:
+    """The two stopping rules of section 5."""
+    now, best, worst = evolution.now, np.inf, -np.inf
+    for value in evolution.values:
+        best, worst = min(best, value), max(worst, value)
+    now["generation"] += 1
+    if worst < np.inf and (worst == best or worst - best < now["tolerance"] * abs(worst)):
+        now["state"] = CONVERGED
+    elif now["generation"] > now["max_generations"]:
+        now["state"] = OUT_OF_GENERATIONS
+    if now["state"] != RUNNING and now["restarts"]:
+        now["state"], now["generation"] = RUNNING, 0

@@ -1,0 +1,47 @@
+"""Resources and operations. SCV is the squared coefficient of variation: variance over squared mean."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from instances.errors import InputError
+from instances.records import Amount, Name, Record, Whole
+
+Positive = Annotated[Amount, Field(ge=1e-9)]
+Scv = Annotated[Amount, Field(le=1e6)]
+
+
+class Resource(Record):
+    name: Name
+    servers: Whole = Field(default=1, ge=1, le=1000)
+    mttr: Amount = 0.0  # mean hours to repair
+    mtbf: Positive | None = None  # mean hours between failures
+    efficiency: Annotated[Positive, Field(le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _breakdowns_have_a_rate(self) -> Self:
+        if self.mttr and self.mtbf is None:
+            raise InputError("mttr is given, so mtbf is needed too")
+        return self
+
+    def availability(self, net_hours: float, calendar_hours: float) -> float:
+        """The share of all hours in which it can work (section 3.1). `net_hours` is after maintenance."""
+        working = self.mtbf / (self.mtbf + self.mttr) if self.mtbf else 1.0
+        return net_hours * self.efficiency * working / calendar_hours
+
+
+class Operation(Record):
+    resource: Name
+    setup_time: Amount = 0.0  # SU
+    setup_scv: Scv = 1.0
+    setup_cost: Amount = 0.0  # suc
+    unit_time: Amount  # PR
+    unit_scv: Scv = 1.0
+    rework: Annotated[Amount, Field(le=0.999)] = 0.0
+    holding_cost: Amount = 0.0  # hc
+
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        if self.setup_time + self.unit_time < 1e-12:
+            raise InputError("setup_time and unit_time are both 0; leave out an operation that takes no time")
+        return self
