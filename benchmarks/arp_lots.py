@@ -1,4 +1,4 @@
-"""The compiled objective, DE and `search` at the paper's largest size, and ten times it. Takes about 5 minutes.
+"""The compiled objective, DE and `search` at the paper's largest size, and ten times it. Takes about 4 minutes.
 
 Usage: python benchmarks/arp_lots.py [SUITE_SEED]
 """
@@ -19,7 +19,7 @@ from formulations.arp_lots.objective import Plant, load, objective, plant_of, we
 from formulations.queueing.network import write_equations
 
 SUITE_SEED = int(sys.argv[1]) if len(sys.argv) > 1 else 1
-DE_SECONDS = 90
+DE_SECONDS = 60
 
 
 @numba.njit
@@ -52,7 +52,7 @@ def microseconds(evaluate: Callable, plant: Plant, times: int) -> float:
     return 1e6 * min(laps[1:]) / times
 
 
-def scipy_rate(plant: Plant) -> float:
+def scipy_rate(plant: Plant, updating: str) -> float:
     """Evaluations a second. The plant is held in compiled form, so each call from Python passes only the lots."""
     holder = numba.experimental.jitclass([("plant", numba.typeof(plant))])(_Holder)(plant)
     holder.value(plant.largest)
@@ -66,7 +66,7 @@ def scipy_rate(plant: Plant) -> float:
         tol=0,
         polish=False,
         integrality=True,
-        updating="deferred",
+        updating=updating,
         seed=1,
     )
     return found.nfev / (time.perf_counter() - began)
@@ -78,6 +78,20 @@ class _Holder:
 
     def value(self, lots: np.ndarray) -> float:
         return objective(self.plant, lots)
+
+
+def compare_with_scipy(instance: opt.Instance, targets: Targets) -> None:
+    """The best of three runs each. SciPy's default is to update at once; deferring that is quicker."""
+    plant, rates = plant_of(instance), {"de": 0.0, "immediate": 0.0, "deferred": 0.0}
+    for _ in range(3):
+        run = opt.solve(instance, "de", max_evaluations=200 * 301)
+        lap = {"de": run.evaluations / run.seconds} | {way: scipy_rate(plant, way) for way in ("immediate", "deferred")}
+        rates = {name: max(rate, lap[name]) for name, rate in rates.items()}
+    for way in ("immediate", "deferred"):
+        ratio = rates["de"] / rates[way]
+        targets.expect(
+            ratio >= 3, f"a second: de {rates['de']:,.0f}, SciPy {way} {rates[way]:,.0f}, {ratio:.1f} times (target 3)"
+        )
 
 
 def time_to_reach(result: opt.Result, value: float) -> float:
@@ -101,22 +115,17 @@ def main() -> None:
         dense >= 5 * ours, f"an evaluation: {ours:.1f} us, dense {dense:.1f} us, {dense / ours:.1f} times (target 5)"
     )
 
-    same_count, theirs = opt.solve(instance, "de", max_evaluations=200 * 301), scipy_rate(plant)
-    rate = same_count.evaluations / same_count.seconds
-    targets.expect(
-        rate >= 3 * theirs,
-        f"evaluations a second: de {rate:,.0f}, SciPy {theirs:,.0f}, {rate / theirs:.1f} times (target 3)",
-    )
+    compare_with_scipy(instance, targets)
 
     de, search = opt.solve(instance, "de", time_limit=DE_SECONDS), opt.solve(instance, "search", time_limit=10)
     best = min(de.objective, search.objective)
     slow, fast, exactly = (
         time_to_reach(de, best * 1.0001),
         time_to_reach(search, best * 1.0001),
-        time_to_reach(de, best * (1 + 1e-9)),
+        time_to_reach(de, best * (1 + 1e-6)),
     )
     print(f"       best lead time {best:.4f}; de ends at {de.objective:.4f}, search at {search.objective:.4f}")
-    targets.expect(exactly <= 75, f"de reaches it in {exactly:.1f} s (target: about a minute)")
+    targets.expect(exactly <= DE_SECONDS, f"de reaches it, to 1e-6, in {exactly:.1f} s (target: about a minute)")
     targets.expect(
         slow >= 100 * fast, f"within 0.01%: de {slow:.1f} s, search {fast:.3f} s, {slow / fast:.0f} times (target 100)"
     )

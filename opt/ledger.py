@@ -137,12 +137,11 @@ class Ledger:
         if failure:
             self.bound = None
         self._reconcile_bound()
-        bound = self.bound
         return Result(
             status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
             objective=best.objective if best else None,
-            bound=bound,
-            gap=relative_gap(best.objective, bound) if best and bound is not None else None,
+            bound=self.bound,
+            gap=relative_gap(best.objective, self.bound) if best and self.bound is not None else None,
             seconds=seconds,
             evaluations=self.evaluations,
             method=method,
@@ -181,22 +180,16 @@ class Ledger:
 
     def _trace(self) -> tuple[TracePoint, ...]:
         """Improvements only, ending at the result's own figures. No claim may beat what the checker confirmed."""
-        trace: list[TracePoint] = []
-        objective = bound = None
+        trace = [TracePoint(0.0, None, None)]
         for point in sorted(self._points, key=lambda point: point.seconds):
-            before = objective, bound
-            confirmed = (
-                self.best and point.objective is not None and not self._beats(point.objective, self.best.objective)
-            )
-            if (
-                confirmed
-                and point.objective is not None
-                and (objective is None or self._beats(point.objective, objective))
-            ):
-                objective = point.objective
+            objective, bound = trace[-1].objective, trace[-1].bound
+            if point.objective is not None and self.best and not self._beats(point.objective, self.best.objective):
+                objective = (
+                    point.objective if objective is None or self._beats(point.objective, objective) else objective
+                )
             if point.bound is not None and self.bound is not None:
                 final = relative_gap(point.bound, self.bound) <= ROUNDING or self._beats(self.bound, point.bound)
                 bound = self.bound if final else point.bound
-            if (objective, bound) != before:
+            if (objective, bound) != (trace[-1].objective, trace[-1].bound):
                 trace.append(TracePoint(point.seconds, objective, bound))
-        return tuple(trace)
+        return tuple(trace[1:])

@@ -19,7 +19,7 @@ from instances.queueing.types import Operation, Resource
 Indices = NDArray[np.uint32]  # unsigned, which spares numba a test for a negative index at every use
 
 FULL = 1 - 1e-12  # short of 1, so that rounding never shows the checker an overload
-SETTLED = 1e-12
+SETTLED = 2e-11  # the relative change in a sweep at which Gauss-Seidel stops
 MOST_SWEEPS = 100_000
 
 

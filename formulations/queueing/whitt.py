@@ -6,6 +6,12 @@ from formulations.kernel import kernel
 
 
 @kernel
+def power(base: float, exponent: float) -> float:
+    """Quicker than `**`, which takes care over the last bit."""
+    return math.exp(exponent * math.log(base))
+
+
+@kernel
 def mean_wait(rho: float, ca: float, cs: float, servers: int, service_time: float) -> float:
     variability = ca + cs
     if rho == 0 or variability == 0:
@@ -13,10 +19,10 @@ def mean_wait(rho: float, ca: float, cs: float, servers: int, service_time: floa
     gamma, congestion = 0.0, rho / (1 - rho)
     if servers > 1:  # most resources have one server, and need neither the roots nor the power
         gamma = min(0.24, (servers - 1) * (math.sqrt(4 + 5 * servers) - 2) / (16 * servers * congestion))
-        congestion = rho ** (math.sqrt(2 * servers + 2) - 1) / (servers * (1 - rho))
+        congestion = power(rho, math.sqrt(2 * servers + 2) - 1) / (servers * (1 - rho))
     phi3 = (1 - 4 * gamma) * math.exp(-2 * (1 - rho) / (3 * rho))
     phi4 = (1 + gamma + phi3) / 2
-    psi = phi4 ** (2 - variability) if variability < 2 and phi4 < 1 else 1.0
+    psi = power(phi4, 2 - variability) if variability < 2 and phi4 < 1 else 1.0
     if ca < cs:
         return ((cs - ca) * phi3 + (cs + 3 * ca) * psi) / 4 * congestion * service_time
     return (4 * (ca - cs) * (1 + gamma) + cs * psi) / (4 * ca - 3 * cs) * variability / 2 * congestion * service_time
