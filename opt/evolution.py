@@ -50,13 +50,11 @@ def differential_evolution(
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     chosen = EvolutionParams.parse(({} if settings.is_given else {"stop": "paper"}) | dict(params or {}))
     lower, upper, is_whole = _box(bounds, whole)
+    value_of = _compiled("objective", objective, OBJECTIVE)
+    excess_of = _compiled("constraints", constraints, CONSTRAINTS) if constraints else unconstrained
+    evolution = evolution_for(lower, upper, is_whole, len(excess_of(upper.copy())), chosen)
+    rng = np.random.default_rng(settings.seed)
     with announcing_compilation("differential evolution"):
-        value_of = _compiled("objective", objective, OBJECTIVE)
-        excess_of = _compiled("constraints", constraints, CONSTRAINTS) if constraints else unconstrained
-        evolution, rng = (
-            evolution_for(lower, upper, is_whole, len(excess_of(upper.copy())), chosen),
-            np.random.default_rng(seed),
-        )
         loop = compiled_loop(evolution, rng)
     now = evolution.now
 

@@ -72,7 +72,9 @@ def _by_instance(trials: "DataFrame") -> Table:
     for instance, runs in trials.groupby("instance", sort=False):
         first = runs.iloc[0]
         best = (
-            "-" if runs["objective"].isna().all() else number(first["reference"]) + " (proved)" * bool(first["proved"])
+            "-"
+            if runs["objective"].isna().all()
+            else _rounded(first["reference"]) + " (proved)" * bool(first["proved"])
         )
         rows.append([instance, best, *(_cell(runs[runs["method"] == method]) for method in methods)])
     return Table(["Instance", "Best value", *methods], rows)
@@ -82,5 +84,8 @@ def _cell(runs: "DataFrame") -> str:
     if runs["objective"].isna().all():
         return "/".join(runs["status"].unique()) or "not run"
     failures = int(runs["failed"].sum())
-    mean = runs["objective"].mean()
-    return number(round(mean, 2) if abs(mean) >= 1 else float(f"{mean:.3g}")) + f" ({failures} failed)" * bool(failures)
+    return _rounded(runs["objective"].mean()) + f" ({failures} failed)" * bool(failures)
+
+
+def _rounded(value: float) -> str:
+    return number(round(value, 2) if abs(value) >= 1 else float(f"{value:.3g}"))

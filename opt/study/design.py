@@ -139,7 +139,9 @@ def _entrant(entry: Entry, folder: Path, problems: list[str], budget: Budget, sk
     if not fits:
         raise InputError(f"methods: {refusals[problems[0]]}")
     label = entry.label or (entry.name if reference else next(iter(fits.values())).name)
-    skipped += [f"{label} is skipped on {problem}: {error}" for problem, error in refusals.items()]
+    for problem, refusal in refusals.items():
+        reason = refusal if method in PROBLEMS[problem].methods() else "it is not one of that problem's methods"
+        skipped.append(f"{label} is skipped on {problem}: {reason}")
 
     if reference:
         identity = _digest([(folder / reference[0]).read_bytes().hex(), reference[1]])
