@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from formulations.base import Model
-from instances.base import Instance, Verdict
+from instances.base import Instance, Solution, Verdict
 from instances.errors import InputError, choose, located
 from instances.records import Params, Record, Seed, Whole
 from opt.disk import replacing, require_writable
@@ -78,9 +78,9 @@ def execute(
     if reason := problem.why_infeasible(instance):
         return Result(status="infeasible", seconds=0.0, method=choice.name, seed=settings.seed, message=reason)
     if start is not None:
-        if violations := check(instance, start).violations:
-            raise InputError(f"the start is not feasible: {violations[0]}")
-        start = load_solution(instance, start)
+        start, verdict = _loaded_and_checked(instance, start)
+        if verdict.violations:
+            raise InputError(f"the start is not feasible: {verdict.violations[0]}")
     try:
         choice.method.prepare(problem, choice.params)
     except MethodError as error:
@@ -102,9 +102,13 @@ def execute(
 
 def check(instance: InstanceSource, solution: SolutionSource) -> Verdict:
     """Test a solution against every rule. The verdict has `feasible`, `objective`, `breakdown` and `violations`."""
-    instance = load(instance)
-    with located(solution) if isinstance(solution, str | os.PathLike) else nullcontext():
-        return problem_of(instance).checker(instance, load_solution(instance, solution))
+    return _loaded_and_checked(load(instance), solution)[1]
+
+
+def _loaded_and_checked(instance: Instance, source: SolutionSource) -> tuple[Solution, Verdict]:
+    with located(source) if isinstance(source, str | os.PathLike) else nullcontext():
+        solution = load_solution(instance, source)
+        return solution, problem_of(instance).checker(instance, solution)
 
 
 def formulate(instance: InstanceSource, formulation: str | None = None) -> Model:
