@@ -1,17 +1,16 @@
 import hashlib
 import json
 
-import numpy as np
 import pytest
 
 import opt
 from heuristics.arp_lots.descent import DescentParams, SteepestDescent
 from heuristics.arp_lots.evolution import LotEvolution
 from heuristics.arp_lots.search import LotSearch
-from heuristics.base import Task
 from heuristics.evolution import EvolutionParams
 from instances.records import Params
 from tests.arp_lots.cases import drawn, enumerated, plant, reference_lots
+from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 SHOP = "arp-lots/small-shop"
 METHODS = ["auto", "search", "de", "sd"]
@@ -53,13 +52,7 @@ def test_on_a_plant_of_the_papers_size_sd_comes_close_and_search_matches_de(obje
     ("begin", "params"), [(LotEvolution, EvolutionParams()), (SteepestDescent, DescentParams()), (LotSearch, Params())]
 )
 def test_a_search_scores_as_the_checker_does_however_it_is_sliced(begin, params, objective):
-    case, answers = drawn(5, objective=objective), []
-    for size in (3000, 300):
-        search = begin(Task(case, params, np.random.default_rng(1)))
-        for until in range(size, 3001, size):
-            assert search.advance(until, 3000) == (until, pytest.approx(opt.check(case, search.solution()).objective))
-        answers.append(search.solution())
-    assert answers[0] == answers[1]
+    assert_scores_as_the_checker_however_sliced(begin, params, drawn(5, objective=objective), 3000, 300)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -9,6 +9,7 @@ from heuristics.assembly.search import RetuningSearch
 from heuristics.base import Task
 from instances.records import Params
 from tests.assembly.cases import drawn
+from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 CASE = drawn(9, 4, assembly_time=1, **{"demand.4": 0})
 COSTS = costs_of(CASE)
@@ -26,13 +27,7 @@ def ga(preset):
 
 @pytest.mark.parametrize(("begin", "params"), [(genetic.Genetic, genetic.GeneticParams()), (RetuningSearch, Params())])
 def test_a_search_scores_as_the_checker_does_however_it_is_sliced(begin, params):
-    answers = []
-    for size in (3000, 100):
-        search = begin(Task(CASE, params, np.random.default_rng(1)))
-        for until in range(size, 3001, size):
-            assert search.advance(until, 3000) == (until, pytest.approx(opt.check(CASE, search.solution()).objective))
-        answers.append(search.solution())
-    assert answers[0] == answers[1]
+    assert_scores_as_the_checker_however_sliced(begin, params, CASE, 3000, 100)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

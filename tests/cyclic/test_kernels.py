@@ -14,6 +14,7 @@ from heuristics.cyclic.sampling import Sampling
 from heuristics.cyclic.search import TimingSearch
 from instances.records import Params
 from tests.cyclic.cases import drawn, instance
+from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 SEARCHES = [
     (Sampling, PaperParams()),
@@ -32,13 +33,9 @@ def random_plan(case, seed):
 
 @pytest.mark.parametrize(("begin", "params"), SEARCHES)
 def test_a_search_scores_as_the_checker_does_however_it_is_sliced(begin, params):
-    case, answers = drawn(6, 30, peak_weight=2.5, extra_demand=True), []
-    for size in (6000, 250):
-        search = begin(Task(case, params, np.random.default_rng(1)))
-        for until in range(size, 6001, size):
-            assert search.advance(until, 6000) == (until, opt.check(case, search.solution()).objective)
-        answers.append(search.solution())
-    assert answers[0] == answers[1]
+    assert_scores_as_the_checker_however_sliced(
+        begin, params, drawn(6, 30, peak_weight=2.5, extra_demand=True), 6000, 250, exactly=True
+    )
 
 
 @pytest.mark.parametrize("scale", [1, 1000])

@@ -9,6 +9,7 @@ from heuristics.freight.search import FlowSearch
 from heuristics.freight.self_evolution import SelfEvolution
 from instances.records import Params
 from tests.freight.cases import awkward, drawn
+from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 SEARCHES = [
     (SelfEvolution, PaperParams()),
@@ -21,13 +22,7 @@ SEARCHES = [
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize(("begin", "params"), SEARCHES)
 def test_a_search_scores_as_the_checker_does_however_it_is_sliced(begin, params, seed):
-    case, answers = awkward(seed, products=6, periods=12), []
-    for size in (3000, 300):
-        search = begin(Task(case, params, np.random.default_rng(1)))
-        for until in range(size, 3001, size):
-            assert search.advance(until, 3000) == (until, pytest.approx(opt.check(case, search.solution()).objective))
-        answers.append(search.solution())
-    assert answers[0] == answers[1]
+    assert_scores_as_the_checker_however_sliced(begin, params, awkward(seed, products=6, periods=12), 3000, 300)
 
 
 @pytest.mark.parametrize(
