@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 F = TypeVar("F", bound=Callable[..., Any])
 Integers = NDArray[np.int64]
 Reals = NDArray[np.float64]
+Records = Any  # a NumPy array of records
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,6 +39,17 @@ def cached(compiled: Any) -> Any:
     finally:
         numba.config.CACHE_DIR = configured
     return compiled
+
+
+def records(**columns: Any) -> Records:
+    """A table whose rows a kernel reads by field name. The columns share one shape, or broadcast to it."""
+    arrays = np.broadcast_arrays(*columns.values())
+    table = np.empty(
+        arrays[0].shape, np.dtype([(k, a.dtype) for k, a in zip(columns, arrays, strict=True)], align=True)
+    )
+    for name, array in zip(columns, arrays, strict=True):
+        table[name] = array
+    return table
 
 
 def uncompiled(function: F) -> F:

@@ -1,10 +1,14 @@
 """Random draws that are the same on every machine and in every release, for generated instances."""
 
 import hashlib
+from collections.abc import Sequence
 from statistics import NormalDist
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+T = TypeVar("T")
 
 
 class Draws:
@@ -25,3 +29,10 @@ class Draws:
     def normal(self, mean: float, deviation: float, count: int) -> NDArray[np.float64]:
         """The last bit may differ between machines, so round the draws."""
         return np.array([NormalDist(mean, deviation).inv_cdf(p) for p in self.uniform(0, 1, count).tolist()])
+
+    def between(self, low: float, high: float) -> float:
+        """One draw, to three decimals."""
+        return round(float(self.uniform(low, high, 1)[0]), 3)
+
+    def one_of(self, options: Sequence[T]) -> T:
+        return options[int(self.integers(0, len(options) - 1, 1)[0])]

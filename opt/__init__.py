@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
+    from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
     from instances.assembly.types import AssemblyInstance, AssemblySolution
     from instances.base import Instance, Solution
     from instances.cyclic.types import CyclicInstance, CyclicSolution
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "ArpLotsInstance": "instances.arp_lots.types",
     "ArpLotsSolution": "instances.arp_lots.types",
+    "ArpPlanInstance": "instances.arp_plan.types",
+    "ArpPlanSolution": "instances.arp_plan.types",
     "AssemblyInstance": "instances.assembly.types",
     "AssemblySolution": "instances.assembly.types",
     "CyclicInstance": "instances.cyclic.types",
@@ -48,8 +51,9 @@ _HOMES = {
     "solve": "opt.solving",
 }
 __all__ = [
-    "ArpLotsInstance", "ArpLotsSolution", "AssemblyInstance", "AssemblySolution", "CyclicInstance", "CyclicSolution",
-    "FreightInstance", "FreightSolution", "InputError", "Instance", "Result", "Run", "Solution", "Study",
+    "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",
+    "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
+    "InputError", "Instance", "Result", "Run", "Solution", "Study",
     "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "save", "solve",
 ]  # fmt: skip
 

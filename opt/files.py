@@ -8,8 +8,8 @@ from typing import Any
 
 from instances.base import Instance, Solution
 from instances.errors import InputError, choose, located, shown, unknown
+from instances.overrides import overridden
 from opt.disk import format_json, parse_json, read_text, require_writable, write_text
-from opt.overrides import overridden
 from opt.result import Result
 from opt.table import EXAMPLES, PROBLEMS, problem_of
 

@@ -72,6 +72,9 @@ class Ledger:
     def time_left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 
+    def in_time(self, at: float) -> bool:
+        return at <= self.deadline + GRACE_SECONDS
+
     def require_time_limit(self) -> None:
         """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
         if self.deadline == math.inf:
@@ -111,7 +114,7 @@ class Ledger:
             raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
         if self.best and not self._beats(verdict.objective, self.best.objective):
             return
-        if self._is_late(at):
+        if not self.in_time(at):
             self.note(f"A solution of {number(verdict.objective)} came after the time limit, and does not count.")
             return
         self.best = Incumbent(verdict.objective, solution, verdict)
@@ -121,13 +124,13 @@ class Ledger:
 
     def claim(self, objective: float, at: float) -> None:
         """Trace a solver's own score of an incumbent that it does not hand over."""
-        if not self._is_late(at):
+        if self.in_time(at):
             self._record(at, objective=objective)
 
     def tighten(self, bound: float, at: float) -> None:
         if self.problem.ideal is not None and self._beats(bound, self.problem.ideal):
             bound = self.problem.ideal
-        if not self._is_late(at) and (self.bound is None or self._beats(self.bound, bound)):
+        if self.in_time(at) and (self.bound is None or self._beats(self.bound, bound)):
             self.bound = bound + 0.0  # never -0.0
             self._record(at, bound=self.bound)
 
@@ -137,6 +140,8 @@ class Ledger:
         if failure:
             self.bound = None
         self._reconcile_bound()
+        for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
+            self.note(warning)
         return Result(
             status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
             objective=best.objective if best else None,
@@ -157,9 +162,6 @@ class Ledger:
 
     def _beats(self, a: float, b: float) -> bool:
         return self.problem.sense * a < self.problem.sense * b
-
-    def _is_late(self, at: float) -> bool:
-        return at > self.deadline + GRACE_SECONDS
 
     def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
         self._points.append(TracePoint(max(0.0, at - self.started), objective, bound))

@@ -10,12 +10,13 @@ from instances.errors import choose, located
 from instances.records import Record, Seed, Whole
 from instances.suites import Suite
 from opt.problems.arp_lots import ARP_LOTS
+from opt.problems.arp_plan import ARP_PLAN
 from opt.problems.assembly import ASSEMBLY
 from opt.problems.base import Problem
 from opt.problems.cyclic import CYCLIC
 from opt.problems.freight import FREIGHT
 
-PROBLEMS = {problem.name: problem for problem in [CYCLIC, FREIGHT, ASSEMBLY, ARP_LOTS]}
+PROBLEMS = {problem.name: problem for problem in [CYCLIC, FREIGHT, ASSEMBLY, ARP_LOTS, ARP_PLAN]}
 
 EXAMPLES = {f"{p.name}/{example.name}": example for p in PROBLEMS.values() for example in p.examples}
 SUITES: dict[str, Suite] = {name: suite for p in PROBLEMS.values() for name, suite in p.suites.items()}

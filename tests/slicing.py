@@ -3,6 +3,7 @@ import pytest
 
 import opt
 from heuristics.base import Task
+from opt.table import problem_of
 
 
 def assert_scores_as_the_checker_however_sliced(begin, params, case, evaluations, size, exactly=False):
@@ -12,7 +13,7 @@ def assert_scores_as_the_checker_however_sliced(begin, params, case, evaluations
         search = begin(Task(case, params, np.random.default_rng(1)))
         for until in range(step, evaluations + 1, step):
             standing = search.advance(until, evaluations)
-            objective = opt.check(case, search.solution()).objective
+            objective = problem_of(case).sense * opt.check(case, search.solution()).objective
             assert standing == (until, objective if exactly else pytest.approx(objective)), (standing, objective)
         answers.append(search.solution())
     assert answers[0] == answers[1]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from formulations.kernel import Reals, kernel
-from formulations.queueing.whitt import mean_wait
+from formulations.queueing.whitt import mean_wait, wait_variance
 from instances.queueing.routing import routing_graph, stages
 from instances.queueing.types import Operation, Resource
 
@@ -52,6 +52,7 @@ class State(NamedTuple):
     departure: Reals  # the part of its departures' SCV that does not depend on its arrivals'
     known: Reals  # the right-hand side of eq. 7, over `arrivals`
     wait: Reals
+    wait_variance: Reals
     flow: Reals
     passed_on: Reals  # the share of the origin's arrival SCV that reaches the other end
 
@@ -170,4 +171,13 @@ def find_waits(layout: Layout, state: State) -> None:
         service = state.work[r] / state.arrivals[r] if state.arrivals[r] > 0 else 0.0  # eq. 2
         state.wait[r] = mean_wait(
             state.rho[r], max(0.0, state.arrival_scv[r]), state.service_scv[r], layout.servers[r], service
+        )
+
+
+@kernel
+def find_wait_variances(layout: Layout, state: State) -> None:
+    """After `find_waits`."""
+    for r in layout.order:
+        state.wait_variance[r] = wait_variance(
+            state.rho[r], max(0.0, state.arrival_scv[r]), state.service_scv[r], layout.servers[r], state.wait[r]
         )

@@ -4,7 +4,7 @@ A size, seed and replicate name one plant for good, so neither the draws nor the
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -51,14 +51,6 @@ def draw(size: Size, seed: int, replicate: int) -> ArpLotsInstance:
     return ArpLotsInstance.parse(data | {"name": name, "resources": machines, "products": products})
 
 
-def _between(draws: Draws, low: float, high: float) -> float:
-    return round(float(draws.uniform(low, high, 1)[0]), 3)
-
-
-def _one_of(draws: Draws, options: Sequence[Any]) -> Any:
-    return options[int(draws.integers(0, len(options) - 1, 1)[0])]
-
-
 def _routes(draws: Draws, products: int, operations: int, resources: int) -> list[list[int]]:
     """Resources not yet used come first. Routes run upwards, but every third ends by going back to a resource."""
     lengths = [min(4, operations // products)] * products
@@ -69,46 +61,46 @@ def _routes(draws: Draws, products: int, operations: int, resources: int) -> lis
         route: list[int] = []
         revisits = p % 3 == 0 and length > 2
         while len(route) < length - revisits:
-            r = unused.pop() if unused else _one_of(draws, range(resources))
+            r = unused.pop() if unused else draws.one_of(range(resources))
             if r not in route or len(route) >= resources:
                 route.append(r)
         route.sort()
-        routes.append([*route, _one_of(draws, route[:-1])] if revisits else route)
+        routes.append([*route, draws.one_of(route[:-1])] if revisits else route)
     return routes
 
 
 def _resource(draws: Draws, r: int) -> LotResource:
     return LotResource(
         name=f"M{r + 1}",
-        servers=_one_of(draws, (2, 2, 3, 4)) if r % 4 == 1 else 1,
-        working_hours=176 * _one_of(draws, (1, 2, 2, 3)),
-        maintenance_hours=_between(draws, 0, 8),
-        mttr=_between(draws, 0.5, 4) if r % 2 == 0 else 0,
-        mtbf=_between(draws, 80, 400),
-        efficiency=_between(draws, 0.85, 1),
+        servers=draws.one_of((2, 2, 3, 4)) if r % 4 == 1 else 1,
+        working_hours=176 * draws.one_of((1, 2, 2, 3)),
+        maintenance_hours=draws.between(0, 8),
+        mttr=draws.between(0.5, 4) if r % 2 == 0 else 0,
+        mtbf=draws.between(80, 400),
+        efficiency=draws.between(0.85, 1),
     )
 
 
 def _product(draws: Draws, route: list[int], numbers: Iterator[int]) -> dict[str, Any]:
     """The reference lot is a tenth of its largest. Every fifth of the plant's operations has rework."""
-    demand, reference = _between(draws, 200, 1200), _one_of(draws, range(15, 61))
+    demand, reference = draws.between(200, 1200), draws.one_of(range(15, 61))
     operations = []
     for r in route:
-        unit_time = _between(draws, 0.5, 1.5) * HOURS / demand
+        unit_time = draws.between(0.5, 1.5) * HOURS / demand
         operations.append(
             {
                 "resource": f"M{r + 1}",
                 "unit_time": unit_time,
-                "setup_time": unit_time * reference * _between(draws, 0.15, 0.45),
-                "setup_scv": _between(draws, 0.25, 1.5),
-                "unit_scv": _between(draws, 0.25, 1.5),
-                "rework": _between(draws, 0.02, 0.1) if next(numbers) % 5 == 0 else 0,
-                "holding_cost": _between(draws, 10, 30),
-                "setup_cost": _between(draws, 5, 25),
-                "setup_operators": _one_of(draws, (0.5, 1, 1, 2)),
+                "setup_time": unit_time * reference * draws.between(0.15, 0.45),
+                "setup_scv": draws.between(0.25, 1.5),
+                "unit_scv": draws.between(0.25, 1.5),
+                "rework": draws.between(0.02, 0.1) if next(numbers) % 5 == 0 else 0,
+                "holding_cost": draws.between(10, 30),
+                "setup_cost": draws.between(5, 25),
+                "setup_operators": draws.one_of((0.5, 1, 1, 2)),
             }
         )
-    return {"demand": demand, "arrival_scv": _between(draws, 0.5, 2), "max_lot": 10 * reference, "route": operations}
+    return {"demand": demand, "arrival_scv": draws.between(0.5, 2), "max_lot": 10 * reference, "route": operations}
 
 
 def _scale_times(draws: Draws, machines: list[LotResource], products: list[dict[str, Any]]) -> None:
@@ -119,7 +111,7 @@ def _scale_times(draws: Draws, machines: list[LotResource], products: list[dict[
             hours_a_unit = op["setup_time"] * 10 / product["max_lot"] + op["unit_time"] / (1 - op["rework"])
             work[op["resource"]] += product["demand"] / HOURS * hours_a_unit
     wanted = {
-        m.name: _between(draws, 0.55, 0.85)
+        m.name: draws.between(0.55, 0.85)
         * m.servers
         * m.availability((m.working_hours or 0) - m.maintenance_hours, HOURS)
         for m in machines

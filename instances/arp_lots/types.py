@@ -1,22 +1,19 @@
 """The data and decisions of ARP lot sizing."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from instances.base import Instance, Solution
-from instances.errors import InputError, located, unknown
-from instances.queueing.types import Operation, Positive, Resource, Scv
-from instances.records import Amount, Name, Number, Record, Whole, numbered, require_distinct, require_periods
+from instances.errors import InputError, located
+from instances.queueing.types import LARGEST_LOT, Lot, Operation, Positive, Resource, Scv, require_resources
+from instances.records import Amount, Name, Number, Record, numbered, require_distinct, require_periods
 
 MOST_PRODUCTS = 5000
 MOST_RESOURCES = 10_000
 MOST_OPERATIONS = 100_000
-LARGEST_LOT = 10**9
 STAIR_TOLERANCE = 1e-9  # of a block: labour that exactly fills its blocks is charged for the next, as in eq. 11
-
-Lot = Annotated[Whole, Field(ge=1, le=LARGEST_LOT)]
 
 
 class LotResource(Resource):
@@ -80,11 +77,7 @@ class ArpLotsInstance(Instance):
                     raise InputError(f"maintenance_hours should be less than its {hours:g} working hours")
         names = dict.fromkeys(resource.name for resource in self.resources)
         for product in self.products:
-            for step, operation in enumerate(product.route, 1):
-                if operation.resource not in names:
-                    raise InputError(
-                        f"products.{product.name}.route.{step}: {unknown('resource', operation.resource, names)}"
-                    )
+            require_resources(f"products.{product.name}.route", product.route, names)
         return self
 
     def row_names(self) -> dict[str, tuple[str, ...]]:

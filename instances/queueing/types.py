@@ -1,12 +1,16 @@
 """Resources and operations. SCV is the squared coefficient of variation: variance over squared mean."""
 
+from collections.abc import Collection, Sequence
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from instances.errors import InputError
+from instances.errors import InputError, unknown
 from instances.records import Amount, Name, Record, Whole
 
+LARGEST_LOT = 10**9
+
+Lot = Annotated[Whole, Field(ge=1, le=LARGEST_LOT)]
 Positive = Annotated[Amount, Field(ge=1e-9)]
 Scv = Annotated[Amount, Field(le=1e6)]
 
@@ -45,3 +49,9 @@ class Operation(Record):
         if self.setup_time + self.unit_time < 1e-12:
             raise InputError("setup_time and unit_time are both 0; leave out an operation that takes no time")
         return self
+
+
+def require_resources(place: str, operations: Sequence[Operation], names: Collection[str]) -> None:
+    for step, operation in enumerate(operations, 1):
+        if operation.resource not in names:
+            raise InputError(f"{place}.{step}: {unknown('resource', operation.resource, names)}")

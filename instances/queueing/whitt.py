@@ -29,13 +29,13 @@ def wait_variance(rho: float, ca: float, cs: float, servers: int, mean: float) -
 
 def chance_of_waiting(rho: float, ca: float, cs: float, servers: int) -> float:
     beta, z = (1 - rho) * sqrt(servers), (ca + cs) / (1 + cs)
-    markovian = _erlang_c(rho, servers) / _tail(beta)
-    heavy, light = min(1, markovian * _tail(beta / z)), min(1, markovian * _tail(2 * beta / (1 + ca)))
+    markovian = _erlang_c(rho, servers) / normal_tail(beta)
+    heavy, light = min(1, markovian * normal_tail(beta / z)), min(1, markovian * normal_tail(2 * beta / (1 + ca)))
     few_servers = rho**2 * heavy + (1 - rho**2) * light
     y = (servers - servers * rho - 0.5) / sqrt(servers * rho * z)
     if servers <= 6 or y <= 0.5 or ca >= 1:
         return few_servers
-    many_servers = ca * few_servers + (1 - ca) * _tail(y)
+    many_servers = ca * few_servers + (1 - ca) * normal_tail(y)
     share = 1 if y >= 1 else 2 * (1 - ca) * (y - 0.5)
     return min(1, share * many_servers + (1 - share) * few_servers)
 
@@ -47,6 +47,6 @@ def _erlang_c(rho: float, servers: int) -> float:
     return blocked / (1 - rho * (1 - blocked))
 
 
-def _tail(x: float) -> float:
+def normal_tail(x: float) -> float:
     """Of the standard normal distribution, above `x`."""
     return erfc(x / sqrt(2)) / 2

@@ -95,6 +95,8 @@ def show_result(instance: Instance, result: Result) -> None:
 def show_verdict(verdict: Verdict) -> None:
     _show_figures({"feasible": "yes" if verdict.feasible else "no", "objective": verdict.objective})
     _show_figures(verdict.breakdown or {})
+    for warning in (verdict.breakdown or {}).get("warnings", ()):
+        print(f"{'warning':<25}{warning}")
     for violation in verdict.violations[:MOST_VIOLATIONS]:
         print(f"{'violation':<25}{violation} (by {number(violation.amount)})")
     if (more := len(verdict.violations) - MOST_VIOLATIONS) > 0:

@@ -47,7 +47,7 @@ def draw_routing(
         for step, r in enumerate(dict.fromkeys(route)):
             progress.setdefault(r, []).append((step + 0.5) / len(set(route)))
     ranked = sorted(graph, key=lambda r: (np.mean(progress[r]), r))
-    columns = np.array_split(ranked, min(len(ranked), round(2.2 * len(ranked) ** 0.5)))
+    columns = np.array_split(ranked, min(len(ranked), round(len(ranked) ** 0.67)))
     place = {int(r): (x, (y + 0.5) / len(column)) for x, column in enumerate(columns) for y, r in enumerate(column)}
 
     small = len(graph) <= MOST_NAMED_NODES

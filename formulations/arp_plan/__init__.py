@@ -1,0 +1,1 @@
+"""ARP planning: the compiled profit, and the traditional plan as a MILP."""

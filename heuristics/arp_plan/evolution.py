@@ -1,0 +1,137 @@
+"""The paper's differential evolution on a plan (sections 3.5, 4.1 and 4.4). An evaluation is one trial vector."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from formulations.arp_plan.objective import find_work, net_hours, period_cost, set_hours
+from formulations.arp_plan.plant import Plan, Plant, plan_of, plant_of, solution_of
+from formulations.queueing.network import FULL
+from heuristics.arp_plan.genes import HOURS, LOT, ROUTING, TIMING, Genome, Group, decode, every_group, genome_for
+from heuristics.base import Standing, Task
+from heuristics.evolution import (
+    FEWEST_MEMBERS,
+    RUNNING,
+    Evolution,
+    EvolutionParams,
+    evolution_for,
+    goes_on,
+    propose,
+    select,
+)
+from heuristics.kernel import kernel
+from instances.arp_plan.capacity import lightest_plan
+from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+
+MOST_GENES = 20_000_000  # in the default population, which is 160 MB a generation
+STAGE_GENERATIONS = 5000  # the iterative mode's default limit on one stage
+MOST_DRAWS = 30  # for one feasible member; the paper has no limit, and so never ends on a tight plant
+NEARLY_ALL = 1e-3  # the paper's epsilon
+
+
+class PlanEvolutionParams(EvolutionParams):
+    mode: Literal["simultaneous", "iterative"] = "simultaneous"
+
+
+class Stage(NamedTuple):
+    """One run of DE on some of a plan's decisions, which affect only the periods from `first` to `last`."""
+
+    genome: Genome
+    evolution: Evolution
+    first: int
+    last: int
+
+
+def stage_for(plant: Plant, groups: list[Group], first: int, last: int, params: EvolutionParams) -> Stage:
+    genome = genome_for(plant, groups)
+    genes, constraints = len(genome.lower), (last - first + 1) * len(plant.resources)
+    size = params.population or max(FEWEST_MEMBERS, min(2 * genes, MOST_GENES // max(genes, 1)))
+    sized = params.model_copy(update={"population": size})
+    return Stage(genome, evolution_for(genome.lower, genome.upper, genome.whole, constraints, sized), first, last)
+
+
+class PlanEvolution:
+    def __init__(self, task: Task[ArpPlanInstance, ArpPlanSolution, PlanEvolutionParams]) -> None:
+        self.instance, self.params, self.rng, self.plant = task.instance, task.params, task.rng, plant_of(task.instance)
+        lightest = lightest_plan(task.instance).plan
+        assert lightest
+        self.plan, self.best = plan_of(self.plant, lightest), plan_of(self.plant, lightest)
+        self.spent, self.value = 0, np.inf
+        self.stages = self._stages()
+        self.stage: Stage | None = next(self.stages)
+
+    def advance(self, until: int, horizon: int) -> Standing:
+        while self.stage and self.spent < until:
+            genome, evolution, *_ = self.stage
+            before = int(evolution.now["evaluations"])
+            evolve(self.plant, self.stage, self.plan, before + until - self.spent, self.rng)
+            self.spent += int(evolution.now["evaluations"]) - before
+            if evolution.now["best"] < np.inf:
+                decode(self.plant, genome, evolution.best, self.plan)
+            if evolution.now["best"] < self.value:
+                self.value, self.best = float(evolution.now["best"]), Plan(*(part.copy() for part in self.plan))
+            if evolution.now["state"] != RUNNING:
+                self.stage = next(self.stages, None)
+        return Standing(self.spent, self.value)
+
+    def solution(self) -> ArpPlanSolution:
+        return solution_of(self.plant, self.best)
+
+    def _stages(self) -> Iterator[Stage]:
+        """The iterative mode takes the plan and the lots in turn, from the instance's lots, while the profit rises."""
+        plan = [group for kind in (TIMING, ROUTING, HOURS) for group in every_group(self.plant, kind)]
+        lots, params = every_group(self.plant, LOT), self.params
+        if params.mode == "simultaneous" or not len(genome_for(self.plant, lots).groups):
+            yield self._stage(plan + lots, params)
+            return
+        limit = {} if "max_generations" in params.model_fields_set else {"max_generations": STAGE_GENERATIONS}
+        to_its_end = params.model_copy(update={"stop": "paper", **limit})
+        while True:
+            self.plan.lots[:], last, gains = [product.lot for product in self.instance.products], np.inf, True
+            while gains:
+                yield self._stage(plan, to_its_end)
+                yield (stage := self._stage(lots, to_its_end))
+                value = stage.evolution.now["best"]
+                gains, last = value < np.inf and value < last - 10 * params.tolerance * abs(value), value
+            if params.stop == "paper":
+                return
+
+    def _stage(self, groups: list[Group], params: EvolutionParams) -> Stage:
+        return stage_for(self.plant, groups, 0, self.instance.periods - 1, params)
+
+
+@kernel
+def evolve(plant: Plant, stage: Stage, plan: Plan, until: int, rng: Generator) -> None:
+    genome, evolution, resources = stage.genome, stage.evolution, len(plant.resources)
+    while goes_on(evolution, until):
+        for _ in range(MOST_DRAWS):
+            propose(evolution, rng)
+            decode(plant, genome, evolution.point, plan)
+            if evolution.now["generation"] > 0 or draw_enough_hours(plant, stage, plan, rng):
+                break
+        value = -plant.revenue
+        for t in range(stage.first, stage.last + 1):
+            value += period_cost(plant, plan, t)
+            for m in range(resources):
+                evolution.violation[(t - stage.first) * resources + m] = max(0.0, plant.state.rho[m] - FULL)  # eq. 6
+        select(evolution, value)
+
+
+@kernel
+def draw_enough_hours(plant: Plant, stage: Stage, plan: Plan, rng: Generator) -> bool:
+    """Section 4.1: an overloaded resource draws its hours again, between what it has and the most."""
+    genome, evolution = stage.genome, stage.evolution
+    for t in range(stage.first, stage.last + 1):
+        find_work(plant, plan, t)
+    member = evolution.members[1, evolution.now["member"]]
+    for g in range(len(genome.groups)):
+        kind, t, m, gene = genome.groups[g, 0], genome.groups[g, 1], genome.groups[g, 2], genome.groups[g, 3]
+        while kind == HOURS and plan.work[t, m] > FULL * max(0.0, net_hours(plant, plan, t, m)):
+            room = genome.upper[gene] - member[gene]
+            if room <= NEARLY_ALL * genome.upper[gene]:
+                return False
+            member[gene] = evolution.point[gene] = member[gene] + rng.random() * room
+            set_hours(plant, plan, t, m, member[gene])
+    return True

@@ -1,0 +1,107 @@
+"""Tests a plan and scores it by eq. 24. Shares no code with a kernel."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from instances.arp_plan import period
+from instances.arp_plan.period import LeadTime, Output
+from instances.arp_plan.rules import decisions_of, violations
+from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from instances.base import Verdict, Violation
+from instances.queueing.network import Reals, Visit, steady_state, utilisation
+
+COSTS = tuple(
+    f"{kind}_cost"
+    for kind in (
+        *("work_in_process", "setup", "finished_goods", "backorder"),
+        *("outsourcing", "labour", "variable", "disposal"),
+    )
+)
+DOUBTFUL_SCV = 10  # of a lead time
+
+
+def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
+    plan = decisions_of(instance, solution)
+    if broken := tuple(violations(instance, plan)):
+        return Verdict(feasible=False, violations=broken)
+    calendar, paths, servers = instance.calendar(), instance.paths(), [r.servers for r in instance.resources]
+    regular, overtime = plan.shifts * calendar.shift, plan.overtime.clip(min=0)
+    net_hours = regular + overtime - calendar.maintenance
+    outputs = [period.outputs(instance, paths, plan, t, net_hours[:, t]) for t in range(instance.periods)]
+    rho = np.array([utilisation(servers, _visits(made)) for made in outputs]).T
+    if broken := tuple(_overloads(instance, rho, net_hours)):
+        return Verdict(feasible=False, violations=broken)
+
+    money = {name: np.zeros(instance.periods) for name in ("revenue", *COSTS)}
+    for resource, hours, extra in zip(instance.resources, regular, overtime, strict=True):
+        money["labour_cost"] += resource.regular_rate * hours + resource.overtime_rate * extra  # eq. 19
+    leads: list[list[LeadTime | None]] = [[] for _ in instance.products]
+    waits = []
+    for t, made in enumerate(outputs):
+        queues = steady_state(servers, _visits(made), period.outside_scv(instance, paths, made))
+        waits.append(queues.wait)
+        for p, output in enumerate(made):
+            leads[p].append(period.lead_time(instance, p, t, output, queues))
+            for name, amount in period.money(instance, p, t, output, queues, leads[p][t]).items():
+                money[name][t] += amount
+    money["profit"] = money["revenue"] - sum(money[name] for name in COSTS)
+
+    by_product, products = list(zip(*outputs, strict=True)), instance.products
+    breakdown: dict[str, Any] = {
+        **{name: float(amounts.sum()) for name, amounts in money.items()},
+        "by_period": {name: amounts.tolist() for name, amounts in money.items()},
+        "volume": [[float(output.volumes.sum()) for output in row] for row in by_product],
+        "outsourced": [[float(output.bought) for output in row] for row in by_product],
+        "lead_time": [[lead and lead.mean for lead in row] for row in leads],
+        "service_level": [
+            [lead and 1 - lead.chance_above(product.delivery_window) for lead in row]
+            for product, row in zip(products, leads, strict=True)
+        ],
+        "quoted_lead_time": [[lead and lead.quantile(instance.service_level) for lead in row] for row in leads],
+        "utilisation": rho.tolist(),
+        "wait": np.transpose(waits).tolist(),
+        "warnings": list(_warnings(instance, leads)),
+    }
+    return Verdict(True, breakdown["profit"], breakdown)
+
+
+def _visits(made: list[Output]) -> list[Visit]:
+    return [step.visit for output in made for route in output.routes.values() for step in route]
+
+
+def _overloads(instance: ArpPlanInstance, rho: Reals, net_hours: Reals) -> Iterator[Violation]:
+    """Eq. 6. A queue at exactly its capacity also grows without end."""
+    labels = instance.period_labels(instance.periods)
+    for m, t in np.argwhere(rho >= 1):
+        place = f"resource {instance.resources[m].name}, period {labels[t]}"
+        if net_hours[m, t] <= 0:
+            yield Violation("utilisation", place, 1.0, "has work, but no working hours after maintenance")
+        else:
+            message = f"is loaded to {rho[m, t]:.2%} of its capacity, and must stay below 100%"
+            yield Violation("utilisation", place, float(rho[m, t] - 1), message)
+
+
+def _warnings(instance: ArpPlanInstance, leads: list[list[LeadTime | None]]) -> Iterator[str]:
+    """Where the plan lies outside what the model's approximations can vouch for."""
+    labels = instance.period_labels(instance.periods)
+    places = [
+        (lead, 24 * instance.calendar_days[t], f"The lead time of {product.name} in period {labels[t]}")
+        for product, row in zip(instance.products, leads, strict=True)
+        for t, lead in enumerate(row)
+        if lead
+    ]
+
+    def others(found: list[Any]) -> str:
+        return f" (and so for {len(found) - 1} more)" * (len(found) > 1)
+
+    if long := [(lead.mean, hours, place) for lead, hours, place in places if lead.mean > hours]:
+        mean, hours, place = max(long)
+        yield (
+            f"{place} is {mean:,.0f} h, which outruns the period's {hours:,.0f} h{others(long)}. "
+            "The model takes each period to reach a steady state, so this profit is doubtful."
+        )
+    if wild := [(lead.scv, place) for lead, _, place in places if lead.scv > DOUBTFUL_SCV]:
+        scv, place = max(wild)
+        yield f"{place} has an SCV of {scv:.3g}{others(wild)}. At such a spread the service level is overstated."

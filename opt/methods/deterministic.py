@@ -1,0 +1,54 @@
+"""A baseline that plans with a simpler MILP, whose plan the checker then scores by the full model."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from pydantic import Field
+
+from formulations.base import Model, Reader
+from instances.base import Solution
+from instances.records import Real
+from opt.ledger import Ledger
+from opt.methods.base import Method
+from opt.methods.exact import SolverParams
+from opt.milp.adapter import SOLVERS, compile_model, solve_model
+from opt.milp.program import Event, Options
+from opt.problems.base import Problem
+
+
+class DeterministicParams(SolverParams):
+    utilisation_cap: Real = Field(default=0.9, gt=0, le=0.9999)
+    solver: Literal["highs", "cbc"] = "highs"
+
+
+def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
+    """Only the solver's last incumbent is scored: a planner who lacks the full model could not pick among them.
+
+    The solver's bound is on the simpler objective, so it is never passed on.
+    """
+
+    def prepare(problem: Problem, params: DeterministicParams) -> None:
+        compile_model(build(problem.examples[0], params.utilisation_cap))
+        SOLVERS[params.solver].prepare()
+
+    def run(ledger: Ledger, params: DeterministicParams) -> None:
+        ledger.require_time_limit()
+        model = build(ledger.instance, params.utilisation_cap)
+        plans: list[tuple[Solution, float]] = []  # at most one, with when it was found
+
+        def listen(event: Event) -> None:
+            if event.values is not None and ledger.in_time(event.at):
+                plans[:] = [(read(ledger.instance, model), event.at)]
+
+        options = Options(ledger.deadline, ledger.seed, params.threads, params.gap)
+        try:
+            status = solve_model(model, params.solver, options, listen=listen).status
+        finally:  # also on Ctrl-C
+            for plan, found_at in plans:
+                ledger.offer(plan, found_at)
+        if status == "infeasible":
+            ledger.note(f"No plan at the instance's lots keeps every load within {params.utilisation_cap:.4g}.")
+        elif status == "stopped":
+            ledger.note("The deterministic model was not solved to the end in the time.")
+
+    return Method("The traditional plan: a MILP without queues, under a cap on load", DeterministicParams, run, prepare)

@@ -1,0 +1,90 @@
+"""The table entry of ARP sales and operations planning."""
+
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
+
+from instances.arp_plan import capacity, checker, generator
+from instances.arp_plan.examples import EXAMPLES
+from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from opt.methods.base import Method
+from opt.plots.arp_plan import plot_plan
+from opt.problems.base import Problem, Table, sparse_row
+
+
+def methods() -> dict[str, Method]:
+    from formulations.arp_plan.deterministic import build, read
+    from heuristics.arp_plan.evolution import PlanEvolution, PlanEvolutionParams
+    from heuristics.arp_plan.search import PlanSearch
+    from opt.methods.deterministic import deterministic
+    from opt.methods.sliced import Sliced
+
+    search = Sliced("Our annealing, with restarts of a product's timing, a shift or a period", PlanSearch)
+    return {
+        "auto": search.as_auto(),
+        "search": search.method(),
+        "de": Sliced("The paper's differential evolution", PlanEvolution, PlanEvolutionParams).method(),
+        "deterministic": deterministic(build, read),
+    }
+
+
+def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict[str, Any]) -> list[Table]:
+    """The plan in the manner of the paper's Table 8."""
+    periods, money = instance.period_labels(instance.periods), breakdown["by_period"]
+    products, routes = instance.products, iter(instance.row_names()["routing"])
+
+    def row(name: str, values: Iterable[float | None], style: str) -> list[str]:
+        return [name, *("." if value is None else format(value, style) for value in values)]
+
+    def by_product(what: str, key: str, style: str) -> list[list[str]]:
+        return [row(f"{p.name} {what}", values, style) for p, values in zip(products, breakdown[key], strict=True)]
+
+    accounts = [row(name.replace("_", " ").capitalize(), [*each, sum(each)], ",.0f") for name, each in money.items()]
+    accounts.append(row("Profit so far", [*accumulate(money["profit"]), None], ",.0f"))
+    volumes = [
+        sparse_row(f"{product.name} {what}", values)
+        for product, *own in zip(products, breakdown["volume"], breakdown["outsourced"], solution.lots, strict=True)
+        for what, values in zip(("demand", "volume", "of which bought", "lot"), (product.demand, *own), strict=True)
+        if any(values)
+    ]
+    service = by_product("lead time (h)", "lead_time", ".2f") + by_product("service level", "service_level", ".1%")
+    service += by_product(f"quote for {100 * instance.service_level:g}% (h)", "quoted_lead_time", ".0f")
+    hours = [
+        [resource.name, *(f"{count:g}+{round(extra, 2):g} ({rho:.0%})" for count, extra, rho in zip(*own, strict=True))]
+        for resource, *own in zip(
+            instance.resources, solution.shifts, solution.overtime, breakdown["utilisation"], strict=True
+        )
+    ]
+    shares = [
+        row(
+            next(routes),
+            (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)),
+            ".3g",
+        )
+        for routing, made in zip(solution.routing, breakdown["volume"], strict=True)
+        for own in routing
+    ]
+    return [
+        Table(["Money", *periods, "Total"], accounts),
+        Table(["Units", *periods], volumes),
+        Table(["Service", *periods], service),
+        Table(["Shifts+overtime (load)", *periods], hours),
+        Table(["Route's share", *periods], shares),
+    ]
+
+
+ARP_PLAN = Problem(
+    name="arp-plan",
+    summary="Plan volumes, routes, shifts and lots over several periods in a network of queues, for the most profit",
+    instance_type=ArpPlanInstance,
+    solution_type=ArpPlanSolution,
+    checker=checker.check,
+    why_infeasible=capacity.why_infeasible,
+    maximise=True,
+    examples=EXAMPLES,
+    generator=generator.ANY_SIZE,
+    suites=generator.SUITES,
+    methods=methods,
+    tables=tables,
+    plot=plot_plan,
+)
