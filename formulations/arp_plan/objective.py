@@ -8,7 +8,7 @@ from formulations.arp_plan.plant import Plan, Plant
 from formulations.kernel import kernel
 from formulations.queueing import network
 
-CLOSED = 1e-30  # the availability of a resource without hours, which any work overloads
+CLOSED = 1e-30  # stands in for 0 working hours
 
 
 @kernel
@@ -95,6 +95,9 @@ def find_queues(plant: Plant, plan: Plan, t: int) -> bool:
         state.outside_scv[m] = plant.outside_weight[m] = 0.0
     for p in range(len(plant.products)):
         release(plant, plan, t, p)
+    for m in layout.order:
+        if state.arrivals[m] > 0 and net_hours(plant, plan, t, m) <= 0:
+            state.work[m] += layout.servers[m]  # however little the work, it is an overload
     if not network.find_utilisation(layout, state):
         return False
     for m in layout.order:

@@ -9,7 +9,7 @@ from formulations.kernel import Reals, Records, records
 from formulations.queueing import network
 from formulations.queueing.network import Layout, State
 from instances.arp_plan.rules import Decisions
-from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution, PlanOperation
+from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution, PlanOperation, Product
 from instances.records import by_period
 
 
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
 def plant_of(instance: ArpPlanInstance) -> Plant:
     paths = [path for own in instance.paths() for path in own]
     layout = network.layout_of([resource.servers for resource in instance.resources], paths)
-    limits = [instance.share_limits(product) for product in instance.products]
+    limits = [_open_limits(instance, *each) for each in zip(instance.products, instance.paths(), strict=True)]
     calendar, resources = instance.calendar(), instance.resources
     routes, operations = _routes_and_operations(instance, layout)
     return Plant(
@@ -74,6 +74,13 @@ def plant_of(instance: ArpPlanInstance) -> Plant:
         slowdown=np.zeros(len(resources)),
         outside_weight=np.zeros(len(resources)),
     )
+
+
+def _open_limits(instance: ArpPlanInstance, product: Product, paths: list[list[int]]) -> tuple[Reals, Reals]:
+    """The share limits, with nothing for a route through a closed resource wherever the limits allow that."""
+    (least, most), closed = instance.share_limits(product), instance.capacity() == 0
+    narrowed = np.where([closed[path].any(axis=0) for path in paths], least, most)
+    return least, narrowed if product.outsourcing else np.where(narrowed.sum(axis=0) > 1 - 1e-9, narrowed, most)
 
 
 def _products(instance: ArpPlanInstance) -> Records:

@@ -11,6 +11,7 @@ from formulations.kernel import uncompiled
 from heuristics.kernel import Integers, Reals, kernel
 
 TIMING, ROUTING, HOURS, LOT = range(4)
+SMALLEST_SHARE = 1e-4  # less is of no use to a plant, and the waits of nearly idle servers have no sound variance
 Group = tuple[int, int, int]  # its kind, a period, and a product or a resource
 
 
@@ -76,7 +77,7 @@ def decode_timing(plant: Plant, genes: Reals, plan: Plan, due: int, p: int) -> N
     first, last = window(plant, due)
     left = 1.0
     for t in range(first, last + 1):
-        share = plan.timing[t, p, due - t + plant.on_time] = left * genes[t - first] if t < last else left
+        share = plan.timing[t, p, due - t + plant.on_time] = part(left, genes[t - first]) if t < last else left
         left -= share
 
 
@@ -92,8 +93,18 @@ def decode_routing(plant: Plant, genes: Reals, plan: Plan, t: int, p: int) -> No
         low = limit.least if product.can_buy else max(limit.least, left - room)
         high = max(limit.least, min(limit.most, left - owed))
         is_free = product.can_buy or r < product.end - 1
-        plan.routing[t, r] = low + genes[r - product.first] * (high - low) if is_free else high
+        plan.routing[t, r] = low + part(high - low, genes[r - product.first]) if is_free else high
+        if plan.routing[t, r] < 1e-12:  # rounding must not open a route
+            plan.routing[t, r] = 0.0
         left -= plan.routing[t, r]
+
+
+@kernel
+def part(whole: float, fraction: float) -> float:
+    """DE only ever nears a bound, so a crumb on either side is rounded away."""
+    if whole * min(fraction, 1 - fraction) < SMALLEST_SHARE:
+        return 0.0 if fraction < 0.5 else whole
+    return whole * fraction
 
 
 @kernel

@@ -10,11 +10,10 @@ from numpy.random import Generator
 
 from formulations.arp_plan.objective import find_work, net_hours, set_hours
 from formulations.arp_plan.plant import Plan, Plant
-from heuristics.arp_plan.genes import window
+from heuristics.arp_plan.genes import SMALLEST_SHARE, window
 from heuristics.kernel import below, kernel
 
 NOTHING = 1, 0
-SMALLEST_SHARE = 1e-4  # less is of no use to a plant, and the waits of nearly idle servers have no sound variance
 
 
 @kernel

@@ -77,7 +77,7 @@ class PlanSearch:
         size = self.decisions * len(whole)
         yield self._annealing(whole, DESCENT)
         while True:
-            self.scale = self.now["best"] / size
+            self.scale = self.now["best"] / size if self.now["best"] < np.inf else 0.0
             affordable = OPENING_SHARE * (self.horizon - self.now["evaluations"]) / size
             yield self._annealing(whole, Cooling(min(3 * size, affordable), 0.3, 1e-4))
             kept, failures = _copy(self.walk.plan), 0

@@ -20,6 +20,7 @@ COSTS = tuple(
     )
 )
 DOUBTFUL_SCV = 10  # of a lead time
+UNPRICED_LATENESS = 0.05  # a chance
 
 
 def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
@@ -62,7 +63,7 @@ def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
         "quoted_lead_time": [[lead and lead.quantile(instance.service_level) for lead in row] for row in leads],
         "utilisation": rho.tolist(),
         "wait": np.transpose(waits).tolist(),
-        "warnings": list(_warnings(instance, leads)),
+        "warnings": [*_warnings(instance, leads), *_unpriced_suppliers(instance, outputs, leads)],
     }
     return Verdict(True, breakdown["profit"], breakdown)
 
@@ -74,7 +75,7 @@ def _visits(made: list[Output]) -> list[Visit]:
 def _overloads(instance: ArpPlanInstance, rho: Reals, net_hours: Reals) -> Iterator[Violation]:
     """Eq. 6. A queue at exactly its capacity also grows without end."""
     labels = instance.period_labels(instance.periods)
-    for m, t in np.argwhere(rho >= 1):
+    for m, t in np.argwhere((rho >= 1) | ((rho > 0) & (net_hours <= 0))):
         place = f"resource {instance.resources[m].name}, period {labels[t]}"
         if net_hours[m, t] <= 0:
             yield Violation("utilisation", place, 1.0, "has work, but no working hours after maintenance")
@@ -105,3 +106,22 @@ def _warnings(instance: ArpPlanInstance, leads: list[list[LeadTime | None]]) -> 
     if wild := [(lead.scv, place) for lead, _, place in places if lead.scv > DOUBTFUL_SCV]:
         scv, place = max(wild)
         yield f"{place} has an SCV of {scv:.3g}{others(wild)}. At such a spread the service level is overstated."
+
+
+def _unpriced_suppliers(
+    instance: ArpPlanInstance, outputs: list[list[Output]], leads: list[list[LeadTime | None]]
+) -> Iterator[str]:
+    """Eq. 13 gives what is bought early no weight, so a slow supplier can hide behind a quick route."""
+    for t, made in enumerate(outputs):
+        for product, output, row in zip(instance.products, made, leads, strict=True):
+            supplier, lead = product.outsourcing, row[t]
+            if not (supplier and lead and output.bought and output.volumes[t + 1 :].any()):
+                continue
+            allowed = product.delivery_window + 24 * instance.calendar_days[t]
+            chance = LeadTime(supplier.lead_time, supplier.lead_time_scv).chance_above(allowed)
+            if chance > UNPRICED_LATENESS + lead.chance_above(allowed) * (instance.lateness == "guarded"):
+                yield (
+                    f"{product.name} is bought early in period {instance.period_labels(instance.periods)[t]}. Its "
+                    f"supplier misses the next period with a chance of {chance:.0%}, which the model does not charge."
+                )
+                return

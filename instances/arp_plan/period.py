@@ -12,7 +12,7 @@ from instances.queueing.network import OUTSIDE, Queues, Reals, Visit, batch_time
 from instances.queueing.whitt import normal_tail
 
 ROUNDING = 1e-12
-CLOSED = 1e-30  # the availability of a resource without hours, which any work overloads
+CLOSED = 1e-30  # stands in for an availability of 0, at which the checker refuses any work
 
 
 class Step(NamedTuple):

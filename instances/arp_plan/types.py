@@ -77,7 +77,7 @@ class Product(Record):
     arrival_scv: PerPeriod = 1.0
     lot: Lot  # Q where lots are fixed, and always for the deterministic plan
     min_lot: Lot = 1
-    max_lot: Lot | None = None  # the largest demand of a period, if left out
+    max_lot: Lot | None = None  # if left out, the largest demand of a period, or `lot` if that is more
     price: Amount  # sp
     holding_cost: Amount = 0.0  # fgc
     backorder_cost: Amount = 0.0  # boc
@@ -136,6 +136,11 @@ class ArpPlanInstance(Instance):
             for field in ("working_days", "shift_hours", "maintenance_hours")
         )
         return Calendar(24 * np.array(self.calendar_days), days * hours, maintenance)
+
+    def capacity(self) -> Reals:
+        """By resource and period: its working hours after maintenance, with every shift."""
+        calendar, shifts = self.calendar(), np.array([[resource.max_shifts] for resource in self.resources])
+        return (shifts * calendar.shift - calendar.maintenance).clip(min=0)
 
     def window(self, due: int) -> range:
         """The periods in which what is due may be made. Both count from 0."""

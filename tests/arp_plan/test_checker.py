@@ -83,6 +83,12 @@ def test_a_lead_time_that_outruns_its_period_is_a_warning_in_the_result():
     assert "P1 in period 1 is 480 h, which outruns the period's 240 h" in result.message
 
 
+def test_a_slow_supplier_that_hides_behind_a_quick_route_is_a_warning():
+    case = one_machine([0, 100], product={"outsourcing": {"cost": 1, "lead_time": 5000, "lead_time_scv": 0}})
+    hidden = opt.check(case, plan_for([[1, 1], [0, 0]], routing=[[[0.01, 0]]])).breakdown
+    assert "supplier misses the next period with a chance of 100%" in hidden["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("path", "value", "rule", "place"),
     [
