@@ -19,12 +19,12 @@ class Suite:
     cells: tuple[Mapping[str, object], ...] = ({},)
     replicates: int = 1
 
-    def instances(self, seed: int, count: int | None, given: Mapping[str, object]) -> Iterator[Instance]:
+    def drawn(self, seed: int, count: int | None, given: Mapping[str, object]) -> Iterator[tuple[Params, Instance]]:
         """The cells take turns, so a small `count` is spread over the design. `given` narrows it to some cells."""
         cells = [self.params.parse({**given, **cell}) for cell in self._cells_with(given)]
         for index in range(len(cells) * self.replicates if count is None else count):
             replicate, cell = divmod(index, len(cells))
-            yield self.draw(cells[cell], seed, replicate)
+            yield cells[cell], self.draw(cells[cell], seed, replicate)
 
     def _cells_with(self, given: Mapping[str, object]) -> list[Mapping[str, object]]:
         cells = list(self.cells)

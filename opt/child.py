@@ -1,4 +1,4 @@
-"""A Python process that serves requests, and that can be killed when it overruns."""
+"""A Python process that serves requests, that can be killed with all that it started, and that never outlives us."""
 
 import importlib
 import os
@@ -8,44 +8,30 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_BOOT = "import sys; sys.path.append(sys.argv[1]); from opt.child import serve; serve(*sys.argv[2:])"
+import psutil
+
+_LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM"
+ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
 
 Reply = Callable[[Any], None]
 
 
-class Message(NamedTuple):
-    sender: "Child"
-    body: Any  # None once the process has ended
-
-
 class Child:
-    """Calls `handler(request, reply)` for each request. Replies arrive in `inbox`, which children may share.
+    """Calls `handler(request, reply)` for each request. Replies arrive in `inbox`, and then None when it has ended.
 
-    It has a session of its own, so that Ctrl-C reaches only the parent, and it ends when the parent does.
+    It has a session of its own, so that Ctrl-C reaches only the parent. A second process guards it, and kills it if the
+    parent dies: the child cannot be trusted to notice that while it holds the GIL.
     """
 
-    def __init__(self, handler: Callable[[Any, Reply], None], inbox: queue.Queue[Message] | None = None) -> None:
-        self.inbox = inbox or queue.Queue()
-        # -P keeps the working folder, where a user may have a heuristics.py, off the import path.
-        command = [
-            sys.executable,
-            "-P",
-            "-c",
-            _BOOT,
-            str(Path(__file__).parents[1]),
-            handler.__module__,
-            handler.__name__,
-        ]
-        pipe = subprocess.PIPE
-        self.process = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, env=os.environ | ONE_THREAD, start_new_session=True
-        )
+    def __init__(self, handler: Callable[[Any, Reply], None], log: IO[bytes] | None = None) -> None:
+        self.inbox: queue.Queue[Any] = queue.Queue()
+        self.process = _start(_serve, handler.__module__, handler.__name__, stdout=subprocess.PIPE, stderr=log)
+        self._guard = _start(_guard, str(self.process.pid), stdout=subprocess.DEVNULL, stderr=log)
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, request: object) -> None:
@@ -55,42 +41,70 @@ class Child:
 
     def kill(self) -> int:
         """End the process and whatever it started, and return its exit status."""
-        if self.process.returncode is None:
-            _kill_group(self.process.pid)
-        assert self.process.stdin
-        with suppress(BrokenPipeError):
-            self.process.stdin.close()
-        return self.process.wait()
+        if self._guard.returncode is None:
+            _kill_family(self.process.pid)
+        for process in (self._guard, self.process):
+            assert process.stdin
+            process.kill()
+            process.wait()
+            with suppress(BrokenPipeError):
+                process.stdin.close()
+        return self.process.returncode
 
     def _listen(self) -> None:
         assert self.process.stdout
-        _read_all(self.process.stdout, lambda body: self.inbox.put(Message(self, body)))
-        self.inbox.put(Message(self, None))
+        _read_all(self.process.stdout, self.inbox.put)
+        self.inbox.put(None)
 
 
-def serve(module: str, name: str) -> None:
-    """The child's side. The pipes move to new descriptors, so that printing or reading cannot disturb them."""
+def descendants(pid: int) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return psutil.Process(pid).children(recursive=True)
+    return []
+
+
+def kill_all(processes: Iterable[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _kill_family(pid: int) -> None:
+    """The tree finds those that left the process group, and the group finds those whose parent has ended."""
+    kill_all(process for process in descendants(pid) if process.pid != os.getpid())
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+
+
+def _start(function: Callable[..., None], *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:
+    """-P keeps the working folder, where a user may have a heuristics.py, off the import path."""
+    name = function.__name__
+    boot = f"import sys; sys.path.append(sys.argv[1]); from opt.child import {name}; {name}(*sys.argv[2:])"
+    command = [sys.executable, "-P", "-c", boot, str(Path(__file__).parents[1]), *arguments]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, start_new_session=True, **streams
+    )
+
+
+def _guard(pid: str) -> None:
+    sys.stdin.read()  # nothing is ever sent, so this returns when the parent is gone
+    _kill_family(int(pid))
+
+
+def _serve(module: str, name: str) -> None:
+    """The pipes move to new descriptors, so that printing or reading cannot disturb them."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    pending: queue.Queue[Any] = queue.Queue()
-
-    def listen() -> None:
-        try:
-            _read_all(requests, pending.put)
-        except Exception:
-            sys.excepthook(*sys.exc_info())
-        _kill_group(os.getpid())
+    sys.stdout, turn = sys.stderr, threading.Lock()
 
     def reply(body: object) -> None:
-        with suppress(BrokenPipeError):  # the parent has gone, and the listener is about to notice
+        with turn, suppress(BrokenPipeError):  # the parent has gone, and the guard is about to act
             _write(replies, body)
 
     handler = getattr(importlib.import_module(module), name)
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        handler(pending.get(), reply)
+    _read_all(requests, lambda request: handler(request, reply))
+    _kill_family(os.getpid())
 
 
 def _write(pipe: IO[bytes], body: object) -> None:
@@ -99,11 +113,10 @@ def _write(pipe: IO[bytes], body: object) -> None:
 
 
 def _read_all(pipe: IO[bytes], deliver: Reply) -> None:
-    with pipe, suppress(EOFError, pickle.UnpicklingError):  # a kill may cut a message short
+    with pipe:
         while True:
-            deliver(pickle.load(pipe))
-
-
-def _kill_group(pid: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(pid, signal.SIGKILL)
+            try:
+                body = pickle.load(pipe)
+            except (EOFError, pickle.UnpicklingError):  # a kill may cut a message short
+                return
+            deliver(body)

@@ -134,6 +134,12 @@ class Ledger:
             self.bound = bound + 0.0  # never -0.0
             self._record(at, bound=self.bound)
 
+    def restore(self, point: TracePoint, best: Incumbent | None) -> None:
+        """Take over a point of another process's ledger, with the incumbent that it checked for it, if any."""
+        self._points.append(point)
+        self.best = best or self.best
+        self.bound = self.bound if point.bound is None else point.bound
+
     def result(self, method: str, failure: Status | None = None) -> Result:
         """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
         seconds, best = time.monotonic() - self.started, None if failure == "invalid" else self.best

@@ -1,7 +1,7 @@
 """Solving, checking and formulating one instance."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +16,13 @@ from instances.errors import InputError, choose, located
 from instances.records import Params, Record, Seed, Whole
 from opt.disk import replacing, require_writable
 from opt.files import InstanceSource, SolutionSource, load, load_solution
-from opt.ledger import Budget, Ledger, RefusedError, Settings, Watcher
+from opt.ledger import Budget, Ledger, RefusedError, Settings
 from opt.methods.base import Method
-from opt.methods.custom import Function, custom, load_function, split_reference
+from opt.methods.custom import Function, custom
+from opt.methods.sources import Source, read_source
 from opt.problems.base import Problem
 from opt.result import MethodError, Result, Status, sentence
-from opt.table import problem_of
+from opt.table import OTHER_SOLVERS, problem_of
 
 
 @dataclass(frozen=True)
@@ -54,17 +55,31 @@ def solve(
     return execute(instance, choose_method(problem_of(instance), method, params or {}, settings), settings, start)
 
 
-def choose_method(problem: Problem, method: str | Function, given: Mapping[str, object], budget: Budget) -> Choice:
+def choose_method(
+    problem: Problem, method: str | Function | Source, given: Mapping[str, object], budget: Budget
+) -> Choice:
     if callable(method):
-        name, entry = getattr(method, "__name__", type(method).__name__), custom(method)
-    elif isinstance(method, str) and (reference := split_reference(method)):
-        name, entry = method, custom(load_function(*reference))
+        entry = custom(method)
+    elif isinstance(method, Source):
+        entry = custom(method.load())
+    elif isinstance(method, str) and (source := read_source(method)):
+        entry = custom(source.load())
+    elif method in OTHER_SOLVERS and problem.formulations():
+        from opt.methods.exact import installed
+
+        entry = installed(method, problem.formulations())
     else:
-        name, entry = method, choose(f"{problem.name} method", method, problem.methods())
+        entry = choose(f"{problem.name} method", method, problem.built_in_methods)
     if "stop" in entry.params.model_fields and not budget.is_given:
         given = {"stop": "paper", **given}
-    with located(name):
+    with located(name := name_of(method)):
         return Choice(name, entry, entry.params.parse(given))
+
+
+def name_of(method: str | Function | Source) -> str:
+    if isinstance(method, Source):
+        return f"{method.path}:{method.function}"
+    return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
 
 
 def execute(
@@ -72,7 +87,7 @@ def execute(
     choice: Choice,
     settings: Settings,
     start: SolutionSource | None = None,
-    watch: Watcher | None = None,
+    open_ledger: Callable[[Problem, Instance, Budget, int], Ledger] = Ledger,
 ) -> Result:
     problem = problem_of(instance)
     if reason := problem.why_infeasible(instance):
@@ -86,7 +101,7 @@ def execute(
     except MethodError as error:
         return Result(status="error", method=choice.name, seed=settings.seed, message=sentence(str(error)))
 
-    ledger = Ledger(problem, instance, settings, settings.seed, watch)
+    ledger = open_ledger(problem, instance, settings, settings.seed)
     failure: Status | None = None
     try:
         if start is not None:

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from instances.base import Instance
 from instances.errors import choose, located
-from instances.records import Record, Seed, Whole
+from instances.records import Params, Record, Seed, Whole
 from instances.suites import Suite
 from opt.problems.arp_lots import ARP_LOTS
 from opt.problems.arp_plan import ARP_PLAN
@@ -17,6 +17,7 @@ from opt.problems.cyclic import CYCLIC
 from opt.problems.freight import FREIGHT
 
 PROBLEMS = {problem.name: problem for problem in [CYCLIC, FREIGHT, ASSEMBLY, ARP_LOTS, ARP_PLAN]}
+OTHER_SOLVERS = "scip", "gurobi", "cplex"  # methods of every problem with a MILP, where they are installed
 
 EXAMPLES = {f"{p.name}/{example.name}": example for p in PROBLEMS.values() for example in p.examples}
 SUITES: dict[str, Suite] = {name: suite for p in PROBLEMS.values() for name, suite in p.suites.items()}
@@ -34,10 +35,10 @@ class Sample(Record):
     count: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
     params: dict[str, object] = Field(default_factory=dict)
 
-    def instances(self) -> list[Instance]:
+    def drawn(self) -> list[tuple[Params, Instance]]:
         suite = choose("suite or problem", self.suite, SUITES | {p.name: p.generator for p in PROBLEMS.values()})
         with located(self.suite):
-            return list(suite.instances(self.seed, self.count, self.params))
+            return list(suite.drawn(self.seed, self.count, self.params))
 
 
 def generate(
@@ -47,4 +48,5 @@ def generate(
 
     `count` is the number in all, and a suite's sizes take turns. `params` gives a problem's size, or narrows a suite.
     """
-    return Sample.parse({"suite": suite, "seed": seed, "count": count, "params": params or {}}).instances()
+    sample = Sample.parse({"suite": suite, "seed": seed, "count": count, "params": params or {}})
+    return [instance for _, instance in sample.drawn()]

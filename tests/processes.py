@@ -2,7 +2,10 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+
+import psutil
 
 LOTBENCH = str(Path(sys.executable).with_name("lotbench"))
 
@@ -21,3 +24,17 @@ def start_interruptible(folder, *arguments):
 
 def wait_for_line(process, pattern):
     assert any(re.search(pattern, line) for line in process.stderr), f"the command ended without printing {pattern!r}"
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

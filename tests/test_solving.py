@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pytest
 
@@ -71,7 +72,13 @@ def test_auto_says_when_it_falls_back_on_search():
         if point.bound is not None:
             os.kill(solver.pid, signal.SIGKILL)
 
-    result = execute(HARD, choose_method(PROBLEMS["cyclic"], "auto", {}, settings), settings, watch=crash_solver)
+    result = execute(
+        HARD,
+        choose_method(PROBLEMS["cyclic"], "auto", {}, settings),
+        settings,
+        None,
+        partial(Ledger, watch=crash_solver),
+    )
     assert result.status == "feasible"
     assert "Fell back on search" in result.message
 

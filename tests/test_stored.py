@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
@@ -24,5 +26,17 @@ def test_a_stored_instance_and_result(path):
 def test_a_stored_study(lotbench, tmp_path, folder):
     shutil.copy(folder / "study.sqlite", tmp_path)
     assert lotbench("study", "report", ".").returncode == 0
+    assert (tmp_path / "study.sqlite").read_bytes() == (folder / "study.sqlite").read_bytes()
     then = pd.read_csv(folder / "results.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "results.csv")[then.columns], then)
+
+
+def test_a_study_of_format_1_is_migrated_and_goes_on_without_repeating_a_trial(tmp_path):
+    shutil.copy(STORED / "format-1/study/study.sqlite", tmp_path)
+    table = opt.compare(["arp-lots/small-shop"], ["auto"], time_limit=0.2, seeds=[1, 2], output=tmp_path).table
+    assert (len(table), table["evaluations"][0]) == (2, 315_167)
+    with closing(sqlite3.connect(tmp_path / "study.sqlite")) as store:
+        assert store.execute("SELECT count(*) FROM trials").fetchone() == (8,)
+        store.execute("PRAGMA user_version = 99")
+    with pytest.raises(opt.InputError, match=r"reads study formats 1 to \d+, not 99"):
+        opt.compare(["arp-lots/small-shop"], ["auto"], output=tmp_path)

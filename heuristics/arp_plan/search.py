@@ -82,7 +82,7 @@ class PlanSearch:
             yield self._annealing(whole, Cooling(min(3 * size, affordable), 0.3, 1e-4))
             kept, failures = _copy(self.walk.plan), 0
             while failures < 4 * size:
-                yield from self._round(kept)
+                yield from [self._annealing(whole, POLISH)] if failures == size // 4 else self._round(kept)
                 cost, least = self.walk.plan.cost.sum(), kept.cost.sum()
                 failures = 0 if cost < least - 1e-3 * self.scale else failures + 1
                 kept = _copy(self.walk.plan) if cost < least else kept

@@ -44,7 +44,7 @@ def shares_of(instance: ArpPlanInstance, product: Product, volumes: Reals, units
     volumes = np.where(volumes > 1e-9 * np.array(product.demand), volumes, 0.0)
     made = volumes.sum(axis=1)
     units = np.where(units > 1e-9 * made, units, 0.0)
-    for due in np.flatnonzero(volumes.sum(axis=0) == 0):  # no demand, or too little for the solver to see
+    for due in np.flatnonzero(volumes.sum(axis=0) == 0).tolist():  # no demand, or too little for the solver to see
         volumes[max(instance.window(due), key=made.__getitem__) if product.demand[due] else due, due] = 1
     timing = volumes / volumes.sum(axis=0)
     least, most = instance.share_limits(product)
@@ -84,7 +84,7 @@ def _least_peak(
 ) -> tuple[list[tuple[Reals, Reals]], float]:
     """A linear programme. Each product has columns for its volumes and then its routes' units; the peak comes last.
 
-    Amounts are in each product's largest demand, and loads in each capacity, since the solver's tolerances are absolute.
+    The solver's tolerances are absolute, so amounts are shares of the largest demand, and loads of the capacity.
     """
     from scipy import sparse  # slow to import, and most commands never come here
     from scipy.optimize import Bounds, LinearConstraint, milp

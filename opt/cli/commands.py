@@ -1,10 +1,10 @@
 """The commands and their flags."""
 
 import json
-import re
 import sys
 from contextlib import redirect_stdout
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option, Typer
 
 import opt
 from instances.errors import InputError, choose, unknown
+from opt.cli import study
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
@@ -30,7 +31,6 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-study = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
 
 
 @app.command()
@@ -53,7 +53,7 @@ def solve(
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
     from opt.cli import display
     from opt.disk import replacing, require_writable
-    from opt.ledger import Settings
+    from opt.ledger import Ledger, Settings
     from opt.plots import new_figure
     from opt.solving import choose_method, execute
     from opt.table import problem_of
@@ -68,7 +68,7 @@ def solve(
         require_writable(plot, (".png", ".svg", ".pdf"))
     with redirect_stdout(sys.stderr):  # a user's method may print
         choice = choose_method(problem_of(instance), method, assignments(params), settings)
-        result = execute(instance, choice, settings, start, display.ProgressLines())
+        result = execute(instance, choice, settings, start, partial(Ledger, watch=display.ProgressLines()))
 
     solution, breakdown = result.solution, result.breakdown or {}
     try:  # first, so that a reader who closes the pipe early loses no file
@@ -172,46 +172,7 @@ def probe(
         display.show_convexity(tests)
 
 
-app.add_typer(study, name="study")
-
-
-@study.command()
-def run(
-    source: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a name from `lotbench list studies`.")],
-    output: Annotated[Path | None, Option(metavar="DIR", help="The study's folder.  [default: results/NAME]")] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Trials at a time.  [default: one a core]")] = None,
-    time_limit: TimeLimitOption = None,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-) -> None:
-    """Run the trials that the folder does not hold yet, and report."""
-    from opt.cli import display
-    from opt.study.design import read_design
-    from opt.study.running import run_study
-
-    changes = {} if time_limit is None else {"time_limit": time_limit}
-    design = read_design(source, changes, problem=problem, overrides=assignments(overrides))
-    folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.name))  # a name is not a path
-    print(f"Study {design.name}: {len(design.trials)} trials", *design.skipped, sep="\n", file=sys.stderr)
-    try:
-        run_study(design, folder, workers, display.show_trial)
-    except KeyboardInterrupt:
-        print(f"\nInterrupted. Finished trials are kept in {folder}, and the same command goes on.", file=sys.stderr)
-        raise Exit(1) from None
-    report(folder)
-
-
-@study.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]) -> None:
-    """Print the comparison, and write results.csv and report.html from the stored trials."""
-    from opt.cli import display
-    from opt.study.report import write_report
-    from opt.study.store import read_contents
-
-    contents = read_contents(folder)
-    write_report(contents, folder)
-    display.show_study(contents)
-    print(f"Wrote {folder / 'results.csv'} and {folder / 'report.html'}")
+app.add_typer(study.app, name="study")
 
 
 @app.command("list")

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import rich.box
 import rich.table
@@ -13,10 +13,6 @@ from instances.base import Instance, Verdict
 from opt.problems.base import Table
 from opt.result import Result, TracePoint, number
 from opt.table import problem_of
-
-if TYPE_CHECKING:
-    from opt.study.design import Trial
-    from opt.study.store import Contents
 
 MOST_PLAN_CELLS = 5000
 MOST_VIOLATIONS = 20
@@ -45,20 +41,22 @@ class ProgressLines:
             print(line, file=sys.stderr)
 
 
-def show_table(table: Table, numeric: bool = True) -> None:
+def show_table(table: Table, numeric: bool = True, labels: int = 1) -> None:
     """A table of numbers that is too wide goes on below, with the row names repeated, so that no digit is cut."""
     console = _console()
     lines = [[cell if isinstance(cell, str) else number(cell) for cell in line] for line in (table.header, *table.rows)]
     widths = [2 + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    blocks = [[0]]
-    for column in range(1, len(widths)):
-        if numeric and len(blocks[-1]) > 1 and sum(widths[c] for c in [*blocks[-1], column]) > console.width:
-            blocks.append([0])
+    blocks = [list(range(labels))]
+    for column in range(labels, len(widths)):
+        if numeric and len(blocks[-1]) > labels and sum(widths[c] for c in [*blocks[-1], column]) > console.width:
+            blocks.append(list(range(labels)))
         blocks[-1].append(column)
     for block in blocks:
         grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
         for column in block:
-            grid.add_column(lines[0][column], justify="right" if numeric and column else "left", overflow="fold")
+            grid.add_column(
+                lines[0][column], justify="right" if numeric and column >= labels else "left", overflow="fold"
+            )
         for line in lines[1:]:
             grid.add_row(*(line[column] for column in block))
         console.print(grid)
@@ -114,21 +112,5 @@ def show_convexity(tests: dict[str, dict[str, Any]]) -> None:
         print("No test was violated, which is evidence of convexity and not a proof.")
 
 
-def show_trial(done: int, total: int, trial: "Trial", result: Result) -> None:
-    outcome = result.status if result.objective is None else f"{result.status} {number(result.objective)}"
-    print(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}", file=sys.stderr)
-    if result.status in ("error", "invalid"):
-        print(result.message, file=sys.stderr)
-
-
-def show_study(contents: "Contents") -> None:
-    from opt.study.comparison import comparisons
-    from opt.study.report import describe_budget
-
-    finished = f"{len(contents.trials)} of {contents.planned} trials finished"
-    print(f"\n{contents.name}: {finished}, each within {describe_budget(contents.trials)}")
-    for comparison in comparisons(contents.trials):
-        print(f"\n{comparison.problem}\n")
-        show_table(comparison.by_method)
-        _console().print(comparison.legend, end="\n\n")
-        show_table(comparison.by_instance)
+def show_text(text: str) -> None:
+    _console().print(text)

@@ -15,3 +15,4 @@ class Method:
     params: type[Params]
     run: Callable[[Ledger, Any], None]  # (ledger, params): offer solutions and bounds to the ledger
     prepare: Callable[[Problem, Any], None] = lambda problem, params: None  # imports and compilation, never timed
+    handover: Callable[[Any], float] = lambda params: 0.0  # seconds past the limit to write out what it found in time

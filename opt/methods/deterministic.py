@@ -10,7 +10,7 @@ from instances.base import Solution
 from instances.records import Real
 from opt.ledger import Ledger
 from opt.methods.base import Method
-from opt.methods.exact import SolverParams
+from opt.methods.exact import SolverParams, handover
 from opt.milp.adapter import SOLVERS, compile_model, solve_model
 from opt.milp.program import Event, Options
 from opt.problems.base import Problem
@@ -51,4 +51,5 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
         elif status == "stopped":
             ledger.note("The deterministic model was not solved to the end in the time.")
 
-    return Method("The traditional plan: a MILP without queues, under a cap on load", DeterministicParams, run, prepare)
+    summary = "The traditional plan: a MILP without queues, under a cap on load"
+    return Method(summary, DeterministicParams, run, prepare, lambda params: handover(params.solver))

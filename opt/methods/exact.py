@@ -14,6 +14,7 @@ from opt.methods.base import Method
 from opt.methods.compiling import announcing_compilation
 from opt.methods.sliced import Sliced
 from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
+from opt.milp.cbc import KILL_AFTER_SECONDS
 from opt.milp.program import Event, Options, SolverError
 from opt.problems.base import Problem
 
@@ -49,8 +50,21 @@ def exact(solver: str, formulations: Mapping[str, Formulation], warm_starts: Map
                 ledger.note(f"There is no bound, because {milp.restriction}.")
             milp.solve(ledger.deadline)
 
-    summary = f"The MILP, on {SOLVERS[solver].NAME}"
-    return Method(summary, create_model("ExactParams", __base__=SolverParams, **choices), run, prepare)
+    params = create_model("ExactParams", __base__=SolverParams, **choices)
+    return Method(f"The MILP, on {SOLVERS[solver].NAME}", params, run, prepare, lambda params: handover(solver))
+
+
+def installed(solver: str, formulations: Mapping[str, Formulation]) -> Method:
+    try:
+        SOLVERS[solver].prepare()
+    except SolverError as missing:
+        raise InputError(str(missing)) from None
+    return exact(solver, formulations, warm_starts={})
+
+
+def handover(solver: str) -> float:
+    """Only HiGHS sends each incumbent as it finds it."""
+    return 0.0 if solver == "highs" else KILL_AFTER_SECONDS
 
 
 def prepare_milp(problem: Problem, solver: str, formulation: Formulation) -> None:

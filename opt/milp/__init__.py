@@ -1,1 +1,1 @@
-"""HiGHS and CBC behind one adapter."""
+"""HiGHS, CBC and any installed solver, behind one adapter."""

@@ -1,4 +1,4 @@
-"""Solves a Pyomo model with HiGHS or CBC, and believes neither without checking."""
+"""Solves a Pyomo model with any solver, and believes none without checking."""
 
 import math
 import time
@@ -12,9 +12,10 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from formulations.base import Model
 from opt.milp import cbc, highs
+from opt.milp.installed import INSTALLED
 from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
 
-SOLVERS: dict[str, Any] = {"highs": highs, "cbc": cbc}  # each has `NAME`, `prepare` and `solve`
+SOLVERS: dict[str, Any] = {"highs": highs, "cbc": cbc, **INSTALLED}  # each has `NAME`, `prepare` and `solve`
 
 
 class Outcome(NamedTuple):

@@ -51,7 +51,7 @@ def _take_child() -> Child:
         child.kill()  # it died while idle
     child = Child(_serve)
     child.send("ready?")
-    if child.inbox.get().body is None:
+    if child.inbox.get() is None:
         raise SolverError(f"HiGHS did not start (exit status {child.kill()})")
     return child
 
@@ -62,7 +62,7 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
         child.send((program, options, start))
         while True:
             try:
-                body = child.inbox.get(timeout=max(0, options.deadline + KILL_AFTER_SECONDS - time.monotonic())).body
+                body = child.inbox.get(timeout=max(0, options.deadline + KILL_AFTER_SECONDS - time.monotonic()))
             except queue.Empty:
                 return "stopped"
             if isinstance(body, Event):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from formulations.base import Formulation
@@ -55,6 +56,10 @@ class Problem:
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]]  # (instance, solution, breakdown)
     plot: Callable[["Figure", Any, Any, dict[str, Any]], None]  # (figure, instance, solution, breakdown)
+
+    @cached_property
+    def built_in_methods(self) -> Mapping[str, "Method"]:
+        return self.methods()
 
     @property
     def sense(self) -> int:

@@ -1,52 +1,47 @@
-"""What a study asks for, validated whole and laid out as trials before any of them runs."""
+"""A study, validated whole and laid out as trials before any of them runs."""
 
 import glob
 import hashlib
 import json
-import tomllib
+import math
 import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from pydantic import Field, field_validator
+import cloudpickle
 
 from instances.base import Instance
-from instances.errors import InputError, choose, located
-from instances.records import Name, Record, Seed, require_distinct
-from opt.disk import read_text
+from instances.errors import InputError, choose, located, unknown
+from instances.records import require_distinct
 from opt.files import load
 from opt.ledger import Budget, Settings
-from opt.methods.custom import Function, split_reference
+from opt.methods.custom import Function
+from opt.methods.sources import Source, read_source
 from opt.solving import choose_method
-from opt.table import EXAMPLES, PROBLEMS, Sample
+from opt.study.request import (
+    BUNDLED,
+    MOST_TRIALS,
+    MethodEntry,
+    Request,
+    SourceEntry,
+    SuiteEntry,
+    instance_entry,
+    joined,
+    points,
+    read_request,
+)
+from opt.table import EXAMPLES, OTHER_SOLVERS, PROBLEMS
 
-BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
 
+class Case(NamedTuple):
+    """An instance, with where the report puts it."""
 
-class Entry(Record):
-    """A method as a study lists it."""
-
-    name: Any
-    label: Name | None = None
-    params: dict[str, Any] = Field(default_factory=dict)
-
-
-class Request(Budget):
-    """A study file, or the arguments of `compare`."""
-
-    name: Name = "study"
-    seeds: tuple[Seed, ...] = Field(default=(1,), min_length=1)
-    instances: tuple[Any, ...] = Field(min_length=1)
-    methods: tuple[Entry, ...] = Field(min_length=1)
-
-    @field_validator("methods", mode="before")
-    @classmethod
-    def _bare_names(cls, methods: Any) -> Any:
-        if not isinstance(methods, list | tuple):
-            return methods
-        return [method if isinstance(method, Mapping) else {"name": method} for method in methods]
+    instance: Instance
+    origin: str  # the group that its entry gave it, by which a method can ask for it
+    group: str
+    factors: dict[str, Any]  # its generator's parameters and its changed fields
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class Trial:
     instance: Instance
     instance_key: str
     label: str
-    method: str | Function
+    method: str | Function | Source
     params: Mapping[str, Any]
     settings: Settings
     key: str  # of all that decides the result, so a stored trial is reused only for the same question
@@ -62,9 +57,20 @@ class Trial:
 
 @dataclass(frozen=True)
 class Design:
-    name: str
+    request: Request
+    cases: list[Case]
     trials: list[Trial] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why a method does not run on a problem
+
+
+class _Entrant(NamedTuple):
+    entry: MethodEntry
+    label: str
+    method: str | Function | Source
+    params: Mapping[str, Any]
+    budget: Budget
+    identity: str
+    problems: list[str]
 
 
 def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> Design:
@@ -73,82 +79,108 @@ def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> D
     if not path.is_file() and not path.suffix:
         path = choose("bundled study", source, BUNDLED)
     with located(source):
-        try:
-            data = tomllib.loads(read_text(path))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
-        return lay_out(Request.parse({"name": path.stem, **data, **changes}), path.parent, **loading)
+        return lay_out(read_request(path, changes), path.parent, **loading)
 
 
 def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
-    instances = [instance for source in request.instances for instance in _instances(source, folder, loading)]
-    require_distinct("instance names", (instance.name for instance in instances))
+    """Instance by instance, so that a study that is cut short has compared every method on what it reached."""
+    with located("instances"):
+        entries = [instance_entry(item) for item in request.instances]
+    design = Design(request, [case for entry in entries for case in _cases(entry, request, folder, loading)])
+    require_distinct("instance names", (case.instance.name for case in design.cases))
     require_distinct("seeds", request.seeds)
-    design, problems = Design(request.name), list(dict.fromkeys(instance.problem for instance in instances))
-    entrants = [_entrant(entry, folder, problems, request, design.skipped) for entry in request.methods]
+    with located("methods"):
+        entrants = [entrant for entry in request.methods for entrant in _entrants(entry, folder, design)]
     require_distinct("method labels", (entrant.label for entrant in entrants))
+    if (size := len(design.cases) * sum(len(e.entry.seeds or request.seeds) for e in entrants)) > MOST_TRIALS:
+        raise InputError(f"{size:,} trials are too many: the limit is {MOST_TRIALS:,}")
 
-    budget = {"time_limit": request.time_limit, "max_evaluations": request.max_evaluations}
-    for instance in instances:
-        instance_key = _digest(instance.to_dict())
-        for entrant in entrants:
-            for seed in request.seeds if instance.problem in entrant.problems else ():
-                key = _digest([instance_key, entrant.identity, entrant.params, budget, seed])
-                settings = Settings.parse({**budget, "seed": seed})
-                design.trials.append(
-                    Trial(instance, instance_key, entrant.label, entrant.method, entrant.params, settings, key)
-                )
+    memory = {"memory_limit": request.memory_limit} if request.memory_limit else {}
+    for case in design.cases:
+        instance, instance_key = case.instance, _digest(case.instance.to_dict())
+        for entry, label, method, params, budget, identity, problems in entrants:
+            if instance.problem in problems and _is_wanted(entry, case):
+                for seed in entry.seeds or request.seeds:
+                    key = _digest([instance_key, identity, params, dict(budget) | memory, seed])
+                    settings = Settings.parse({**dict(budget), "seed": seed})
+                    design.trials.append(Trial(instance, instance_key, label, method, params, settings, key))
     return design
 
 
-def _instances(source: Any, folder: Path, loading: Mapping[str, Any]) -> Iterator[Instance]:
-    if isinstance(source, Mapping) and "problem" not in source:
+def _cases(entry: SourceEntry | SuiteEntry, request: Request, folder: Path, loading: Any) -> Iterator[Case]:
+    require_distinct("the fields on a grid", [*request.grid, *entry.grid])
+    for source, origin, factors in _sources(entry, folder):
+        instance = load(source, **loading)
+        origin = entry.group or origin or instance.problem
+        for point in points(request.grid | entry.grid, entry.set):
+            changes = entry.set | point
+            with located(name := joined(instance.name, changes)):
+                changed = load(instance, overrides={"name": name} | changes) if changes else instance
+            split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
+            group = joined(origin, split | (point if entry.group else changes))
+            yield Case(changed, origin, group, factors | changes)
+
+
+def _sources(entry: SourceEntry | SuiteEntry, folder: Path) -> Iterator[tuple[Any, str | None, dict[str, Any]]]:
+    """Each with the name of the suite or pattern that it came from, and its generator's parameters."""
+    if isinstance(entry, SuiteEntry):
         with located("instances"):
-            sources: list[Any] = Sample.parse(source).instances()
-    elif isinstance(source, str) and (source not in EXAMPLES or (folder / source).exists()):
-        matches = [source] if (folder / source).exists() else sorted(glob.glob(source, root_dir=folder, recursive=True))
-        if not matches and glob.has_magic(source):
-            raise InputError(f'instances: no file matches "{source}"')
-        sources = [folder / match for match in matches or [source]]
+            drawn = entry.drawn()
+        yield from ((instance, entry.suite, size.model_dump()) for size, instance in drawn)
+    elif not isinstance(source := entry.source, str) or (source in EXAMPLES and not (folder / source).exists()):
+        yield source, None, {}
+    elif (folder / source).exists() or not glob.has_magic(source):
+        yield folder / source, None, {}
+    elif matches := sorted(glob.glob(source, root_dir=folder, recursive=True)):
+        yield from ((folder / match, source, {}) for match in matches)
     else:
-        sources = [source]
-    return (load(one, **loading) for one in sources)
+        raise InputError(f'instances: no file matches "{source}"')
 
 
-@dataclass(frozen=True)
-class _Entrant:
-    label: str
-    method: str | Function
-    params: Mapping[str, Any]
-    identity: str
-    problems: list[str]
+def _is_wanted(entry: MethodEntry, case: Case) -> bool:
+    return entry.groups is None or case.origin in entry.groups or case.group in entry.groups
 
 
-def _entrant(entry: Entry, folder: Path, problems: list[str], budget: Budget, skipped: list[str]) -> _Entrant:
-    """A method that fits none of the study's problems is a mistake. One that fits some is skipped on the others."""
-    method = entry.name
-    reference = split_reference(method) if isinstance(method, str) else None
-    if reference:
-        method = f"{(folder / reference[0]).resolve()}:{reference[1]}"
-    fits, refusals = {}, {}
-    for problem in problems:
-        try:
-            fits[problem] = choose_method(PROBLEMS[problem], method, entry.params, budget)
-        except InputError as error:
-            refusals[problem] = error
-    if not fits:
-        raise InputError(f"methods: {refusals[problems[0]]}")
-    label = entry.label or (entry.name if reference else next(iter(fits.values())).name)
-    for problem, refusal in refusals.items():
-        reason = refusal if method in PROBLEMS[problem].methods() else "it is not one of that problem's methods"
-        skipped.append(f"{label} is skipped on {problem}: {reason}")
-
-    if reference:
-        identity = _digest([(folder / reference[0]).read_bytes().hex(), reference[1]])
+def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Entrant]:
+    """A method that fits none of its instances is a mistake. One that fits some problems is skipped on the others."""
+    require_distinct("seeds", entry.seeds or ())
+    groups = dict.fromkeys(name for case in design.cases for name in (case.origin, case.group))
+    if missing := [name for name in entry.groups or () if name not in groups]:
+        raise unknown("group", missing[0], groups)
+    problems = list(dict.fromkeys(case.instance.problem for case in design.cases if _is_wanted(entry, case)))
+    source = read_source(entry.name, folder) if isinstance(entry.name, str) else None
+    method, budget = source or entry.name, _shortened(design.request, entry)
+    if source:
+        identity = _digest([source.files[0][1].hex(), source.function, *(c.hex() for _, c in source.files[1:])])
     else:  # there is no telling whether a function has changed, so its trials are never reused
-        identity = uuid.uuid4().hex if callable(method) else method
-    return _Entrant(label, method, entry.params, identity, list(fits))
+        identity = uuid.uuid4().hex if callable(method) else entry.name
+
+    for point in points(entry.grid, entry.params):
+        params, fits, refusals = entry.params | point, {}, {}
+        for problem in problems:
+            try:
+                fits[problem] = choose_method(PROBLEMS[problem], method, params, budget)
+            except InputError as error:
+                refusals[problem] = error
+        if not fits:
+            raise next((e for p, e in refusals.items() if _has(p, method)), refusals[problems[0]])
+        label = joined(entry.label or (entry.name if source else next(iter(fits.values())).name), point)
+        for problem, refusal in refusals.items():
+            reason = refusal if _has(problem, method) else "it is not one of that problem's methods"
+            design.skipped.append(f"{label} is skipped on {problem}: {reason}")
+        yield _Entrant(entry, label, method, params, budget, identity, list(fits))
+
+
+def _has(problem: str, method: object) -> bool:
+    entry = PROBLEMS[problem]
+    return method in tuple(entry.built_in_methods) or (method in OTHER_SOLVERS and bool(entry.formulations()))
+
+
+def _shortened(study: Budget, own: Budget) -> Budget:
+    least = {name: min(getattr(each, name) or math.inf for each in (study, own)) for name in Budget.model_fields}
+    return Budget.parse({name: limit for name, limit in least.items() if limit < math.inf})
 
 
 def _digest(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=repr).encode()).hexdigest()
+    text = json.dumps(content, sort_keys=True, default=lambda value: cloudpickle.dumps(value).hex())
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,30 +1,36 @@
-"""Running a study's trials in worker processes, and storing each as it ends."""
+"""Running the trials that a study's folder still lacks, and storing each as it ends."""
 
+import heapq
 import pickle
-import queue
 import sys
+import sysconfig
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
 from instances.errors import InputError, shown
-from opt.child import Child, Message
 from opt.files import InstanceSource, PathLike
 from opt.methods.custom import Function
+from opt.methods.sources import callers_import_path
 from opt.result import Result
-from opt.study import store
-from opt.study.design import Design, Request, Trial, lay_out
-from opt.study.report import write_report
-from opt.study.worker import Job, cores, provenance, work
+from opt.solving import name_of
+from opt.study import machine, store
+from opt.study.cluster import Cluster
+from opt.study.design import Design, Trial, lay_out
+from opt.study.pool import Pool
+from opt.study.request import Request
+from opt.study.supervisor import Order
+from opt.study.worker import Job
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+Announce = Callable[[list[Trial], int], None]  # (the trials to run, how many at a time)
 Progress = Callable[[int, int, Trial, Result], None]  # (trials finished, trials in all, the latest and its result)
 
 
@@ -45,80 +51,99 @@ def compare(
     seeds: Iterable[int] = (1,),
     workers: int | None = None,
     output: PathLike | None = None,
+    grid: Mapping[str, Sequence[object]] | None = None,
+    memory_limit: float | None = None,
+    scheduler: str | None = None,
 ) -> Study:
     """Run every method on every instance with every seed, under one budget.
 
-    A method is what `solve` takes, or a dict with `name`, `label` and `params`. Trials run in `workers` processes, by
-    default one a core. With `output`, that folder keeps the trials, results.csv and report.html.
+    Instances and methods are what `solve` takes, or dicts with the fields of a study file's entries. `grid` gives
+    values for instance fields. Trials run in `workers` processes, by default one a core, or on the Dask `scheduler`,
+    each within `memory_limit` MB. With `output`, that folder keeps the trials and the report, and a second call does
+    only what is new.
     """
+    from opt.report.comparison import comparisons, trial_table
+    from opt.report.writing import write_report
+
     name = Path(output).resolve().name or "study" if output else "study"
-    budget = {"time_limit": time_limit, "max_evaluations": max_evaluations}
-    request = Request.parse({"name": name, "instances": instances, "methods": methods, "seeds": seeds, **budget})
-    design = lay_out(request, Path())
+    limits = {"time_limit": time_limit, "max_evaluations": max_evaluations, "memory_limit": memory_limit}
+    asked = {"name": name, "instances": instances, "methods": methods, "seeds": seeds, "grid": grid or {}}
+    design = lay_out(Request.parse(asked | limits), Path())
     with tempfile.TemporaryDirectory(prefix="lotbench-") as scratch:
         folder = Path(output or scratch)
-        run_study(design, folder, workers)
+        run_study(design, folder, workers, scheduler)
         contents = store.read_contents(folder)
+    compared = comparisons(contents)
     if output:
-        write_report(contents, folder)
-    return Study(name, contents.trials[store.COLUMNS])
+        write_report(contents, compared)
+    return Study(name, trial_table(contents, compared))
 
 
-def run_study(design: Design, folder: Path, workers: int | None, progress: Progress | None = None) -> None:
+def run_study(
+    design: Design,
+    folder: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    announce: Announce | None = None,
+    progress: Progress | None = None,
+) -> None:
+    local = local_workers(design, workers)
+    for trial in {trial.label: trial for trial in design.trials}.values():
+        if scheduler is not None and callable(trial.method):
+            _send_by_value(trial.method)
+        _order(trial, design, prepare_only=True)  # refuse what cannot be sent, before anything is stored
+    with (
+        closing(Pool(min(local, len(design.trials))) if scheduler is None else Cluster(scheduler, workers)) as runner,
+        store.writing(folder) as writer,
+    ):
+        needed = {trial.key: trial for trial in writer.begin(design)}
+        if announce:
+            announce(list(needed.values()), runner.workers)
+        # Compile first, so that no trial shares the machine with a compiler.
+        samples = {
+            (t.instance.problem, t.method, t.params.get("formulation")): t
+            for t in needed.values()
+            if isinstance(t.method, str)
+        }
+        runner.prepare([_order(trial, design, prepare_only=True) for trial in samples.values()])
+        orders = (_order(trial, design, prepare_only=False) for trial in needed.values())
+        for done, (order, (result, provenance)) in enumerate(runner.run(orders), 1):
+            writer.add(needed[order.trial.key], result, provenance)
+            if progress:
+                progress(done, len(needed), needed[order.trial.key], result)
+
+
+def local_workers(design: Design, workers: int | None) -> int:
+    """By default one a core, or fewer where a method is given several threads."""
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers: should be a whole number from 1, not {shown(workers)}")
-    with store.opened(folder, create=True) as database, closing(_Pool(workers or cores())) as pool:
-        needed = store.enter_design(database, design)
-        # Compile first, so that no trial shares the machine with a compiler.
-        samples = {(trial.instance.problem, trial.label): trial for trial in needed}
-        for _ in pool.answers(samples.values(), prepare_only=True):
-            pass
-        for done, (trial, answer) in enumerate(pool.answers(needed, prepare_only=False), 1):
-            if not isinstance(answer, Result):
-                name = trial.method if isinstance(trial.method, str) else trial.label
-                answer = Result(status="error", method=name, seed=trial.settings.seed, message=answer)
-            store.enter_result(database, trial, answer.to_dict(), provenance() | {"workers": pool.size})
-            if progress:
-                progress(done, len(needed), trial, answer)
+    threads = max(
+        (trial.params.get("threads", 1) for trial in design.trials if isinstance(trial.method, str)), default=1
+    )
+    return workers or max(1, int(machine.cores() // threads))
 
 
-class _Pool:
-    """Workers start when first needed, stay warm between trials, and are replaced if they crash."""
-
-    def __init__(self, size: int) -> None:
-        self.size = size
-        self.inbox: queue.Queue[Message] = queue.Queue()
-        self.workers: dict[Child, Trial | None] = {}
-
-    def answers(self, trials: Iterable[Trial], prepare_only: bool) -> Iterator[tuple[Trial, Result | str]]:
-        for trial in trials:
-            while sum(map(bool, self.workers.values())) == self.size:
-                yield from self._next_answer()
-            job = Job(_pickled(trial), sys.path, prepare_only)
-            worker = next((w for w, busy in self.workers.items() if not busy), None) or Child(work, self.inbox)
-            self.workers[worker] = trial
-            worker.send(job)
-        while any(self.workers.values()):
-            yield from self._next_answer()
-
-    def close(self) -> None:
-        for worker in self.workers:
-            worker.kill()
-
-    def _next_answer(self) -> Iterator[tuple[Trial, Result | str]]:
-        worker, answer = self.inbox.get()
-        trial, self.workers[worker] = self.workers[worker], None
-        if answer is None:
-            del self.workers[worker]
-            answer = f"The worker process crashed (exit status {worker.kill()})."
-        if trial:
-            yield trial, answer
+def worst_case_seconds(trials: Sequence[Trial], workers: int) -> float:
+    """If every trial takes its whole limit and goes to the first free worker. Infinite under evaluations alone."""
+    free_at = [0.0] * min(workers, len(trials) or 1)
+    for trial in trials:
+        heapq.heapreplace(free_at, free_at[0] + trial.settings.seconds)
+    return max(free_at)
 
 
-def _pickled(trial: Trial) -> bytes:
+def _order(trial: Trial, design: Design, prepare_only: bool) -> Order:
     try:
-        return cloudpickle.dumps(trial)
+        pickled = cloudpickle.dumps(trial)
     except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f'{trial.label}: cannot be sent to a worker ({error}). Name it as "file.py:function".'
-        ) from None
+        advice = 'Name it as "file.py:function".'
+        raise InputError(f"{trial.label}: cannot be sent to a worker ({error}). {advice}") from None
+    outline = replace(trial, method=name_of(trial.method), params={})
+    return Order(Job(pickled, callers_import_path(), prepare_only), outline, design.request.memory_limit)
+
+
+def _send_by_value(function: Function) -> None:
+    """Another machine cannot import a module that is not installed."""
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    if module and file and not any(Path(file).is_relative_to(sysconfig.get_path(key)) for key in ("purelib", "stdlib")):
+        cloudpickle.register_pickle_by_value(module)

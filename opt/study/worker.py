@@ -1,21 +1,23 @@
-"""What a study's worker process does: prepare a method, or run one trial."""
+"""What a study's worker process does: prepare a method, or run one trial and tell its supervisor how that goes."""
 
+import faulthandler
 import functools
-import os
+import logging
 import pickle
-import platform
 import sys
+import threading
 import traceback
-from datetime import UTC, datetime
-from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from opt.child import Reply
-from opt.result import Result
+import psutil
+
+from instances.base import Instance
+from opt.child import Reply, descendants, kill_all
+from opt.ledger import Budget, Incumbent, Ledger
+from opt.problems.base import Problem
+from opt.result import Result, TracePoint
 from opt.solving import choose_method, execute
 from opt.table import problem_of
-
-LIBRARIES = ("lotbench", "highspy", "pulp", "pyomo", "numba", "numpy")
 
 
 class Job(NamedTuple):
@@ -24,32 +26,78 @@ class Job(NamedTuple):
     prepare_only: bool
 
 
+class Clock(NamedTuple):
+    """The run has begun, or its limit has changed. Both times are on `time.monotonic`."""
+
+    started: float
+    must_end: float
+
+
+class Progress(NamedTuple):
+    point: TracePoint
+    best: Incumbent | None  # if it has changed
+    evaluations: int | None
+
+
+class Ended(NamedTuple):
+    result: Result | None  # None after preparing, or if lotbench itself failed
+    failure: str = ""
+    reusable: bool = True
+
+
+class _Reporting(Ledger):
+    """Sends on all that it records, so that killing the process loses nothing."""
+
+    def __init__(
+        self, reply: Reply, handover: float, problem: Problem, instance: Instance, budget: Budget, seed: int
+    ) -> None:
+        super().__init__(problem, instance, budget, seed, self._send)
+        self._reply, self._handover = reply, handover
+        self._sent: Incumbent | None = None
+        reply(Clock(self.started, self.deadline + handover))
+
+    def require_time_limit(self) -> None:
+        super().require_time_limit()
+        self._reply(Clock(self.started, self.deadline + self._handover))
+
+    def _send(self, point: TracePoint) -> None:
+        self._reply(Progress(point, None if self.best is self._sent else self.best, self.evaluations))
+        self._sent = self.best
+
+
 def work(job: Job, reply: Reply) -> None:
-    """Reply with the result, or with the text of what went wrong."""
+    _log_everything()
     sys.path += [folder for folder in job.import_path if folder not in sys.path]
     try:
-        trial = pickle.loads(job.trial)
-        problem = problem_of(trial.instance)
-        choice = choose_method(problem, trial.method, trial.params, trial.settings)
-        answer: Result | str = "prepared"
-        if job.prepare_only:
-            choice.method.prepare(problem, choice.params)
-        else:
-            answer = execute(trial.instance, choice, trial.settings)
-    except Exception:
-        answer = traceback.format_exc()
-    reply(answer)
+        reply(_ending(job, reply))
+    except BaseException as error:
+        traceback.print_exc()
+        reply(Ended(None, f"The trial failed with {type(error).__name__}: {error}.", reusable=False))
 
 
-def provenance() -> dict[str, Any]:
-    return {"finished": datetime.now(UTC).isoformat(timespec="seconds"), **_setting()}
+def _ending(job: Job, reply: Reply) -> Ended:
+    trial = pickle.loads(job.trial)
+    problem = problem_of(trial.instance)
+    choice = choose_method(problem, trial.method, trial.params, trial.settings)
+    if job.prepare_only:
+        choice.method.prepare(problem, choice.params)
+        return Ended(None)
+    ledger = functools.partial(_Reporting, reply, choice.method.handover(choice.params))
+    if isinstance(trial.method, str):
+        return Ended(execute(trial.instance, choice, trial.settings, None, ledger))
+
+    # What a user's method leaves running would take time from the next trial.
+    own = psutil.Process().pid
+    processes, threads = set(descendants(own)), set(threading.enumerate())
+    result = execute(trial.instance, choice, trial.settings, None, ledger)
+    strays = set(descendants(own)) - processes
+    kill_all(strays)
+    return Ended(result, reusable=not strays and set(threading.enumerate()) <= threads)
 
 
 @functools.cache
-def _setting() -> dict[str, Any]:
-    versions = {"python": platform.python_version()} | {library: version(library) for library in LIBRARIES}
-    return {"machine": f"{platform.system()} {platform.machine()}, {cores()} cores", "versions": versions}
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _log_everything() -> None:
+    faulthandler.enable()
+    logger = logging.getLogger("lotbench")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.DEBUG)

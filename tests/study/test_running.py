@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import opt
-from opt.study.comparison import comparisons
 from opt.study.design import read_design
 from tests.cyclic.cases import TABLE_2
 from tests.processes import start_interruptible, wait_for_line
@@ -47,7 +46,7 @@ def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     assert rows[0][:7] == ["illustrative-1", "'=1+1 <script>$", "1", "optimal", "0.0", "0.0", "0.0"]
     assert rows[3][:7] == ["illustrative-1", "heuristics.py:solve", "2", "feasible", "61.0", "", ""]
     assert rows[7][3:5] == ["no_solution", ""]
-    assert ("<script>" in page, "&lt;script&gt;" in page, page.count("data:image/svg+xml")) == (False, True, 2)
+    assert ("<script>" in page, "&lt;script&gt;" in page, "http" in page) == (False, True, False)
 
     with closing(sqlite3.connect(folder / "study.sqlite")) as store:
         query = "SELECT content, solution, objective FROM trials JOIN instances ON instances.key = instance"
@@ -102,6 +101,15 @@ def test_compare_takes_functions_and_survives_one_that_crashes():
         ('"search"', '"serch"', 'Did you mean "search"'),
         (":solve", ":solv", 'Did you mean "solve"'),
         ("count = 1", "count = 0", "instances: count"),
+        (
+            'label = "=1',
+            'groups = ["cyclic-hrd"]\nlabel = "=1',
+            'unknown group "cyclic-hrd". Did you mean "cyclic-hard"',
+        ),
+        ('"search"', '"sa"\ngrid = { cooling = [0.9, 7] }', "sa: cooling: should be less than"),
+        ("seeds = [1, 2]", "grid = { peak_weight = [1, -1] }", r"illustrative-1 \(peak_weight=-1\): peak_weight"),
+        ("seeds = [1, 2]", "grid = { peak_weight = [1, 1] }", "instance names"),
+        ('"search"', '"gurobi"\nparams = { formulation = "none" }', "Gurobi is not installed|formulation"),
         ("seeds =", "seeds", "not valid TOML.*line 4"),
     ],
 )
@@ -111,24 +119,72 @@ def test_a_bad_study_is_refused_before_any_trial(study, old, new, message):
         read_design(str(study), {})
 
 
-def test_the_comparison_counts_failures_and_averages_only_over_shared_instances():
-    rows = [
-        ("a", "x", "optimal", 10, 1),
-        ("a", "x", "feasible", 13, 3),
-        ("a", "y", "feasible", 14, 2),
-        ("a", "y", "feasible", 18, 2),
-        ("b", "x", "feasible", 99, 4),
-        ("b", "x", "no_solution", None, 4),
-        ("b", "y", "feasible", 50, 2),
-        ("b", "y", "feasible", 50, 2),
-    ]
-    trials = pd.DataFrame(rows, columns=["instance", "method", "status", "objective", "seconds"]).assign(
-        problem="cyclic"
+def test_only_what_is_new_or_changed_runs_again(lotbench, study):
+    def trials_run(text=None):
+        if text:
+            study.write_text(text)
+        return lotbench("study", "run", study).stderr.count("] ")
+
+    text = 'instances = ["data/*.json"]\nmethods = ["heuristics.py:solve"]\n'
+    (study.parent / "heuristics.py").write_text(
+        "def solve(instance, run):\n    from helper import PLAN\n    return PLAN\n"
     )
-    (comparison,) = comparisons(trials)
-    assert comparison.by_method.rows == [["x", 4, 1, 1, 1, "1.50", "3.00"], ["y", 4, 2, 0, 0, "6.00", "2.00"]]
-    assert comparison.by_instance.rows == [["a", "10 (proved)", "11.5", "16"], ["b", "50", "99 (1 failed)", "50"]]
-    assert "1 of 2 instances" in comparison.legend
+    (study.parent / "helper.py").write_text(f"PLAN = {TABLE_2}")
+    assert trials_run(text) == 1
+    assert trials_run(text := text + "seeds = [1, 2]") == 1
+    assert trials_run(text.replace('solve"', 'solve", "highs"')) == 2
+    (study.parent / "helper.py").write_text("PLAN = None")
+    assert trials_run() == 2
+    opt.save(opt.load("cyclic/illustrative-1", overrides={"peak_weight": 1}), study.parent / "data/first.json")
+    assert trials_run() == 4
+
+
+def test_two_methods_may_each_have_a_helper_of_the_same_name(tmp_path):
+    for name, plan in (("a", TABLE_2), ("b", None)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "own_helper.py").write_text(f"PLAN = {plan}")
+        (tmp_path / name / "m.py").write_text(
+            "def f(instance, run):\n    import own_helper\n    return own_helper.PLAN"
+        )
+    methods = [f"{tmp_path}/{name}/m.py:f" for name in "ab"]
+    table = opt.compare(["cyclic/illustrative-1"], methods, seeds=[1], workers=1).table
+    assert table["status"].tolist() == ["feasible", "no_solution"]
+
+
+def test_grids_groups_and_shorter_budgets(lotbench, tmp_path):
+    (tmp_path / "grid.toml").write_text("""
+        time_limit = 60
+        seeds = [1, 2]
+        instances = [
+            { source = "arp-plan/base", grid = { products.P1.backorder_cost = [60, 180] }, group = "what-if" },
+            { suite = "freight-small", count = 6, group_by = ["periods"], set = { whole_units = true } },
+        ]
+        [[methods]]
+        name = "deterministic"
+        seeds = [7]
+        grid = { utilisation_cap = [0.8, 0.9] }
+        [[methods]]
+        name = "sa"
+        time_limit = 2
+        max_evaluations = 100
+        groups = ["freight-small (periods=8, whole_units=true)"]
+    """)
+    planned = lotbench("study", "run", "grid.toml", "--dry-run", "--workers", 2)
+    assert "10 trials. With 2 at a time, their limits come to at most 2.1 min" in planned.stderr
+    assert not (tmp_path / "results").exists()
+    assert "different budgets" in lotbench("study", "run", "grid.toml").stdout
+    table = pd.read_csv(tmp_path / "results/grid/results.csv").set_index(["instance", "method", "seed"])
+    row = table.loc["base (products.P1.backorder_cost=60)", "deterministic (utilisation_cap=0.9)", 7]
+    assert (row["objective"], row["group"]) == (pytest.approx(22_665, abs=1), "what-if (products.P1.backorder_cost=60)")
+    assert table.loc["m03t08w100f1-0 (whole_units=true)", "sa", 2][["evaluations", "time_limit"]].tolist() == [100, 2]
+
+
+def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
+    cases = ["cyclic/illustrative-3", "freight/wagner-whitin", "assembly/two-components", "arp-lots/small-shop"]
+    table = opt.compare(cases, ["highs", "scip"], time_limit=60).table
+    assert table["status"].tolist() == ["optimal"] * 6
+    assert table["objective"][1::2].tolist() == pytest.approx(table["objective"][::2].tolist())
+    assert table["primal_integral"].isna().tolist() == [False, True] * 3
 
 
 def test_the_demo_runs(lotbench, tmp_path):

@@ -1,0 +1,92 @@
+"""The comparator's own cost: overhead a trial, two workers against one, and a large report. Takes about 4 minutes."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measuring import Targets
+
+import opt
+from opt.result import Result, TracePoint
+from opt.study import machine, store
+from opt.study.design import lay_out
+from opt.study.request import Request
+from opt.study.running import run_study
+
+
+def design(**request: object) -> object:
+    return lay_out(Request.parse(request), Path())
+
+
+def overhead(instance: object, method: str, **budget: object) -> float:
+    """Seconds a trial that the trials' own clocks do not account for, in one warm worker."""
+    ends = []
+    with tempfile.TemporaryDirectory() as folder:
+        trials = design(instances=[instance], methods=[method], seeds=range(101), **budget)
+        run_study(trials, Path(folder), 1, progress=lambda *news: ends.append((time.monotonic(), news[-1].seconds)))
+    return (ends[-1][0] - ends[0][0] - sum(seconds for _, seconds in ends[1:])) / 100
+
+
+def wall_seconds(workers: int) -> float:
+    """A fixed amount of work, so that cores which slow each other down would show. Start-up is included."""
+    began, instances = time.monotonic(), opt.generate("cyclic-hard", count=1)
+    opt.compare(instances, ["search"], max_evaluations=5_000_000, seeds=range(100), workers=workers)
+    return time.monotonic() - began
+
+
+def large_report() -> tuple[float, float]:
+    """Seconds and MB for 400 instances x 5 methods x 10 seeds. The trials are made up, with 50 trace points each."""
+    rng, methods = np.random.default_rng(1), ["highs", "cbc", "ga", "sa", "search"]
+    suite = {"suite": "freight-large", "count": 400, "seed": 99, "group_by": ["products", "periods"]}
+    study = design(instances=[suite], methods=methods, seeds=range(10), time_limit=10)
+    with tempfile.TemporaryDirectory() as folder:
+        with store.writing(Path(folder)) as writer:
+            writer.store.execute("PRAGMA synchronous = OFF")
+            for trial in writer.begin(study):
+                values = 1000 + np.sort(rng.exponential(50 * (1 + methods.index(trial.label)), 50))[::-1]
+                trace = tuple(map(TracePoint, np.sort(rng.uniform(0, 10, 50)).tolist(), values.tolist(), [990.0] * 50))
+                plan = opt.FreightSolution(orders=[product.demand for product in trial.instance.products])
+                found = {"objective": values[-1], "bound": 990.0, "gap": 1 - 990 / values[-1], "seconds": 10.0}
+                run = {"method": trial.label, "seed": trial.settings.seed, "trace": trace, "solution": plan}
+                writer.add(trial, Result(status="feasible", **found, **run), machine.provenance() | {"workers": 2})
+        began, peak = time.monotonic(), 0.0
+        command = [Path(sys.executable).with_name("lotbench"), "study", "report", folder]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            while process.poll() is None:
+                peak = max(peak, machine.peak_megabytes(process.pid))
+                time.sleep(0.05)
+        assert process.returncode == os.EX_OK
+        return time.monotonic() - began, peak
+
+
+def main() -> None:
+    targets = Targets()
+    (large,) = opt.generate("freight", params={"products": 10, "periods": 24})
+    for instance, method, budget in [
+        (large, "sea", {"max_evaluations": 100}),
+        ("freight/wagner-whitin", "highs", {}),
+        ("assembly/two-components", "auto", {}),
+        ("arp-plan/base", "search", {"max_evaluations": 100}),
+    ]:
+        seconds = overhead(instance, method, **budget)
+        targets.expect(
+            seconds <= 0.05, f"overhead, {method} on {opt.load(instance).problem}: {1000 * seconds:.1f} ms (50)"
+        )
+    opt.solve("cyclic/illustrative-2", "search", max_evaluations=1)  # compile
+    one, two = wall_seconds(1), wall_seconds(2)
+    targets.expect(
+        one / two >= 1.8, f"two workers: {one / two:.2f} times as fast, {two:.1f} s against {one:.1f} s (1.8)"
+    )
+    seconds, megabytes = large_report()
+    targets.expect(
+        seconds < 60 and megabytes < 1000, f"20,000 trials: {seconds:.1f} s, {megabytes:.0f} MB (60 s, 1 GB)"
+    )
+    targets.exit()
+
+
+if __name__ == "__main__":
+    main()

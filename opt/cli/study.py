@@ -1,0 +1,115 @@
+"""`lotbench study`."""
+
+import math
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from instances.errors import InputError
+from opt.cli.options import ProblemOption, SetOption, TimeLimitOption, assignments
+
+if TYPE_CHECKING:
+    from opt.result import Result
+    from opt.study.design import Trial
+
+MOST_ROWS = 60  # of a table that is printed
+
+app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
+
+
+@app.command()
+def run(
+    source: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a name from `lotbench list studies`.")],
+    output: Annotated[Path | None, Option(metavar="DIR", help="The study's folder.  [default: results/NAME]")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Trials at a time.  [default: one a core]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")] = None,
+    time_limit: TimeLimitOption = None,
+    memory_limit: Annotated[float | None, Option(metavar="MB", help="For one trial.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Validate, say how long it can take, and stop.")] = False,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+) -> None:
+    """Run the trials that the folder does not hold yet, and report."""
+    from opt.study import running, store
+    from opt.study.cluster import ClusterError
+    from opt.study.design import read_design
+
+    limits = {"time_limit": time_limit, "memory_limit": memory_limit}
+    changes = {name: limit for name, limit in limits.items() if limit is not None}
+    design = read_design(source, changes, problem=problem, overrides=assignments(overrides))
+    folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.request.name))  # a name is not a path
+
+    def announce(needed: list["Trial"], at_a_time: int) -> None:
+        text = f"Study {design.request.name}: {len(design.trials):,} trials"
+        text += f", of which {len(needed):,} remain" * (len(needed) < len(design.trials))
+        if needed:
+            text += f". With {at_a_time} at a time, {_duration(running.worst_case_seconds(needed, at_a_time))}"
+        _say(f"{text}.", *design.skipped)
+
+    if dry_run:
+        announce(store.lacking(folder, design), running.local_workers(design, workers))
+        return
+    try:
+        running.run_study(design, folder, workers, scheduler, announce, _show_trial)
+    except (KeyboardInterrupt, store.StoreError, ClusterError) as stop:
+        _say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
+        raise Exit(1) from None
+    report(folder)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
+    shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
+) -> None:
+    """Print the comparison, and write the report from the stored trials, however few have finished."""
+    from opt.cli.display import show_table, show_text
+    from opt.report.comparison import comparisons
+    from opt.report.ranking import verdict
+    from opt.report.writing import heading, write_report
+    from opt.study.store import read_contents
+
+    if shift is not None and not 0 < shift < math.inf:
+        raise InputError(f"--shift: should be above 0, not {shift:g}")
+    contents = read_contents(folder)
+    write_report(contents, compared := comparisons(contents, shift))
+    print(f"\n{contents.name}: {heading(contents)}")
+    for comparison in compared:
+        show_text(f"\n{comparison.problem}: {verdict(comparison.ranking)}\n")
+        for sheet in comparison.printed():
+            show_table(sheet._replace(rows=sheet.rows[:MOST_ROWS]).as_text(), labels=sheet.labels)
+            if len(sheet.rows) > MOST_ROWS:
+                print(f"and {len(sheet.rows) - MOST_ROWS:,} more rows\n")
+        for label, lines in (
+            ("CONTRADICTION", comparison.scores.contradictions),
+            ("NEW BEST", comparison.scores.improvements),
+        ):
+            print(*(f"{label} on {line}\n" for line in lines), sep="", end="")
+    print(
+        f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv, tables and figures beside it."
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds == math.inf:
+        return "and no time limit to bound how long they take"
+    size, unit = next(
+        pair
+        for pair in ((86_400, "days"), (3600, "h"), (60, "min"), (1, "s"))
+        if seconds >= 2 * pair[0] or pair[0] == 1
+    )
+    return f"their limits come to at most {seconds / size:.3g} {unit}, after any compiling"
+
+
+def _show_trial(done: int, total: int, trial: "Trial", result: "Result") -> None:
+    outcome = result.status if result.objective is None else f"{result.status} {result.objective:.10g}"
+    _say(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}")
+    if result.status in ("error", "invalid"):
+        _say(result.message.partition("\n")[0])
+
+
+def _say(*lines: str) -> None:
+    print(*lines, sep="\n", file=sys.stderr)

@@ -1,0 +1,106 @@
+"""Solvers that the user has installed, through Pyomo. They hand over one solution and one bound, when they end."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr import LinearExpression
+from scipy import sparse
+
+from formulations.base import Model
+from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+
+MARGIN_SECONDS, MARGIN_SHARE = 0.02, 0.01  # the solver is told to stop this much early, so that its answer is in time
+
+
+@dataclass(frozen=True)
+class Installed:
+    NAME: str
+    interface: str  # a persistent one, so that the time limit is set after the model has been handed over
+    package: str
+    settings: Callable[[float, Options], dict[str, Any]]  # (seconds, options)
+
+    def prepare(self) -> Any:
+        solver = pyo.SolverFactory(self.interface)
+        if not solver.available(exception_flag=False):
+            raise SolverError(f"{self.NAME} is not installed; `pip install {self.package}` brings it")
+        return solver
+
+    def solve(self, program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
+        solver, model = self.prepare(), _in_pyomo(program, start)
+        try:
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):  # of "aborted", at every time limit
+                results, ended = self._results(solver, model, options, start is not None)
+                if has_solution := len(results.solution) > 0:
+                    model.solutions.load_from(results)
+        except Exception as error:  # each solver has its own kinds, for a licence's limits among others
+            raise SolverError(f"{self.NAME} failed: {error}") from error
+        ending = str(results.solver.termination_condition)
+        if ending == "infeasible":
+            return "infeasible"
+        if ending not in ("optimal", "maxTimeLimit", "userInterrupt", "resourceInterrupt"):
+            raise SolverError(f"{self.NAME} ended with the status {ending!r}")
+        if has_solution:
+            values = np.array([variable.value for variable in model.x.values()], dtype=float)
+            listen(Event(ended, np.where(np.isnan(values), np.clip(0, program.lower, program.upper), values)))
+        if (bound := results.problem.lower_bound) is not None and abs(bound) < 1e19:
+            listen(Event(ended, bound=float(bound)))
+        return "finished" if ending == "optimal" else "stopped"
+
+    def _results(self, solver: Any, model: Model, options: Options, started: bool) -> tuple[Any, float]:
+        solver.set_instance(model)
+        flags = {"warmstart": True} if started else {}
+        if hasattr(solver, "config") and "warmstart_discrete_vars" in solver.config:  # Pyomo's newer interfaces
+            solver.config.warmstart_discrete_vars, flags = started, {}
+        seconds = max(1e-3, (options.deadline - time.monotonic()) * (1 - MARGIN_SHARE) - MARGIN_SECONDS)
+        began = time.monotonic()
+        results = solver.solve(model, load_solutions=False, options=self.settings(seconds, options), **flags)
+        own = getattr(results.solver, "wallclock_time", None)  # without the time that Pyomo takes to copy the answer
+        return results, min(time.monotonic(), began + own if isinstance(own, float) else math.inf)
+
+
+def _in_pyomo(program: Program, start: Vector | None) -> Model:
+    """The compiled matrices, so that every solver gets the same scaled minimisation and the same tests."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(program.cost)))
+    x = list(model.x.values())
+    for j, (low, high, whole) in enumerate(
+        zip(program.lower.tolist(), program.upper.tolist(), program.integer, strict=True)
+    ):
+        x[j].domain, x[j].bounds = pyo.Integers if whole else pyo.Reals, (low, high)
+        if start is not None:
+            x[j].set_value(float(start[j]), skip_validation=True)
+    shape = len(program.row_lower), len(x)
+    matrix = sparse.csc_array((program.coefficients, program.rows, program.column_starts), shape=shape).tolil()
+    model.rows = pyo.ConstraintList()
+    for low, high, columns, weights in zip(program.row_lower, program.row_upper, matrix.rows, matrix.data, strict=True):
+        row = LinearExpression(linear_coefs=weights, linear_vars=[x[j] for j in columns])
+        model.rows.add(
+            row == float(low) if low == high else row <= float(high) if low == -np.inf else row >= float(low)
+        )
+    cost = LinearExpression(constant=program.offset, linear_coefs=program.cost.tolist(), linear_vars=x)
+    model.cost = pyo.Objective(expr=cost)
+    return model
+
+
+def _named(*names: str) -> Callable[[float, Options], dict[str, Any]]:
+    """From a solver's names for the time limit, the gap, the threads and the seed."""
+    return lambda seconds, o: dict(zip(names, (seconds, o.gap, o.threads, o.seed % 2_000_000_000), strict=True))
+
+
+INSTALLED = {
+    "scip": Installed(
+        "SCIP",
+        "scip_persistent",
+        "pyscipopt",
+        _named("limits/time", "limits/gap", "lp/threads", "randomization/randomseedshift"),
+    ),
+    "gurobi": Installed("Gurobi", "gurobi_persistent", "gurobipy", _named("TimeLimit", "MIPGap", "Threads", "Seed")),
+    "cplex": Installed("CPLEX", "cplex_persistent", "cplex", _named("timelimit", "mipgap", "threads", "randomseed")),
+}

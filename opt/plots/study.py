@@ -1,0 +1,119 @@
+"""Figures that compare methods. `methods` is the same list in each, so that a method keeps its colour."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from opt.plots import COLOURS
+from opt.report.inference import Interval
+from opt.report.metrics import Reals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+EARLIEST_SECONDS = 1e-3
+SMALLEST_GAP = 1e-4  # per cent: the gap that counts as optimal
+MARKERS = "os^DvPX"
+DASHES = "-", "--", "-.", "-", "--", "-.", "-"
+
+
+def plot_convergence(figure: "Figure", trials: "DataFrame", methods: Sequence[str]) -> None:
+    """One instance. The scale is linear near the reference and logarithmic beyond, so that both ends can be read."""
+    axes, reference = _axes(figure, trials["instance"].iloc[0]), trials["reference"].iloc[0]
+    for trial in trials[trials["method"].isin(methods)].itertuples():
+        style = _style(methods, trial.method)
+        for column, dashes in ((1, "-"), (2, ":")):
+            if len(points := trial.trace[~np.isnan(trial.trace[:, column])]):
+                seconds = np.append(points[:, 0], min(trial.seconds, trial.limit)).clip(min=EARLIEST_SECONDS)
+                values = np.append(points[:, column], points[-1, column]) - reference
+                ends = {"markevery": [-1]} if column == 1 else {"marker": ""}
+                axes.step(np.maximum.accumulate(seconds), values, where="post", **style | {"linestyle": dashes} | ends)
+    near = 10.0 ** np.floor(np.log10(abs(reference) * 1e-3)) if reference else 1.0
+    axes.set_yscale("symlog", linthresh=near, linscale=0.5)
+    axes.set_ylim(min(axes.get_ylim()[0], -near), max(axes.get_ylim()[1], near))
+    axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.set_ylabel(f"Objective minus {reference:,.8g}")
+    _log_x(axes, "Seconds", 0.8 * EARLIEST_SECONDS, 1.4 * max(trials["limit"].max(), 10 * EARLIEST_SECONDS))
+    solved = set(trials[trials["objective"].notna()]["method"])
+    present = [method for method in methods if method in set(trials["method"])]
+    _legend(figure, methods, {m: m if m in solved else f"{m} (none)" for m in present}, linestyle="-")
+
+
+def plot_mean_gaps(figure: "Figure", seconds: Reals, gaps: Mapping[str, Reals], methods: Sequence[str]) -> None:
+    axes = _axes(figure, "Convergence over all instances")
+    for method, own in gaps.items():
+        axes.plot(seconds, own.clip(min=SMALLEST_GAP), markevery=[-1], **_style(methods, method))
+    axes.set(yscale="log", ylabel="Mean primal gap, per cent")
+    axes.set_ylim(min(axes.get_ylim()[0], 9), 140)
+    axes.yaxis.set(major_formatter="{x:g}", minor_formatter="")
+    _log_x(axes, "Seconds", seconds[0], 1.4 * seconds[-1])
+    _legend(figure, methods, {method: method for method in gaps})
+
+
+def plot_shares(
+    figure: "Figure", title: str, label: str, least: float, values: Mapping[str, Reals], methods: Sequence[str]
+) -> None:
+    """For each method, the share of its values up to x. An infinite value is never reached."""
+    axes = _axes(figure, title)
+    most = 2 * max(5 * least, *(own[np.isfinite(own)].max(initial=0) for own in values.values()))
+    for method, own in values.items():
+        x = np.unique([least, *own[np.isfinite(own)].clip(min=least), most])
+        shares = 100 * np.searchsorted(np.sort(own), x, side="right") / len(own)
+        axes.step(x, shares, where="post", markevery=[0, -1], **_style(methods, method))
+    axes.set(ylim=(-3, 103), ylabel="Per cent of instances")
+    _log_x(axes, label, least / 1.15, most * 1.15)
+    _legend(figure, methods, {method: method for method in values})
+
+
+def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[str, Interval]]) -> None:
+    rows = [len(intervals) for intervals in panels.values()]
+    figure.set_size_inches(5.4, max(3.6, 0.6 + 0.2 * sum(rows) + 0.5 * len(rows)))
+    grid = figure.subplots(len(panels), squeeze=False, sharex=True, height_ratios=rows)[:, 0]
+    for axes, (title, intervals) in zip(grid, panels.items(), strict=True):
+        means, half_widths = np.array(list(intervals.values())).T
+        axes.errorbar(means, range(len(means)), xerr=half_widths, fmt="o", color=COLOURS[0], capsize=3, markersize=4)
+        axes.set_yticks(range(len(means)), list(map(_short, intervals)))
+        axes.set_ylim(len(means) - 0.5, -0.5)
+        axes.set_title(title, loc="left", fontweight="bold", fontsize=10)
+        axes.grid(axis="x", color="0.92")
+    grid[-1].set_xlabel(label)
+
+
+def _axes(figure: "Figure", title: str) -> "Axes":
+    figure.set_size_inches(5.4, 3.6)
+    axes = figure.subplots()
+    axes.set_title(_short(title, 56), loc="left", fontweight="bold", fontsize=10)
+    axes.grid(color="0.92")
+    return axes
+
+
+def _style(methods: Sequence[str], method: str) -> dict[str, Any]:
+    place = methods.index(method)
+    look = {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": DASHES[place], "zorder": 20 - place}
+    return look | {"linewidth": 1.3, "markersize": 4 + 0.4 * place, "markerfacecolor": "none", "alpha": 0.9}
+
+
+def _log_x(axes: "Axes", label: str, low: float, high: float) -> None:
+    axes.set(xscale="log", xlim=(low, high), xlabel=label)
+    axes.xaxis.set_major_formatter("{x:,g}")
+    axes.minorticks_off()
+
+
+def _legend(figure: "Figure", methods: Sequence[str], labels: Mapping[str, str], **changes: Any) -> None:
+    from matplotlib.lines import Line2D
+
+    keys, texts = (
+        [Line2D([], [], **_style(methods, method) | changes) for method in labels],
+        list(map(_short, labels.values())),
+    )
+    columns = max(1, min(4, 70 // (8 + max(map(len, texts), default=0))))
+    figure.legend(keys, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
+
+
+def _short(name: str, most: int = 44) -> str:
+    """A grid's values come at the end of a name, so the middle is what goes."""
+    return name if len(name) <= most else f"{name[: most // 2 - 3]}...{name[-most // 2 :]}"

@@ -1,0 +1,1 @@
+"""What a study found: measures, tests, tables and figures, all made from its stored trials."""

@@ -1,0 +1,102 @@
+"""The figures that every study gets."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from opt.plots import COLOURS, study
+from opt.report import inference, metrics
+from opt.report.comparison import Chart, Comparison
+from opt.report.metrics import Reals
+from opt.report.ranking import Ranking
+
+MOST_INSTANCES = 12  # that get a convergence plot of their own
+MOST_SEEDS = 5  # on one
+
+
+def overview(comparison: Comparison) -> Iterator[Chart]:
+    """Over the ranked instances, for as many of the ranked methods as there are colours."""
+    if not (ranking := comparison.ranking):
+        return
+    methods, trials = ranking.methods[: len(COLOURS)], comparison.trials
+    trials = trials[trials["instance"].isin(ranking.losses.index) & trials["method"].isin(methods)]
+    which = f" The best {len(methods)} of {len(ranking.methods)} methods are drawn." * (methods != ranking.methods)
+
+    def by_instance(values: pd.Series) -> pd.DataFrame:
+        return values.groupby([trials["instance"], trials["method"]]).mean().unstack().dropna(axis=1, how="all")
+
+    def shares(name: str, title: str, label: str, least: float, table: pd.DataFrame, caption: str) -> Chart:
+        values = {method: table[method].fillna(np.inf).to_numpy() for method in methods if method in table}
+        draw = partial(study.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
+        return Chart(name, caption + which, draw)
+
+    def profile(name: str, what: str, seconds: pd.Series) -> Chart:
+        table = by_instance(seconds)
+        ratios = pd.DataFrame(metrics.performance_ratios(table.to_numpy()), columns=table.columns)
+        caption = f"The share of instances on which a method's time to {what} is within a factor of the fastest's. "
+        caption += "Every seed must get there, and times below a millisecond tie."
+        return shares(name, f"Performance profile: time to {what}", "Factor of the fastest", 1, ratios, caption)
+
+    if len(traced := trials[trials["primal_integral"].notna()]):
+        seconds = np.geomspace(study.EARLIEST_SECONDS, max(traced["limit"].max(), 0.01), 120)
+        gaps = {m: _mean_gaps(traced[traced["method"] == m], seconds) for m in methods if m in set(traced["method"])}
+        caption = "The mean primal gap of the incumbents, in which no solution counts as 100%. The floor stands for 0."
+        yield Chart(
+            "convergence", caption + which, partial(study.plot_mean_gaps, seconds=seconds, gaps=gaps, methods=methods)
+        )
+        yield profile(
+            "profile",
+            "the reference",
+            trials["seconds_to_best"].fillna(np.inf).where(trials["primal_integral"].notna()),
+        )
+    if (proved := trials["status"] == "optimal").any():
+        can_prove = proved.groupby(trials["method"]).transform("any")
+        yield profile("profile-proof", "a proof", trials["seconds"].where(proved, np.inf).where(can_prove))
+    caption = (
+        "The share of instances whose final primal gap is at most this, with seeds averaged and a failure at 100%."
+    )
+    table = 100 * by_instance(trials["primal_gap"])
+    yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", study.SMALLEST_GAP, table, caption)
+    yield from _intervals(ranking)
+
+
+def tukey_chart(name: str, caption: str, label: str, panels: Mapping[str, Mapping[str, Reals]]) -> Chart:
+    intervals = {
+        title: dict(zip(groups, inference.tukey(list(groups.values())), strict=True))
+        for title, groups in panels.items()
+    }
+    caption += " Two means differ at the 5% level where their intervals do not overlap."
+    return Chart(name, caption, partial(study.plot_intervals, label=label, panels=intervals))
+
+
+def _intervals(ranking: Ranking) -> Iterator[Chart]:
+    """A method that often fails would leave the others no instances, so it is left out instead."""
+    losses = ranking.losses.loc[:, ranking.losses.notna().mean() >= 0.8].dropna()
+    if len(losses) >= inference.FEWEST_INSTANCES and len(losses.columns) > 1:
+        caption = f"Tukey's HSD intervals, on the {len(losses)} instances that these methods always solved."
+        if left_out := [method for method in ranking.methods if method not in losses]:
+            caption += f" Left out for failing too often: {', '.join(left_out)}."
+        label = "Mean RPD, per cent" if ranking.measure == "rpd" else "Mean excess over the reference"
+        yield tukey_chart("tukey", caption, label, {"Tukey intervals": {m: losses[m].to_numpy() for m in losses}})
+
+
+def _mean_gaps(trials: pd.DataFrame, seconds: Reals) -> Reals:
+    """What came in the grace after the limit counts at the limit."""
+    curves = []
+    for trace, reference, value in zip(trials["trace"], trials["reference"], trials["value"], strict=True):
+        times, objectives, _ = (trace[:0] if np.isnan(value) else trace).T
+        gaps = metrics.primal_gap(np.append(np.nan, objectives), reference)
+        curves.append(gaps[np.searchsorted(times.clip(max=seconds[-1]), seconds, side="right")])
+    return 100 * pd.DataFrame(curves).groupby(trials["instance"].to_numpy()).mean().mean().to_numpy()
+
+
+def by_instance(comparison: Comparison) -> Iterator[Chart]:
+    """Of instances spread evenly through the study."""
+    trials, methods = comparison.trials, comparison.methods[: len(COLOURS)]
+    trials = trials[trials["method"].isin(methods) & trials["reference"].notna()]
+    names = trials["instance"].unique()
+    for place in np.unique(np.linspace(0, len(names) - 1, min(len(names), MOST_INSTANCES)).round().astype(int)):
+        own = trials[trials["instance"] == names[place]].groupby("method").head(MOST_SEEDS)
+        yield Chart(f"instance-{place + 1}", "", partial(study.plot_convergence, trials=own, methods=methods))

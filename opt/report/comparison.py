@@ -1,0 +1,77 @@
+"""All that a report says of one problem. Problems are kept apart, since their objectives share no unit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import pandas as pd
+
+from opt.report import metrics, summary
+from opt.report.ranking import Ranking, rank
+from opt.report.scoring import MEASURES, Scores, score
+from opt.report.sheets import Sheet
+from opt.study.store import COLUMNS, Contents
+from opt.table import PROBLEMS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Chart(NamedTuple):
+    name: str  # for its files
+    caption: str
+    draw: Callable[["Figure"], None]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    problem: str
+    scores: Scores
+    ranking: Ranking | None
+    shift: float  # of the geometric means, in seconds
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        return self.scores.trials
+
+    @property
+    def methods(self) -> list[str]:
+        """The best first, and those that are not ranked last."""
+        return list(dict.fromkeys([*(self.ranking.methods if self.ranking else ()), *self.trials["method"]]))
+
+    def printed(self) -> list[Sheet]:
+        """For the terminal: the totals, and the table by instance."""
+        totals = []
+        for sheet in self.sheets[:2]:
+            kept = [c for c, name in enumerate(sheet.header) if name not in ("Group", "Instances", "Excess integral")]
+            header, *rows = ([row[c] for c in kept] for row in (sheet.header, *sheet.rows[: len(self.methods)]))
+            totals.append(Sheet(sheet.name, sheet.title, list(map(str, header)), rows))
+        return [*totals, self.sheets[-1]]
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        order = {method: place for place, method in enumerate(self.methods)}
+        trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
+        tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()
+        overall = summary.quality(trials, PROBLEMS[self.problem].sense), summary.effort(trials, self.shift)
+        return [*overall, *tests, summary.by_instance(self.trials, self.methods)]
+
+
+def comparisons(contents: Contents, shift: float | None = None) -> list[Comparison]:
+    groups = contents.layout.get("groups", {})
+    trials = contents.trials.assign(group=[groups.get(name, summary.ALL) for name in contents.trials["instance"]])
+    found = []
+    for problem, own in trials.groupby("problem", sort=False):
+        scores = score(own, PROBLEMS[problem].sense, {})
+        partial = {label for where, label in contents.layout.get("partial", ()) if where == problem}
+        own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
+        found.append(Comparison(problem, scores, rank(scores.trials, partial), own_shift))
+    return found
+
+
+def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
+    """A row a trial, in the study's order."""
+    columns = [*COLUMNS, "group", *MEASURES]
+    parts = [comparison.trials[columns] for comparison in compared]
+    return pd.concat(parts).sort_index() if parts else contents.trials.reindex(columns=columns)

@@ -1,0 +1,111 @@
+"""results.csv, report.html, and the report's tables and figures as files of their own."""
+
+import base64
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from opt.disk import replacing, write_text
+from opt.plots import new_figure
+from opt.report import charts
+from opt.report.comparison import Chart, Comparison, trial_table
+from opt.report.ranking import verdict
+from opt.report.sheets import FORMATS, Sheet, as_plain_text, text_of
+from opt.study.store import Contents
+
+MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed
+MOST_ROWS = 1000  # of a table on the page
+MOST_FAULTS = 50
+
+
+def write_report(contents: Contents, compared: list[Comparison]) -> None:
+    folder, table = contents.folder, trial_table(contents, compared)
+    texts = {column: table[column].map(as_plain_text) for column in ("instance", "method", "message", "group")}
+    write_text(folder / "results.csv", table.assign(**texts).to_csv(index=False, lineterminator="\n"))
+
+    made: list[str] = []
+    sections = [_section(comparison, folder, made) for comparison in compared]
+    _remove_outdated(folder, made)
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = text_of
+    template = environment.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
+    trials = contents.trials
+    page = template.render(
+        contents=contents,
+        heading=heading(contents),
+        sections=sections,
+        faults=list(trials[trials["status"].isin(["error", "invalid"])].itertuples()),
+        methods=[(row, _budget(row)) for row in trials.drop_duplicates("method").itertuples()],
+        settings=sorted({_setting(json.loads(stored)) for stored in set(trials["provenance"])}),
+        most_rows=MOST_ROWS,
+        most_faults=MOST_FAULTS,
+        most_seeds=charts.MOST_SEEDS,
+    )
+    write_text(folder / "report.html", page)
+
+
+def heading(contents: Contents) -> str:
+    finished = f"{len(contents.trials):,} of {contents.planned:,} trials finished"
+    budgets = list(dict.fromkeys(map(_budget, contents.trials.drop_duplicates("method").itertuples())))
+    if len(budgets) > 1:
+        return f"{finished}. The methods had different budgets: {'; '.join(budgets)}."
+    return f"{finished}, each within {budgets[0]}." if budgets else f"{finished}."
+
+
+def _section(comparison: Comparison, folder: Path, made: list[str]) -> dict[str, Any]:
+    def written(sheet: Sheet) -> Sheet:
+        for suffix, render in FORMATS.items():
+            made.append(f"tables/{comparison.problem}-{sheet.name}{suffix}")
+            write_text(folder / made[-1], render(sheet))
+        return sheet
+
+    def drawn(chart: Chart) -> tuple[Chart, str]:
+        """With its SVG in base64. Inside an <img>, nothing in it can run."""
+        images = _images(chart)
+        for kind, image in images.items():
+            made.append(f"figures/{comparison.problem}-{chart.name}.{kind}")
+            with replacing(folder / made[-1]) as draft:
+                draft.write_bytes(image)
+        return chart, base64.b64encode(images["svg"]).decode()
+
+    return {
+        "comparison": comparison,
+        "verdict": verdict(comparison.ranking),
+        "sheets": list(map(written, comparison.sheets)),
+        "overview": list(map(drawn, charts.overview(comparison))),
+        "instances": list(map(drawn, charts.by_instance(comparison))),
+    }
+
+
+def _images(chart: Chart) -> dict[str, bytes]:
+    images = {}
+    with new_figure() as figure:
+        chart.draw(figure)
+        for kind, undated in (("svg", {"Date": None}), ("pdf", {"CreationDate": None})):
+            figure.savefig(image := io.BytesIO(), format=kind, metadata=undated)
+            figure.set_layout_engine("none")  # it is laid out now, which is half the work
+            images[kind] = image.getvalue()
+    return images
+
+
+def _remove_outdated(folder: Path, made: list[str]) -> None:
+    earlier = set((folder / MADE).read_text(encoding="utf-8").split()) if (folder / MADE).is_file() else set()
+    for path in [*folder.glob("tables/*"), *folder.glob("figures/*")]:
+        if path.relative_to(folder).as_posix() in earlier.difference(made):
+            path.unlink()
+    write_text(folder / MADE, "\n".join(made))
+
+
+def _budget(trial: Any) -> str:
+    limits = [] if pd.isna(trial.time_limit) else [f"{trial.time_limit:g} s"]
+    limits += [] if pd.isna(trial.max_evaluations) else [f"{trial.max_evaluations:,} evaluations"]
+    return " or ".join(limits) or "the default budget"
+
+
+def _setting(provenance: dict[str, Any]) -> str:
+    versions = ", ".join(f"{library} {version}" for library, version in provenance["versions"].items())
+    return f"{provenance['machine']}, {provenance['workers']} at a time; {versions}"

@@ -1,0 +1,105 @@
+"""What a study file, or a call of `compare`, may say."""
+
+import itertools
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from instances.errors import InputError, shown
+from instances.records import Name, Real, Record, Seed, require_distinct
+from opt.disk import read_text
+from opt.ledger import Budget
+from opt.table import Sample
+
+BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
+MOST_TRIALS = 1_000_000
+
+
+def _flat(table: Any, prefix: str = "") -> Any:
+    """TOML reads products.P1.price, without quotes, as tables within tables."""
+    if not isinstance(table, Mapping):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
+Changes = Annotated[dict[str, Any], BeforeValidator(_flat)]
+Grid = Annotated[dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]], BeforeValidator(_flat)]
+Seeds = Annotated[tuple[Seed, ...], Field(min_length=1)]
+
+
+class MethodEntry(Budget):
+    """Its budget can only shorten the study's."""
+
+    name: Any
+    label: Name | None = None
+    params: dict[str, Any] = Field(default_factory=dict)
+    grid: Grid = Field(default_factory=dict)
+    seeds: Seeds | None = None
+    groups: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+
+
+class Variants(Record):
+    set: Changes = Field(default_factory=dict)
+    grid: Grid = Field(default_factory=dict)
+    group: Name | None = None
+
+
+class SourceEntry(Variants):
+    source: Any
+
+
+class SuiteEntry(Variants, Sample):
+    group_by: tuple[str, ...] = ()
+
+
+class Request(Budget):
+    name: Name = "study"
+    seeds: Seeds = (1,)
+    memory_limit: Annotated[Real, Field(gt=0)] | None = None  # MB for one trial
+    grid: Grid = Field(default_factory=dict)
+    instances: tuple[Any, ...] = Field(min_length=1)
+    methods: tuple[MethodEntry, ...] = Field(min_length=1)
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _bare_names(cls, methods: Any) -> Any:
+        if not isinstance(methods, list | tuple):
+            return methods
+        return [method if isinstance(method, Mapping) else {"name": method} for method in methods]
+
+
+def read_request(path: Path, changes: Mapping[str, object]) -> Request:
+    try:
+        data = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    return Request.parse({"name": path.stem, **data, **changes})
+
+
+def instance_entry(item: Any) -> SourceEntry | SuiteEntry:
+    """A table is an instance itself if it names its problem."""
+    if not isinstance(item, Mapping) or "problem" in item:
+        return SourceEntry(source=item)
+    return (SourceEntry if "source" in item else SuiteEntry).parse(item)
+
+
+def points(grid: Mapping[str, tuple[Any, ...]], fixed: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every combination of the grid's values."""
+    require_distinct("the fields that are set or on a grid", [*fixed, *grid])
+    size = 1
+    for values in grid.values():
+        if (size := size * len(values)) > MOST_TRIALS:
+            raise InputError(f"grid: has more than {MOST_TRIALS:,} combinations")
+    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+
+
+def joined(name: str, values: Mapping[str, object]) -> str:
+    """As in "de (f=0.4, k=random)"."""
+    words = ", ".join(f"{key}={value if isinstance(value, str) else shown(value)}" for key, value in values.items())
+    return f"{name} ({words})" if values else name

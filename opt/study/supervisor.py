@@ -1,0 +1,146 @@
+"""Runs trials one at a time in a worker process, and holds that process to the limits on time and memory."""
+
+import os
+import queue
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from subprocess import TimeoutExpired
+from typing import Any, NamedTuple
+
+import psutil
+
+from opt.child import Child, descendants
+from opt.ledger import Ledger
+from opt.result import Result, Status
+from opt.study import machine
+from opt.study.design import Trial
+from opt.study.worker import Clock, Ended, Job, Progress, work
+from opt.table import problem_of
+
+KILL_AFTER_SECONDS, KILL_AFTER_SHARE = 1.0, 0.01  # past the limit, for checking and sending the last solution
+PREPARING_SECONDS = 900.0
+LOOK_EVERY_SECONDS = 0.1
+LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
+
+
+class Order(NamedTuple):
+    """All that a supervisor needs, on any machine."""
+
+    job: Job
+    trial: Trial  # with only its method's name and no parameters, so that no user's code is imported to read it
+    memory_limit: float | None  # MB
+
+
+class Finished(NamedTuple):
+    result: Result
+    provenance: dict[str, Any]
+
+
+class _StoppedError(Exception):
+    """The worker will give no result. Without a `status`, what it had found stands."""
+
+    def __init__(self, reason: str, status: Status | None = "error") -> None:
+        self.reason, self.status = reason, status
+
+
+class Supervisor:
+    """The worker starts when first needed, stays warm between trials, and is replaced after a kill or a crash."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers  # on this machine
+        self._child: Child | None = None
+
+    def run(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
+        trial = order.trial
+        ledger = Ledger(problem_of(trial.instance), trial.instance, trial.settings, trial.settings.seed)
+        status: Status | None = "error"
+        self._began = False
+        child = self.start()
+        child.send(order.job)
+        try:
+            ended = self._follow(
+                child, ledger, order.memory_limit or 0.9 * machine.megabytes() / self.workers, is_cancelled
+            )
+        except _StoppedError as stopped:
+            ended, status = Ended(None, stopped.reason, reusable=False), stopped.status
+        ledger.note(ended.failure)
+        result = ended.result or ledger.result(str(trial.method), status)
+        if not (ended.result or self._began):
+            result = replace(result, seconds=None)
+        log = self._take_log()
+        if not ended.reusable:
+            self.close()
+        if result.status == "error" and log:
+            result = replace(result, message=f"{result.message}\nIts log ends:\n{log[-LOG_SHOWN:]}")
+        return Finished(result, machine.provenance() | {"workers": self.workers, "log": log})
+
+    def close(self) -> None:
+        if self._child:
+            self._child.kill()
+            self._log.close()
+        self._child = None
+
+    def start(self) -> Child:
+        if self._child and self._child.process.poll() is not None:
+            self.close()  # it died while idle, which is no fault of the next trial
+        if not self._child:
+            self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+            self._child = Child(work, self._log)
+        return self._child
+
+    def _follow(self, child: Child, ledger: Ledger, megabytes: float, is_cancelled: Callable[[], bool]) -> Ended:
+        kill_at, look_at = time.monotonic() + PREPARING_SECONDS, time.monotonic() + LOOK_EVERY_SECONDS
+        while True:
+            news: Any = "nothing"
+            with suppress(queue.Empty):
+                news = child.inbox.get(timeout=max(0, look_at - time.monotonic()))
+            if isinstance(news, Clock):
+                ledger.started, self._began = news.started, True
+                kill_at = news.must_end + KILL_AFTER_SECONDS + KILL_AFTER_SHARE * (news.must_end - news.started)
+            elif isinstance(news, Progress):
+                ledger.restore(news.point, news.best)
+                ledger.evaluations = news.evaluations
+            elif isinstance(news, Ended):
+                _require_within(megabytes, machine.peak_megabytes(child.process.pid))
+                return news
+            elif news is None or child.process.poll() is not None:  # a process that it forked may hold the pipe open
+                with suppress(TimeoutExpired):
+                    child.process.wait(1)  # for its own exit status
+                raise _StoppedError(f"The worker process crashed ({_described(child.kill())}).")
+            if time.monotonic() >= look_at:
+                look_at = time.monotonic() + LOOK_EVERY_SECONDS
+                self._look(child, megabytes, is_cancelled() or (time.monotonic() > kill_at and child.inbox.empty()))
+
+    def _look(self, child: Child, megabytes: float, must_stop: bool) -> None:
+        if must_stop and not self._began:
+            raise _StoppedError("The method was stopped before it had finished importing and compiling.")
+        if must_stop:
+            raise _StoppedError("The method overran its time limit, and was stopped.", status=None)
+        held = 0
+        with suppress(psutil.Error):
+            for process in [psutil.Process(child.process.pid), *descendants(child.process.pid)]:
+                with suppress(psutil.Error):
+                    held += process.memory_info().rss
+        _require_within(megabytes, held / 1e6)
+        if os.fstat(self._log.fileno()).st_size > LARGEST_LOG:  # a chatty method must not fill the disk
+            self._log.write(self._take_log().encode())
+
+    def _take_log(self) -> str:
+        size = os.fstat(self._log.fileno()).st_size
+        tail = os.pread(self._log.fileno(), LOG_KEPT, max(0, size - LOG_KEPT))
+        self._log.truncate(0)
+        self._log.seek(0)
+        return tail.decode(errors="replace").strip()
+
+
+def _require_within(limit: float, held: float) -> None:
+    if held > limit:
+        raise _StoppedError(f"The trial took {held:,.0f} MB, and its memory limit is {limit:,.0f} MB.")
+
+
+def _described(status: int) -> str:
+    return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"

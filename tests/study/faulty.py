@@ -1,0 +1,73 @@
+"""Methods that misbehave, each in its own way. They leave the ids of their processes in the folder `notes`."""
+
+import ctypes
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+
+def good(instance, run):
+    return {"orders": [product.demand for product in instance.products]}
+
+
+def pinned(instance, run):
+    import numba
+
+    return good(instance, run) if numba.get_num_threads() == int(os.environ["OPENBLAS_NUM_THREADS"]) == 1 else None
+
+
+def slow(instance, run):
+    time.sleep(0.3)
+    return good(instance, run)
+
+
+def leaves_a_child(instance, run):
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"], start_new_session=True)
+    for pid in (child.pid, os.getpid()):
+        Path(run.params["notes"], str(pid)).touch()
+    return good(instance, run)
+
+
+def hangs(instance, run):
+    """It holds the GIL, so no thread of its process can help."""
+    if not Path(run.params["notes"], "go-on").exists():
+        leaves_a_child(instance, run)
+        re.match("(a+)+$", "a" * 99 + "b")
+    return good(instance, run)
+
+
+def reports_and_hangs(instance, run):
+    run.report(good(instance, run))
+    hangs(instance, run)
+
+
+def late(instance, run):
+    time.sleep(run.time_left() + 0.3)
+    run.report(good(instance, run))
+    time.sleep(600)
+
+
+def segfaults(instance, run):
+    print("my last words")
+    ctypes.string_at(0)
+
+
+def exits(instance, run):
+    os._exit(3)
+
+
+def raises(instance, run):
+    return {}["nothing"]
+
+
+def hoards(instance, run):
+    hoard = b"x" * 900_000_000
+    time.sleep(600)
+    return hoard
+
+
+def cheats(instance, run):
+    return {"orders": [[0] * instance.periods]}

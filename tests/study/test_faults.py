@@ -1,0 +1,98 @@
+"""What can go wrong in a study, with real processes."""
+
+import resource
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import opt
+from tests.processes import LOTBENCH, has_ended, start_interruptible, wait_until
+
+FAULTY = Path(__file__).with_name("faulty.py")
+CASE, LOT_FOR_LOT = "freight/wagner-whitin", 1234
+
+
+def noted(folder):
+    return [int(path.name) for path in folder.iterdir() if path.name.isdigit()]
+
+
+def write_study(folder, methods, seeds=(1,)):
+    shutil.copy(FAULTY, folder / "heuristics.py")
+    entries = ", ".join(f'{{ name = "heuristics.py:{name}", params = {{ notes = "{folder}" }} }}' for name in methods)
+    (folder / "s.toml").write_text(
+        f'time_limit = 600\nseeds = {list(seeds)}\ninstances = ["{CASE}"]\nmethods = [{entries}]'
+    )
+
+
+def compare(names, notes, **limits):
+    methods = [{"name": f"{FAULTY}:{name}", "label": name, "params": {"notes": str(notes)}} for name in names]
+    return opt.compare([CASE], methods, workers=2, **limits).table.set_index("method")
+
+
+def test_an_overrun_is_killed_with_its_children_and_keeps_what_it_found_in_time(tmp_path):
+    table = compare(["reports_and_hangs", "hangs", "late", "leaves_a_child", "pinned"], tmp_path, time_limit=1)
+    assert table["status"].tolist() == ["feasible", "no_solution", "no_solution", "feasible", "feasible"]
+    assert table.loc["reports_and_hangs", "objective"] == LOT_FOR_LOT
+    assert table["message"].str.contains("overran").tolist() == [True, True, True, False, False]
+    assert len(noted(tmp_path)) == 6
+    wait_until(lambda: all(map(has_ended, noted(tmp_path))))
+
+
+def test_a_fault_costs_only_its_own_trial(tmp_path):
+    before = set(psutil.Process().children())
+    expected = {
+        "slow": ("feasible", "^$"),
+        "segfaults": ("error", "(?s)signal 11.*my last words.*in segfaults"),
+        "exits": ("error", "exit status 3"),
+        "raises": ("error", '(?s)KeyError.*faulty.py, line.*return {}\\["nothing"\\]'),
+        "hoards": ("error", "memory limit is 700 MB"),
+        "cheats": ("invalid", "shortage"),
+        "good": ("feasible", "^$"),
+    }
+    table = compare(expected, tmp_path, time_limit=600, memory_limit=700)
+    for name, (status, message) in expected.items():
+        assert (table.loc[name, "status"], table.loc[[name], "message"].str.contains(message).all()) == (status, True)
+    assert set(psutil.Process().children()) <= before
+
+
+def test_after_kill_9_no_worker_is_left_and_the_study_goes_on(lotbench, tmp_path):
+    write_study(tmp_path, ["good", "hangs"])
+    with start_interruptible(tmp_path, "study", "run", "s.toml", "--workers", "1") as process:
+        try:
+            wait_until(lambda: len(noted(tmp_path)) == 2)
+            second = lotbench("study", "run", "s.toml")
+            assert (second.returncode, "another study is running" in second.stderr) == (2, True)
+            assert "1 of 2 trials finished" in lotbench("study", "report", "results/s").stdout
+            family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
+        finally:
+            process.kill()
+    assert set(noted(tmp_path)) < set(family)
+    wait_until(lambda: all(map(has_ended, family)))
+    (tmp_path / "go-on").touch()
+    again = lotbench("study", "run", "s.toml")
+    assert ("of which 1 remain" in again.stderr, "2 of 2 trials finished" in again.stdout) == (True, True)
+
+
+def test_a_full_disk_loses_no_finished_trial(lotbench, tmp_path):
+    write_study(tmp_path, ["good"], seeds=range(120))
+    full = subprocess.run(
+        [LOTBENCH, "study", "run", "s.toml"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000)),
+    )
+    stored = full.stderr.count("feasible")
+    assert (full.returncode, "cannot be written" in full.stderr, 0 < stored < 120) == (1, True, True)
+    assert lotbench("study", "run", "s.toml").stderr.count("feasible") == 120 - stored
+    assert pd.read_csv(tmp_path / "results/s/results.csv")["objective"].tolist() == [LOT_FOR_LOT] * 120
+
+
+def test_a_function_that_cannot_be_sent_is_refused_before_anything_is_stored(tmp_path):
+    with (tmp_path / "open").open("wb") as file, pytest.raises(opt.InputError, match="cannot be sent to a worker"):
+        opt.compare([CASE], [lambda instance, run: file], output=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
