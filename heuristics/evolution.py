@@ -8,7 +8,7 @@ It never calls an objective itself, which lets every caller's loop be compiled a
         select(evolution, value)
 """
 
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -29,7 +29,8 @@ class EvolutionParams(PaperParams):
     """The defaults are the paper's best."""
 
     scheme: Literal["rand/1/bin", "rand/2/bin", "current-to-rand/1"] = "current-to-rand/1"
-    population: Annotated[Whole, Field(ge=4, le=1_000_000)] | None = None  # N; twice the variables, if left out
+    population: Annotated[Whole, Field(ge=4, le=1_000_000)] | None = None  # N
+    members_per_variable: Real = Field(default=2.0, gt=0, le=1000)  # gives N where `population` is left out
     f: Real = Field(default=0.6, gt=0, le=2)
     k: Annotated[Real, Field(ge=-0.5, le=1.5)] | None = None  # drawn from [0, 1] for each coordinate, if left out
     crossover_rate: Real = Field(default=0.99, ge=0, le=1)  # CR; current-to-rand/1 has no crossover
@@ -59,6 +60,7 @@ class Evolution(NamedTuple):
     point: Reals  # the trial vector as it is evaluated: truncated
     violation: Reals  # [constraint]: the trial vector's
     best: Reals  # the best feasible point
+    history: Reals  # [k, 2]: the best and worst value of generation 2^k, when first reached
     now: Scalars
 
 
@@ -67,9 +69,9 @@ def evolution_for(
 ) -> Evolution:
     """The bounds of whole variables must be whole. Unless `stop` is "paper", a run that ends starts another."""
     variables = len(lower)
-    size = params.population or max(FEWEST_MEMBERS, 2 * variables)
+    size = params.population or max(FEWEST_MEMBERS, round(params.members_per_variable * variables))
     now = scalars(
-        **{"evaluations": 0, "best": np.inf, "generation": 0, "member": 0, "state": RUNNING},
+        **{"evaluations": 0, "best": np.inf, "generation": 0, "member": 0, "state": RUNNING, "noted": 0},
         scheme=SCHEMES[params.scheme],
         f=params.f,
         k=np.nan if params.k is None else params.k,
@@ -89,8 +91,16 @@ def evolution_for(
         point=np.zeros(variables),
         violation=np.zeros(constraints),
         best=np.zeros(variables),
+        history=np.full((64, 2), np.nan),
         now=now,
     )
+
+
+def statistics_of(evolution: Evolution) -> dict[str, Any]:
+    """A row of `history` is a generation, with its best and worst value; a member that breaks a constraint has none."""
+    rows = evolution.history[: evolution.now["noted"]].tolist()
+    history = [[2**k, *(value if value < np.inf else None for value in row)] for k, row in enumerate(rows)]
+    return {"converged": int(evolution.now["state"] == CONVERGED), "history": history}
 
 
 @kernel
@@ -179,6 +189,9 @@ def end_generation(evolution: Evolution) -> None:
     for value in evolution.values:
         best, worst = min(best, value), max(worst, value)
     now["generation"] += 1
+    if now["generation"] == 2 ** now["noted"]:
+        evolution.history[now["noted"], 0], evolution.history[now["noted"], 1] = best, worst
+        now["noted"] += 1
     if worst < np.inf and (worst == best or worst - best < now["tolerance"] * abs(worst)):
         now["state"] = CONVERGED
     elif now["generation"] > now["max_generations"]:

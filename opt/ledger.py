@@ -62,7 +62,7 @@ class Ledger:
         self.best: Incumbent | None = None
         self.bound: float | None = None
         self.evaluations: int | None = None
-        self.statistics: dict[str, float] = {}  # about the run, for a paper that reports some
+        self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
         self._watch = watch
         self._points: list[TracePoint] = []
         self._notes: list[str] = []

@@ -47,7 +47,9 @@ class Stage(NamedTuple):
 def stage_for(plant: Plant, groups: list[Group], first: int, last: int, params: EvolutionParams) -> Stage:
     genome = genome_for(plant, groups)
     genes, constraints = len(genome.lower), (last - first + 1) * len(plant.resources)
-    size = params.population or max(FEWEST_MEMBERS, min(2 * genes, MOST_GENES // max(genes, 1)))
+    size = params.population or max(
+        FEWEST_MEMBERS, min(round(params.members_per_variable * genes), MOST_GENES // max(genes, 1))
+    )
     sized = params.model_copy(update={"population": size})
     return Stage(genome, evolution_for(genome.lower, genome.upper, genome.whole, constraints, sized), first, last)
 

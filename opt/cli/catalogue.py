@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from instances.records import Params
+from opt import registry
 from opt.problems.base import Table
 from opt.study.request import BUNDLED
 from opt.table import EXAMPLES, PROBLEMS, SUITES
@@ -25,7 +26,12 @@ def _methods() -> Table:
 
 
 def _instances() -> Table:
-    return Table(["Instance"], [[name] for name in EXAMPLES])
+    rows = [[name, *_best_known(registry.known(instance))] for name, instance in EXAMPLES.items()]
+    return Table(["Instance", "Value", "Which is"], rows)
+
+
+def _best_known(entry: registry.Known | None) -> list[str]:
+    return [f"{entry.objective:.2f}", "proved" if entry.is_proved else "the best known"] if entry else ["", ""]
 
 
 def _suites() -> Table:

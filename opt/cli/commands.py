@@ -112,11 +112,15 @@ def generate(
     seed: SeedOption = 1,
     count: Annotated[int | None, Option(metavar="N", help="How many in all; a suite's sizes take turns.")] = None,
     params: ParamOption = None,
+    mps: Annotated[bool, Option("--mps", help="Also write each MILP, and a .solu file of known values.")] = False,
+    formulation: Annotated[str | None, Option(metavar="F", help="Of the MPS files; implies --mps.")] = None,
+    solutions: Annotated[bool, Option("--solutions", help="Also write the best known, to DIR/solutions.")] = False,
 ) -> None:
     """Write a suite of instances, or instances of any size."""
+    from opt.library import write_library
+
     instances = opt.generate(suite, seed=seed, count=count, params=assignments(params))
-    for instance in instances:
-        opt.save(instance, output / f"{instance.name}.json")
+    write_library(suite, instances, output, mps or formulation is not None, formulation, solutions)
     print(f"Wrote {len(instances)} instance{'s' * (len(instances) > 1)} to {output}")
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from opt.result import Result
     from opt.study.design import Trial
 
-MOST_ROWS = 60  # of a table that is printed
+MOST_ROWS = 100  # of a table that is printed
 
 app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
 
@@ -80,9 +80,12 @@ def report(
     for comparison in compared:
         show_text(f"\n{comparison.problem}: {verdict(comparison.ranking)}\n")
         for sheet in comparison.printed():
+            print(f"{sheet.title}\n")
             show_table(sheet._replace(rows=sheet.rows[:MOST_ROWS]).as_text(), labels=sheet.labels)
             if len(sheet.rows) > MOST_ROWS:
                 print(f"and {len(sheet.rows) - MOST_ROWS:,} more rows\n")
+        if comparison.paper:
+            show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
         for label, lines in (
             ("CONTRADICTION", comparison.scores.contradictions),
             ("NEW BEST", comparison.scores.improvements),

@@ -83,6 +83,18 @@ def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[st
     grid[-1].set_xlabel(label)
 
 
+def plot_population(figure: "Figure", title: str, history: Reals, reference: float) -> None:
+    """`history` has rows of a generation, and its best and worst value."""
+    axes, members = _axes(figure, title), ["Best member", "Worst member"]
+    for column, member in enumerate(members, 1):
+        above = (100 * (history[:, column] / reference - 1)).clip(min=SMALLEST_GAP)
+        axes.plot(history[:, 0], above, **_style(members, member))
+    axes.set(yscale="log", ylabel="Per cent above the best known")
+    axes.yaxis.set(major_formatter="{x:,g}", minor_formatter="")
+    _log_x(axes, "Generation", 0.8, 1.4 * history[:, 0].max(initial=10))
+    _legend(figure, members, dict(zip(members, members, strict=True)))
+
+
 def _axes(figure: "Figure", title: str) -> "Axes":
     figure.set_size_inches(5.4, 3.6)
     axes = figure.subplots()

@@ -61,6 +61,7 @@ ARP_LOTS = Problem(
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
     methods=methods,
+    paper="opt.papers.arp_lots",
     convexity_probe=probe,
     tables=tables,
     plot=plot_plan,

@@ -85,6 +85,7 @@ ARP_PLAN = Problem(
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
     methods=methods,
+    paper="opt.papers.arp_plan",
     tables=tables,
     plot=plot_plan,
 )

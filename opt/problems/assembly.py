@@ -74,6 +74,7 @@ ASSEMBLY = Problem(
     suites=generator.SUITES,
     formulations=formulations,
     methods=methods,
+    paper="opt.papers.assembly",
     tables=tables,
     plot=plot_plan,
 )

@@ -53,6 +53,7 @@ class Problem:
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
     formulations: Callable[[], Mapping[str, Formulation]] = dict  # the default comes first
     methods: Callable[[], Mapping[str, "Method"]]
+    paper: str  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]]  # (instance, solution, breakdown)
     plot: Callable[["Figure", Any, Any, dict[str, Any]], None]  # (figure, instance, solution, breakdown)

@@ -74,6 +74,7 @@ CYCLIC = Problem(
     file_formats={".txt": FileFormat(rows.read, rows.write)},
     formulations=formulations,
     methods=methods,
+    paper="opt.papers.cyclic",
     tables=tables,
     plot=plot_plan,
 )

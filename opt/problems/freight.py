@@ -72,6 +72,7 @@ FREIGHT = Problem(
     suites=generator.SUITES,
     formulations=formulations,
     methods=methods,
+    paper="opt.papers.freight",
     tables=tables,
     plot=plot_plan,
 )

@@ -1,12 +1,17 @@
 """All that a report says of one problem. Problems are kept apart, since their objectives share no unit."""
 
+import importlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from instances.errors import InputError
+from opt import registry
+from opt.files import load
 from opt.report import metrics, summary
 from opt.report.ranking import Ranking, rank
 from opt.report.scoring import MEASURES, Scores, score
@@ -17,6 +22,8 @@ from opt.table import PROBLEMS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from opt.papers import Reproduction
+
 
 class Chart(NamedTuple):
     name: str  # for its files
@@ -26,6 +33,7 @@ class Chart(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    contents: Contents
     problem: str
     scores: Scores
     ranking: Ranking | None
@@ -40,14 +48,20 @@ class Comparison:
         """The best first, and those that are not ranked last."""
         return list(dict.fromkeys([*(self.ranking.methods if self.ranking else ()), *self.trials["method"]]))
 
+    @cached_property
+    def paper(self) -> "Reproduction | None":
+        if not self.contents.layout.get("paper_tables"):
+            return None
+        return importlib.import_module(PROBLEMS[self.problem].paper).reproduce(self.contents, self.trials)
+
     def printed(self) -> list[Sheet]:
-        """For the terminal: the totals, and the table by instance."""
+        """For the terminal: the totals, and the paper's tables or else the table by instance."""
         totals = []
         for sheet in self.sheets[:2]:
             kept = [c for c, name in enumerate(sheet.header) if name not in ("Group", "Instances", "Excess integral")]
             header, *rows = ([row[c] for c in kept] for row in (sheet.header, *sheet.rows[: len(self.methods)]))
             totals.append(Sheet(sheet.name, sheet.title, list(map(str, header)), rows))
-        return [*totals, self.sheets[-1]]
+        return [*totals, *(self.paper.sheets if self.paper else self.sheets[-1:])]
 
     @cached_property
     def sheets(self) -> list[Sheet]:
@@ -61,13 +75,23 @@ class Comparison:
 def comparisons(contents: Contents, shift: float | None = None) -> list[Comparison]:
     groups = contents.layout.get("groups", {})
     trials = contents.trials.assign(group=[groups.get(name, summary.ALL) for name in contents.trials["instance"]])
+    factors = contents.layout.get("factors", {})
+    trials["factors"] = [factors.get(name, {}) for name in trials["instance"]]
+    known = {name: entry for name, content in contents.instances() if (entry := _known(content))}
     found = []
     for problem, own in trials.groupby("problem", sort=False):
-        scores = score(own, PROBLEMS[problem].sense, {})
+        scores = score(own, PROBLEMS[problem].sense, known)
         partial = {label for where, label in contents.layout.get("partial", ()) if where == problem}
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
-        found.append(Comparison(problem, scores, rank(scores.trials, partial), own_shift))
+        found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift))
     return found
+
+
+def _known(content: dict[str, Any]) -> registry.Known | None:
+    """An instance that a later release would refuse still belongs in its report."""
+    with suppress(InputError):
+        return registry.known(load(content))
+    return None
 
 
 def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:

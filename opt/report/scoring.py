@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opt.ledger import DEFAULT_SECONDS, ROUNDING
+from opt.registry import Known
 from opt.report import metrics
 from opt.report.metrics import Reals
 from opt.result import number
@@ -17,13 +18,6 @@ from opt.table import OTHER_SOLVERS
 PROVED, BEST_KNOWN, BEST_HERE = "proved", "best known", "best in this study"
 MEASURES = ["reference", "reference_kind", "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"]
 MEASURES += ["seconds_to_best"]
-
-
-class Known(NamedTuple):
-    """What was known of an instance before the study."""
-
-    objective: float
-    bound: float | None
 
 
 @dataclass(frozen=True)

@@ -72,8 +72,11 @@ def _section(comparison: Comparison, folder: Path, made: list[str]) -> dict[str,
                 draft.write_bytes(image)
         return chart, base64.b64encode(images["svg"]).decode()
 
+    paper = comparison.paper
     return {
         "comparison": comparison,
+        "paper_sheets": list(map(written, paper.sheets if paper else ())),
+        "paper_charts": list(map(drawn, paper.charts if paper else ())),
         "verdict": verdict(comparison.ranking),
         "sheets": list(map(written, comparison.sheets)),
         "overview": list(map(drawn, charts.overview(comparison))),

@@ -62,6 +62,7 @@ class Request(Budget):
     name: Name = "study"
     seeds: Seeds = (1,)
     memory_limit: Annotated[Real, Field(gt=0)] | None = None  # MB for one trial
+    paper_tables: bool = False  # add each problem's published tables and conclusions to the report
     grid: Grid = Field(default_factory=dict)
     instances: tuple[Any, ...] = Field(min_length=1)
     methods: tuple[MethodEntry, ...] = Field(min_length=1)

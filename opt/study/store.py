@@ -71,6 +71,14 @@ class Contents:
         with _reading(self.folder) as store:
             return json.loads(store.execute(f"SELECT {column} FROM {table} WHERE key = ?", (key,)).fetchone()[0])
 
+    def instances(self) -> Iterator[tuple[str, Any]]:
+        """The name and content of each that has a finished trial."""
+        wanted = set(self.trials["instance_key"])
+        with _reading(self.folder) as store:
+            for key in wanted:
+                name, content = store.execute("SELECT name, content FROM instances WHERE key = ?", (key,)).fetchone()
+                yield name, json.loads(content)
+
 
 @dataclass(frozen=True)
 class Writer:
@@ -154,6 +162,7 @@ def _layout(design: Design) -> dict[str, Any]:
     return {
         "groups": {case.instance.name: case.group for case in design.cases},
         "factors": {case.instance.name: case.factors for case in design.cases},
+        "paper_tables": design.request.paper_tables,
         "partial": sorted(pair for pair, count in met.items() if count < instances[pair[0]]),
     }
 

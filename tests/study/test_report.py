@@ -11,10 +11,11 @@ from scipy import stats
 
 from instances.base import Instance
 from opt.ledger import Settings
+from opt.registry import Known
 from opt.report import inference, metrics, sheets
 from opt.report.comparison import comparisons, trial_table
 from opt.report.ranking import verdict
-from opt.report.scoring import Known, score
+from opt.report.scoring import score
 from opt.report.writing import write_report
 from opt.result import Result, TracePoint, relative_gap
 from opt.study import store

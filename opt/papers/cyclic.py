@@ -1,0 +1,124 @@
+"""Petering, Chen and Hsieh's Tables 12-15."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from opt.papers import HERE, NEW_DRAWS, PUBLISHED, Finding, Reproduction, factor, published, unpacked, whole_mean
+from opt.report.sheets import Cell, Sheet, amount, rounded
+from opt.study.store import Contents
+
+MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]
+METHODS = [*THEIRS, "search", "auto"]
+CAVEAT = (
+    f"{NEW_DRAWS} The paper ran CPLEX on up to eight threads for 60 s; here the MILP is its model on HiGHS, on one."
+)
+
+
+def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
+    trials = trials[factor(trials, "demanders").notna()]
+    is_theirs, is_started = (
+        unpacked(trials["params"], "formulation") == "paper",
+        unpacked(trials["params"], "warm_start") == "random",
+    )
+    role = trials["method_name"].replace({"ga": GA, "sa": SA, "random": RANDOM})
+    trials = trials.assign(
+        role=role.mask(is_theirs, MILP).mask(is_theirs & is_started, STARTED),
+        kind=factor(trials, "hard").map({False: "easy", True: "hard"}),
+        size=trials["instance"].str.partition("-")[0],
+        goal=factor(trials, "total_weight", 1).map(lambda weight: "1" if weight else "2"),
+        periods=factor(trials, "periods"),
+    )
+    trials = trials[trials["role"].isin(METHODS)]
+    sheets = []
+    for kind, own in trials.groupby("kind"):
+        sheets += [_means(kind, own), _details(kind, own[own["role"] == MILP])]
+    return Reproduction(CAVEAT, sheets, list(_findings(trials)) if set(THEIRS) <= set(trials["role"]) else [])
+
+
+def _values(trials: pd.DataFrame) -> pd.DataFrame:
+    """By scenario and method, for the scenarios that all of the study's methods have reached. A failure is infinite."""
+    table = trials.fillna({"value": np.inf}).pivot_table("value", "instance", "role", observed=True)
+    return table.dropna().reindex(columns=METHODS)
+
+
+def _best_counts(values: pd.DataFrame) -> pd.Series:
+    return (values.le(values[THEIRS].min(axis=1), axis=0) & np.isfinite(values)).sum()
+
+
+def _means(kind: str, trials: pd.DataFrame) -> Sheet:
+    printed, rows = published("cyclic")[kind], []
+
+    def means(own: pd.DataFrame) -> list[Cell]:
+        return [rounded(whole_mean(own[own["role"] == method]["value"]), amount) for method in METHODS]
+
+    def add(label: str, goal: str, ours: list[Cell], theirs: list[Cell] | None) -> None:
+        rows.append([label, goal, HERE, *ours])
+        if theirs:
+            rows.append([label, goal, PUBLISHED, *theirs[:5], None, None, *(theirs[5:] or [None])])
+
+    for (size, goal), own in trials.groupby(["size", "goal"]):
+        milp, theirs = own[own["role"] == MILP], printed["means"].get(f"{size} {goal}")
+        proved = f"{(milp['status'] == 'optimal').sum()} of {len(milp)}"
+        add(size, goal, [*means(own), proved], theirs and [*theirs[:5], f"{theirs[5]} of 10"])
+    for goal, own in trials.groupby("goal"):
+        add("All sizes", goal, [*means(own), None], printed["totals"][int(goal) - 1])
+    values = _values(trials)
+    add("Best of the five", "both", [*_best_counts(values), None], printed["totals"][2])
+    add("No solution", "both", [*np.isinf(values).sum(), None], printed["totals"][3])
+    number, scenarios = (12, 240) if kind == "easy" else (14, 100)
+    note = (
+        "Objective 1 is the total stock, and 2 its peak. A mean is left out if a trial found no solution. The last "
+        f"rows count scenarios, of {len(values)} here and {scenarios} published. Ours count if they match the five."
+    )
+    header = ["Size", "Objective", "Source", *METHODS, "MILP proved"]
+    return Sheet(f"table-{number}", f"Table {number}: mean objective on the {kind} instances", header, rows, note, 3)
+
+
+def _details(kind: str, trials: pd.DataFrame) -> Sheet:
+    printed, rows = published("cyclic")[kind]["milp"], []
+    for (size, goal), own in trials.drop_duplicates("instance").groupby(["size", "goal"]):
+        found = [
+            "none" if row.failed else f"{row.value:g}{'*' * (row.status == 'optimal')}" for row in own.itertuples()
+        ]
+        rows.append([size, goal, HERE, *[*found, *[None] * 10][:10]])
+        if theirs := printed.get(f"{size} {goal}"):
+            rows.append([size, goal, PUBLISHED, *(cell or "none" for cell in theirs)])
+    number, header = 13 if kind == "easy" else 15, ["Size", "Objective", "Source", *map(str, range(10))]
+    note = "A star marks a proved optimum. Our instance of a number is not the authors' instance of that number."
+    return Sheet(f"table-{number}", f"Table {number}: the MILP on each {kind} instance", header, rows, note, 3)
+
+
+def _findings(trials: pd.DataFrame) -> Iterator[Finding]:
+    def duel(claim: str, first: str, second: str) -> Finding:
+        wins, losses = (values[first] < values[second]).sum(), (values[first] > values[second]).sum()
+        return Finding(claim, wins > losses, f"better on {wins} of {len(values)} scenarios, and worse on {losses}.")
+
+    values = _values(trials)
+    for kind, own in trials.groupby("kind"):
+        counts, ranks = _best_counts(_values(own))[THEIRS], _values(own)[THEIRS].rank(axis=1).mean()
+        evidence = f"{ranks.idxmin()} has the best mean rank; best on " + ", ".join(
+            f"{n} ({m})" for m, n in counts.items()
+        )
+        yield Finding(f"The GA is the best of the five on the {kind} instances.", ranks.idxmin() == GA, f"{evidence}.")
+    yield duel("The MILP with a start generally beats SA.", STARTED, SA)
+    yield duel("SA beats random search.", SA, RANDOM)
+    cold, warm = np.isinf(values[[MILP, STARTED]]).sum()
+    evidence = f"no solution on {warm} scenarios with a start, and on {cold} without."
+    yield Finding("A random start saves the MILP from having no solution.", warm == 0 < cold, evidence)
+    milp = trials[trials["role"] == MILP]
+    proved = (milp["status"] == "optimal").groupby(milp["periods"]).mean()
+    evidence = ", ".join(f"{share:.0%} at {periods} periods" for periods, share in proved.items())
+    yield Finding(
+        "The MILP proves fewer optima as the cycle grows.", bool((proved.diff().iloc[1:] < 0).all()), f"{evidence}."
+    )
+    cases = trials.drop_duplicates("instance")
+    zeros = (cases["reference"] == 0).groupby(cases["kind"]).mean()
+    if len(zeros) == 2:
+        evidence = (
+            f"{zeros['easy']:.0%} of the easy scenarios are known to need none, and {zeros['hard']:.0%} of the hard."
+        )
+        yield Finding(
+            "Most easy instances need no stock, and fewer hard ones.", zeros["easy"] > max(0.5, zeros["hard"]), evidence
+        )

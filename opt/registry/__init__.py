@@ -1,0 +1,63 @@
+"""The best known solution and bound of each bundled instance, keyed by its content. No method may read them.
+
+Each problem has a table, `PROBLEM.csv`, and its solutions by the same keys in `PROBLEM.json.xz`.
+"""
+
+import csv
+import functools
+import hashlib
+import json
+import lzma
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instances.base import Instance
+from opt.result import OPTIMAL_GAP, relative_gap
+
+FOLDER = Path(__file__).parent
+
+
+class Known(NamedTuple):
+    objective: float
+    bound: float | None
+
+    @property
+    def is_proved(self) -> bool:
+        return self.bound is not None and relative_gap(self.objective, self.bound) <= OPTIMAL_GAP
+
+
+def key_of(instance: Instance) -> str:
+    """Its own name does not count, nor do fields at their defaults, so that a new optional field changes no key."""
+    content = instance.model_dump(mode="json", exclude={"name", "period_names"}, exclude_defaults=True)
+    return hashlib.sha256(json.dumps([instance.problem, content], sort_keys=True).encode()).hexdigest()[:24]
+
+
+def known(instance: Instance) -> Known | None:
+    return entries(instance.problem).get(key_of(instance))
+
+
+@functools.cache
+def entries(problem: str) -> dict[str, Known]:
+    with (FOLDER / f"{problem}.csv").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {row["key"]: Known(float(row["objective"]), float(row["bound"]) if row["bound"] else None) for row in rows}
+
+
+@functools.cache
+def solutions(problem: str) -> dict[str, dict[str, Any]]:
+    return json.loads(lzma.decompress((FOLDER / f"{problem}.json.xz").read_bytes()))
+
+
+def solu_text(instances: Iterable[Instance]) -> str:
+    """In MIPLIB's .solu format."""
+    lines = []
+    for instance in instances:
+        if not (entry := known(instance)):
+            lines.append(f"=unkn= {instance.name}")
+        elif entry.is_proved:
+            lines.append(f"=opt= {instance.name} {entry.objective!r}")
+        else:
+            lines.append(f"=best= {instance.name} {entry.objective!r}")
+            lines += [f"=bestdual= {instance.name} {entry.bound!r}"] * (entry.bound is not None)
+    return "\n".join(lines) + "\n"
