@@ -7,6 +7,7 @@ from typing import Any
 
 from instances.base import Instance
 from instances.errors import InputError, choose, located, unknown
+from instances.sheets.fields import listings_of
 
 
 def overridden(kind: type[Instance], data: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
@@ -14,10 +15,19 @@ def overridden(kind: type[Instance], data: Mapping[str, Any], overrides: Mapping
     changed = copy.deepcopy(dict(data))
     with suppress(InputError):  # the overrides may be just what makes it valid
         changed = kind.parse(data).to_dict()  # which fills in the default names
-    for path, value in overrides.items():
+    for path, value in sorted(overrides.items(), key=lambda pair: not _lists_with(kind, pair[0])):
         with located(f"cannot set {path}"):
-            _put(changed, path, value)
+            lists = _lists_with(kind, path)
+            items = [item for name in lists if isinstance(changed.get(name), list) for item in changed[name]]
+            for target in items if lists else [changed]:
+                _put(target, path, value)
     return changed
+
+
+def _lists_with(kind: type[Instance], field: str) -> list[str]:
+    """A field that only the items of a list have is set on every item, before any path to one of them."""
+    lists = [] if field in kind.model_fields else [each for each in listings_of(kind) if not each.owners]
+    return [each.field for each in lists if field in each.kind.model_fields]
 
 
 def _put(parent: Any, path: str, value: object) -> None:

@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     SkipValidation,
     ValidationError,
+    WithJsonSchema,
     model_validator,
 )
 from pydantic_core import ErrorDetails
@@ -85,16 +86,22 @@ def _per_period(value: Any) -> float | tuple[float, ...]:
     return _series(value) if _is_list(value) else _amount(value)
 
 
+_AMOUNT = {"type": "number", "minimum": 0, "maximum": LARGEST_AMOUNT}
+_SERIES = {"type": "array", "items": _AMOUNT, "minItems": 1}
+
 Whole = Annotated[int, BeforeValidator(_number)]
 Real = Annotated[float, BeforeValidator(_number)]
 Number = Annotated[float, SkipValidation, BeforeValidator(_finite)]  # a whole one stays an int
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AfterValidator(_name)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], SkipValidation, BeforeValidator(_matrix)]
-Amount = Annotated[float, BeforeValidator(_amount)]
-Series = Annotated[tuple[float, ...], SkipValidation, BeforeValidator(_series)]
+Amount = Annotated[float, BeforeValidator(_amount), WithJsonSchema(_AMOUNT)]
+Series = Annotated[tuple[float, ...], SkipValidation, BeforeValidator(_series), WithJsonSchema(_SERIES)]
 PerPeriod = Annotated[
-    float | tuple[float, ...], SkipValidation, BeforeValidator(_per_period)
+    float | tuple[float, ...],
+    SkipValidation,
+    BeforeValidator(_per_period),
+    WithJsonSchema({"anyOf": [_AMOUNT, _SERIES]}),
 ]  # one number, or a Series
 
 
@@ -169,6 +176,16 @@ def numbered(items: Any, prefix: str) -> Any:
         {**item, "name": f"{prefix}{number}"} if isinstance(item, Mapping) and item.get("name") is None else item
         for number, item in enumerate(items, 1)
     ]
+
+
+def raw_length(data: Any, *path: str | int) -> int:
+    """Of a list in data that is not yet validated, so that a size can be refused before its contents are read."""
+    try:
+        for step in path:
+            data = data[step]
+    except (LookupError, TypeError):
+        return 0
+    return len(data) if _is_list(data) else 0
 
 
 def require_distinct(place: str, values: Iterable[object]) -> None:

@@ -4,7 +4,10 @@ The names in `__all__` are the whole public interface. Every module below this o
 """
 
 import importlib
+import warnings
 from typing import TYPE_CHECKING, Any
+
+from opt import shadowing
 
 if TYPE_CHECKING:
     from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
@@ -21,6 +24,10 @@ if TYPE_CHECKING:
     from opt.solving import check, formulate, probe_convexity, solve
     from opt.study.running import Study, compare
     from opt.table import generate
+
+shadowing.require_unshadowed("instances", "formulations")
+if _shadow := shadowing.shadow_of("heuristics"):  # files, the checker and a user's own methods work without it
+    warnings.warn(f"{_shadow} As it is, no built-in method can run.", RuntimeWarning, stacklevel=2)
 
 # Each is imported on first use, so that the command line and the solver processes start quickly.
 _HOMES = {

@@ -73,7 +73,10 @@ def _kill_family(pid: int) -> None:
     """The tree finds those that left the process group, and the group finds those whose parent has ended."""
     kill_all(process for process in descendants(pid) if process.pid != os.getpid())
     with suppress(ProcessLookupError, PermissionError):
-        os.killpg(pid, signal.SIGKILL)
+        if hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+        else:
+            os.kill(pid, signal.SIGTERM)
 
 
 def _start(function: Callable[..., None], *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:

@@ -1,47 +1,84 @@
 """Reading and writing text, with the operating system's errors put in plain words."""
 
 import json
+import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from instances.errors import InputError
+from instances.errors import InputError, shown
 from instances.records import require_distinct
 
 LARGEST_FILE = 256 * 2**20
+DEEPEST = 100
+CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp1255", "cp1256"
+
+log = logging.getLogger("lotbench")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            is_small = os.fstat(file.fileno()).st_size <= LARGEST_FILE
+            raw = file.read(LARGEST_FILE + 1) if is_small else b""  # a pipe has no size to ask for
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if not is_small or len(raw) > LARGEST_FILE:
+        raise InputError(f"is larger than the limit of {LARGEST_FILE // 2**20} MiB")
+    return raw
 
 
 def read_text(path: Path) -> str:
-    """UTF-8, UTF-16 or UTF-32. A Windows code page leaves no mark of which it is, so it is refused, not guessed."""
+    """In any Unicode encoding or Windows code page, with any line endings."""
+    raw = read_bytes(path)
     try:
-        with path.open("rb") as file:
-            raw = file.read(LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(raw) > LARGEST_FILE:
-        raise InputError(f"is larger than the limit of {LARGEST_FILE // 2**20} MiB")
-    try:
-        text = raw.decode(json.detect_encoding(raw))
+        text = raw.decode(encoding := json.detect_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+        if encoding != "utf-8" or b"\0" in raw or not (page := _code_page(raw)):
+            raise InputError(f"line {line}: this is not text in a known encoding. Save the file as UTF-8.") from None
+        text, word = raw.decode(page), raw[max(0, error.start - 12) : error.start + 12].decode(page, "ignore")
+        log.warning(f"{path} is not UTF-8. It is read as {page}, in which line {line} has {shown(word)}.")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+
+
+def _code_page(raw: bytes) -> str | None:
+    """A code page leaves no mark, and names are little to go by, so the commonest wins unless another fits better."""
+    from charset_normalizer import from_bytes
+
+    as_utf8 = raw.decode(errors="replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return None  # it is UTF-8, but damaged
+    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", raw[:1_000_000])) or raw
+    fits = {page: found.chaos for page in CODE_PAGES for found in from_bytes(words, cp_isolation=[page], threshold=9)}
+    for page in sorted(fits, key=lambda page: round(fits[page], 1)):
+        with suppress(UnicodeDecodeError):
+            raw.decode(page)
+            return page
+    return None
+
+
+def require_shallow(text: str) -> None:
+    """Of JSON or TOML, before a parser recurses into it."""
+    depth = 0
+    for bracket in re.finditer(r'"(?:[^"\\\n]|\\.)*+"|([\[{])|([]}])', text):
+        if (depth := depth + bool(bracket[1]) - bool(bracket[2])) > DEEPEST:
+            raise InputError(f"is nested too deeply: the limit is {DEEPEST} levels")
 
 
 def parse_json(text: str) -> Any:
     def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         require_distinct("field names", (key for key, _ in pairs))
-        return dict(pairs)
+        return {key: value for key, value in pairs if key != "$schema"}  # which is for editors
 
+    require_shallow(text)
     try:
         return json.loads(text, object_pairs_hook=fields)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
-    except RecursionError:
-        raise InputError("is nested too deeply") from None
     except InputError:
         raise
     except ValueError:

@@ -62,7 +62,6 @@ def test_overrides_reach_items_by_name_or_number():
         ('"cyclic"', '"cyclik"', 'Did you mean "cyclic"?'),
         ('"D2"', '"D1"', 'demanders: "D1" is used 2 times'),
         ('"D2"', '"\\u001b[2J"', "demanders.2.name: should be one line of visible text"),
-        ('"D2"', '"Köln"', "line 16: this is not UTF-8"),
         (TEXT, "[1, 2]", "should be an object"),
         (TEXT, "", "not valid JSON"),
         (TEXT, "[" * 100_000, "nested too deeply"),

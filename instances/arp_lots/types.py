@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from instances.base import Instance, Solution
 from instances.errors import InputError, located
 from instances.queueing.types import LARGEST_LOT, Lot, Operation, Positive, Resource, Scv, require_resources
-from instances.records import Amount, Name, Number, Record, numbered, require_distinct, require_periods
+from instances.records import Amount, Name, Number, Record, numbered, raw_length, require_distinct, require_periods
 
 MOST_PRODUCTS = 5000
 MOST_RESOURCES = 10_000
@@ -31,7 +31,7 @@ class Product(Record):
     arrival_scv: Scv = 1.0
     min_lot: Lot = 1
     max_lot: Lot | None = None  # a period's demand, if left out
-    route: tuple[LotOperation, ...] = Field(min_length=1)
+    route: tuple[LotOperation, ...] = Field(min_length=1, title="operations")  # the title names its sheet
 
     @property
     def largest_lot(self) -> int:
@@ -61,6 +61,12 @@ class ArpLotsInstance(Instance):
     @classmethod
     def _named(cls, items: Any, info: Any) -> Any:
         return numbered(items, "P" if info.field_name == "products" else "M")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_large(cls, data: Any) -> Any:
+        require_within_limits(raw_length(data, "products"), 0, raw_length(data, "resources"))
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

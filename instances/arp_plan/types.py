@@ -22,6 +22,7 @@ from instances.records import (
     Whole,
     by_period,
     numbered,
+    raw_length,
     require_distinct,
     require_periods,
     require_size,
@@ -168,6 +169,13 @@ class ArpPlanInstance(Instance):
     @classmethod
     def _named(cls, items: Any, info: Any) -> Any:
         return numbered(items, "P" if info.field_name == "products" else "M")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_large(cls, data: Any) -> Any:
+        products, resources, periods = (raw_length(data, name) for name in ("products", "resources", "calendar_days"))
+        require_within_limits(products, 0, resources, periods or 1)
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -13,6 +13,7 @@ from instances.records import (
     Series,
     Whole,
     numbered,
+    raw_length,
     require_distinct,
     require_periods,
     require_size,
@@ -61,6 +62,12 @@ class AssemblyInstance(Instance):
     @classmethod
     def _named(cls, items: Any) -> Any:
         return numbered(items, "C")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_large(cls, data: Any) -> Any:
+        require_within_limits(raw_length(data, "components"), raw_length(data, "demand"))
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -13,6 +13,7 @@ from instances.records import (
     Record,
     Whole,
     numbered,
+    raw_length,
     require_distinct,
     require_periods,
     require_size,
@@ -63,6 +64,12 @@ class CyclicInstance(Instance):
     @classmethod
     def _named(cls, items: Any, info: Any) -> Any:
         return numbered(items, info.field_name[0].upper())
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_large(cls, data: Any) -> Any:
+        require_within_limits(raw_length(data, "demanders") + raw_length(data, "suppliers"), 1)
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

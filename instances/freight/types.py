@@ -17,6 +17,7 @@ from instances.records import (
     Series,
     by_period,
     numbered,
+    raw_length,
     require_distinct,
     require_periods,
     require_size,
@@ -51,6 +52,12 @@ class FreightInstance(Instance):
     @classmethod
     def _named(cls, items: Any) -> Any:
         return numbered(items, "P")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_large(cls, data: Any) -> Any:
+        require_within_limits(raw_length(data, "products"), raw_length(data, "products", 0, "demand"))
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,5 +1,6 @@
 """The `lotbench` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import sys
 
 from instances.errors import InputError
@@ -8,6 +9,8 @@ from opt.cli.commands import app
 
 def main() -> None:
     """Exit with 0 for a checked solution or a finished study, 1 for none, and 2 for bad input or usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
     try:
         app()
     except InputError as error:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from instances.records import Params
 from opt import registry
-from opt.problems.base import Table
+from opt.cells import Table
 from opt.study.request import BUNDLED
 from opt.table import EXAMPLES, PROBLEMS, SUITES
 

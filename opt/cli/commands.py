@@ -23,6 +23,7 @@ from opt.cli.options import (
     TimeLimitOption,
     assignments,
 )
+from opt.cli.versions import show_versions
 
 app = Typer(
     help="Exact and heuristic methods for published planning models, compared under fair time limits.",
@@ -31,6 +32,13 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, Option("--version", callback=show_versions, help="Of lotbench and its solvers.")] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -44,15 +52,17 @@ def solve(
     max_evaluations: Annotated[int | None, Option(metavar="N", help="Alone, this lifts the time limit.")] = None,
     seed: SeedOption = 1,
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Write the solution (.json).")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx or .csv).")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
 ) -> None:
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
+    from instances.sheets.book import tables_of
     from opt.cli import display
     from opt.disk import replacing, require_writable
+    from opt.files import SOLUTION_SUFFIXES
     from opt.ledger import Ledger, Settings
     from opt.plots import new_figure
     from opt.solving import choose_method, execute
@@ -61,8 +71,9 @@ def solve(
     instance = opt.load(source, problem=problem, overrides=assignments(overrides))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     if output:
-        require_writable(output, (".json",))
-        if output.resolve() == Path(source).resolve():
+        require_writable(output, SOLUTION_SUFFIXES)
+        tables = [Path(source, f"{name}.csv") for name in tables_of(instance)] if Path(source).is_dir() else []
+        if output.resolve() in (path.resolve() for path in (Path(source), *tables)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
     if plot:
         require_writable(plot, (".png", ".svg", ".pdf"))
@@ -73,7 +84,7 @@ def solve(
     solution, breakdown = result.solution, result.breakdown or {}
     try:  # first, so that a reader who closes the pipe early loses no file
         if solution and output:
-            opt.save(solution, output)
+            opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
         if solution and plot:
             with new_figure() as figure, replacing(plot) as draft:
                 problem_of(instance).plot(figure, instance, solution, breakdown)
@@ -147,7 +158,9 @@ def export(
 @app.command()
 def convert(
     source: Annotated[str, Argument(metavar="SOURCE", help="A file, or a bundled name.")],
-    target: Annotated[Path, Argument(metavar="TARGET", help="Its suffix gives the format: .json, or .txt for cyclic.")],
+    target: Annotated[
+        Path, Argument(metavar="TARGET", help=".json, .xlsx, a folder for CSV files, or .txt for cyclic.")
+    ],
     problem: ProblemOption = None,
     overrides: SetOption = None,
 ) -> None:
@@ -174,6 +187,20 @@ def probe(
         print(json.dumps(tests))
     else:
         display.show_convexity(tests)
+
+
+@app.command()
+def schema(
+    problem: Annotated[str, Argument(metavar="PROBLEM")],
+    solution: Annotated[bool, Option("--solution", help="Of its solutions, and not its instances.")] = False,
+) -> None:
+    """Print a problem's JSON Schema."""
+    from opt.disk import format_json
+    from opt.schemas import schema_of
+    from opt.table import PROBLEMS
+
+    entry = choose("problem", problem, PROBLEMS)
+    print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))
 
 
 app.add_typer(study.app, name="study")

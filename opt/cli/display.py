@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from instances.base import Instance, Verdict
-from opt.problems.base import Table
+from opt.cells import Table, text_of
 from opt.result import Result, TracePoint, number
 from opt.table import problem_of
 
@@ -44,7 +44,7 @@ class ProgressLines:
 def show_table(table: Table, numeric: bool = True, labels: int = 1) -> None:
     """A table of numbers that is too wide goes on below, with the row names repeated, so that no digit is cut."""
     console = _console()
-    lines = [[cell if isinstance(cell, str) else number(cell) for cell in line] for line in (table.header, *table.rows)]
+    lines = [[text_of(cell, missing=".") for cell in line] for line in (table.header, *table.rows)]
     widths = [2 + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     blocks = [list(range(labels))]
     for column in range(labels, len(widths)):

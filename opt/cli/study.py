@@ -43,7 +43,7 @@ def run(
     folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.request.name))  # a name is not a path
 
     def announce(needed: list["Trial"], at_a_time: int) -> None:
-        text = f"Study {design.request.name}: {len(design.trials):,} trials"
+        text = f"Study {design.request.name}: {len(design.trials):,} trial" + "s" * (len(design.trials) != 1)
         text += f", of which {len(needed):,} remain" * (len(needed) < len(design.trials))
         if needed:
             text += f". With {at_a_time} at a time, {_duration(running.worst_case_seconds(needed, at_a_time))}"

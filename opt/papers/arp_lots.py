@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from opt.cells import Cell, amount, rounded, significant
 from opt.papers import HERE, PUBLISHED, Finding, Reproduction, factor, published, unpacked, whole_mean
 from opt.plots.study import plot_population
 from opt.report.comparison import Chart
-from opt.report.sheets import Cell, Sheet, amount, rounded, significant
+from opt.report.sheets import Sheet
 from opt.solving import probe_convexity
 from opt.study.store import Contents
 

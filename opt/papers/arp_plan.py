@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from opt.cells import Cell, rounded
 from opt.papers import HERE, PUBLISHED, Finding, Reproduction, factor, published, unpacked
-from opt.report.sheets import Cell, Sheet, rounded
+from opt.report.sheets import Sheet
 from opt.study.store import Contents
 
 WHOLE = ",.0f"

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from heuristics.assembly.presets import PRESETS, Kind
+from opt.cells import Cell, rounded
 from opt.papers import HERE, NEW_DRAWS, PUBLISHED, Finding, Reproduction, published, unpacked, whole_mean
 from opt.report.scoring import PROVED
-from opt.report.sheets import Cell, Sheet, rounded
+from opt.report.sheets import Sheet
 from opt.study.store import Contents
 
 COLUMNS = {

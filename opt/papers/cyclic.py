@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from opt.cells import Cell, amount, rounded
 from opt.papers import HERE, NEW_DRAWS, PUBLISHED, Finding, Reproduction, factor, published, unpacked, whole_mean
-from opt.report.sheets import Cell, Sheet, amount, rounded
+from opt.report.sheets import Sheet
 from opt.study.store import Contents
 
 MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]

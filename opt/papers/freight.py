@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from opt.cells import Cell, rounded
 from opt.papers import NEW_DRAWS, PUBLISHED, Finding, Reproduction, factor, whole_mean
 from opt.report import inference
 from opt.report.charts import tukey_chart
 from opt.report.metrics import Reals
 from opt.report.scoring import PROVED
-from opt.report.sheets import Cell, Sheet, rounded
+from opt.report.sheets import Sheet
 from opt.study.store import Contents
 
 THEIRS, OURS = ["ga", "sa", "sea"], ["search", "auto"]

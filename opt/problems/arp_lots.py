@@ -7,9 +7,11 @@ from numpy.random import Generator
 from instances.arp_lots import checker, generator
 from instances.arp_lots.examples import EXAMPLES
 from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
+from instances.sheets.plans import Layout
+from opt.cells import Table, rounded
 from opt.methods.base import Method
 from opt.plots.arp_lots import plot_plan
-from opt.problems.base import Problem, Table
+from opt.problems.base import Problem
 
 
 def methods() -> dict[str, Method]:
@@ -40,13 +42,17 @@ def tables(instance: ArpLotsInstance, solution: ArpLotsSolution, breakdown: dict
     return [
         Table(
             ["Product", "Lot", "Lead time (h)"],
-            [[p.name, lot, f"{hours:.1f}" if hours else "."] for p, lot, hours in products],
+            [[p.name, lot, rounded(hours, ".1f")] for p, lot, hours in products],
         ),
         Table(
             ["Resource", "Utilisation", "Wait (h)"],
-            [[r.name, f"{rho:.1%}", f"{wait:.1f}"] for r, rho, wait in resources if rho],
+            [[r.name, rounded(rho, ".1%"), rounded(wait, ".1f")] for r, rho, wait in resources if rho],
         ),
     ]
+
+
+def layout(instance: ArpLotsInstance) -> Layout:
+    return Layout(None, instance.row_names())
 
 
 ARP_LOTS = Problem(
@@ -60,6 +66,7 @@ ARP_LOTS = Problem(
     examples=EXAMPLES,
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
+    layout=layout,
     methods=methods,
     paper="opt.papers.arp_lots",
     convexity_probe=probe,

@@ -1,15 +1,16 @@
 """The table entry of ARP sales and operations planning."""
 
-from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
 
 from instances.arp_plan import capacity, checker, generator
 from instances.arp_plan.examples import EXAMPLES
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from instances.sheets.plans import Layout
+from opt.cells import Cell, Table, row, sparse_row
 from opt.methods.base import Method
 from opt.plots.arp_plan import plot_plan
-from opt.problems.base import Problem, Table, sparse_row
+from opt.problems.base import Problem
 
 
 def methods() -> dict[str, Method]:
@@ -33,10 +34,7 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
     periods, money = instance.period_labels(instance.periods), breakdown["by_period"]
     products, routes = instance.products, iter(instance.row_names()["routing"])
 
-    def row(name: str, values: Iterable[float | None], style: str) -> list[str]:
-        return [name, *("." if value is None else format(value, style) for value in values)]
-
-    def by_product(what: str, key: str, style: str) -> list[list[str]]:
+    def by_product(what: str, key: str, style: str) -> list[list[Cell]]:
         return [row(f"{p.name} {what}", values, style) for p, values in zip(products, breakdown[key], strict=True)]
 
     accounts = [row(name.replace("_", " ").capitalize(), [*each, sum(each)], ",.0f") for name, each in money.items()]
@@ -49,12 +47,12 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
     ]
     service = by_product("lead time (h)", "lead_time", ".2f") + by_product("service level", "service_level", ".1%")
     service += by_product(f"quote for {100 * instance.service_level:g}% (h)", "quoted_lead_time", ".0f")
+    names = instance.row_names()["shifts"]
     hours = [
-        [resource.name, *(f"{count:g}+{round(extra, 2):g} ({rho:.0%})" for count, extra, rho in zip(*own, strict=True))]
-        for resource, *own in zip(
-            instance.resources, solution.shifts, solution.overtime, breakdown["utilisation"], strict=True
-        )
+        [name, *(f"{count:g}+{round(extra, 2):g}" for count, extra in zip(*own, strict=True))]
+        for name, *own in zip(names, solution.shifts, solution.overtime, strict=True)
     ]
+    load = [row(name, rho, ".0%") for name, rho in zip(names, breakdown["utilisation"], strict=True)]
     shares = [
         row(
             next(routes),
@@ -68,9 +66,19 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
         Table(["Money", *periods, "Total"], accounts),
         Table(["Units", *periods], volumes),
         Table(["Service", *periods], service),
-        Table(["Shifts+overtime (load)", *periods], hours),
+        Table(["Shifts+overtime", *periods], hours),
+        Table(["Utilisation", *periods], load),
         Table(["Route's share", *periods], shares),
     ]
+
+
+def layout(instance: ArpPlanInstance) -> Layout:
+    """A column of `timing` is the period in which the units are due."""
+    periods, products = instance.period_labels(instance.periods), instance.products
+    made = periods if len(set(periods)) == len(periods) else range(1, len(periods) + 1)
+    timing = [[f"{product.name}, made in {period}" for period in made] for product in products]
+    routing = [[f"{product.name}: {route.name}" for route in product.routes] for product in products]
+    return Layout(periods, {**instance.row_names(), "timing": timing, "routing": routing})
 
 
 ARP_PLAN = Problem(
@@ -84,6 +92,7 @@ ARP_PLAN = Problem(
     examples=EXAMPLES,
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
+    layout=layout,
     methods=methods,
     paper="opt.papers.arp_plan",
     tables=tables,

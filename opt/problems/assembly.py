@@ -1,15 +1,17 @@
 """The table entry of assembly lot sizing with quoted lead times."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from formulations.base import Formulation
 from instances.assembly import checker, generator
 from instances.assembly.examples import EXAMPLES
 from instances.assembly.types import AssemblyInstance, AssemblySolution
+from instances.sheets.plans import Layout
+from opt.cells import Cell, Table, row, sparse_row
 from opt.methods.base import Method
 from opt.plots.assembly import plot_plan
-from opt.problems.base import Problem, Table, sparse_row
+from opt.problems.base import Problem
 
 
 def formulations() -> dict[str, Formulation]:
@@ -43,13 +45,10 @@ def methods() -> dict[str, Method]:
 def tables(instance: AssemblyInstance, solution: AssemblySolution, breakdown: dict[str, Any]) -> list[Table]:
     labels = instance.period_labels(instance.periods)
 
-    def row(name: str, values: Iterable[float | None], style: str) -> list[str]:
-        return [name, *("." if value is None else format(value, style) for value in values)]
+    def dates(name: str, periods: Iterable[int | None]) -> list[Cell]:
+        return [name, *(labels[period - 1] if period else None for period in periods)]
 
-    def dates(name: str, periods: Iterable[int | None]) -> list[str]:
-        return [name, *(labels[period - 1] if period else "." for period in periods)]
-
-    demands: list[Sequence[str | float]] = [
+    demands = [
         sparse_row("Units", instance.demand),
         dates("Assembly starts", solution.start),
         row("Quote", solution.quote, "d"),
@@ -60,6 +59,11 @@ def tables(instance: AssemblyInstance, solution: AssemblySolution, breakdown: di
         dates(component.name, periods) for component, periods in zip(instance.components, solution.release, strict=True)
     ]
     return [Table(["Demand of period", *labels], demands), Table(["Release, for a start in", *labels], releases)]
+
+
+def layout(instance: AssemblyInstance) -> Layout:
+    rows = {"start": "Assembly starts", "quote": "Quote", **instance.row_names()}
+    return Layout(instance.period_labels(instance.periods), rows, dated=("start", "release"))
 
 
 ASSEMBLY = Problem(
@@ -73,6 +77,7 @@ ASSEMBLY = Problem(
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
     formulations=formulations,
+    layout=layout,
     methods=methods,
     paper="opt.papers.assembly",
     tables=tables,

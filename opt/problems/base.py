@@ -1,6 +1,6 @@
 """All that `opt` knows of a problem."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,24 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from formulations.base import Formulation
 from instances.base import Instance, Solution, Verdict
 from instances.errors import InputError, shown
+from instances.sheets.plans import Layout
 from instances.suites import Suite
+from opt.cells import Table
+from opt.shadowing import require_unshadowed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from opt.methods.base import Method
-
-
-class Table(NamedTuple):
-    """Part of a plan, for people to read. Each row begins with its name."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str | float]]
-
-
-def sparse_row(name: str, amounts: Iterable[float]) -> list[str | float]:
-    """A table's row in which a zero is a dot, and amounts have at most two decimals unless they are below 1."""
-    return [name, *(round(amount, 2 if amount >= 1 else 6) or "." for amount in amounts)]
 
 
 class FileFormat(NamedTuple):
@@ -51,6 +42,8 @@ class Problem:
     generator: Suite
     suites: Mapping[str, Suite]
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
+    read_table: Callable[[Any], Any] | None = None  # a draft of an instance, from a grid that holds all of it
+    layout: Callable[[Any], Layout]  # of an instance's solutions in a spreadsheet
     formulations: Callable[[], Mapping[str, Formulation]] = dict  # the default comes first
     methods: Callable[[], Mapping[str, "Method"]]
     paper: str  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
@@ -60,6 +53,7 @@ class Problem:
 
     @cached_property
     def built_in_methods(self) -> Mapping[str, "Method"]:
+        require_unshadowed("heuristics")
         return self.methods()
 
     @property

@@ -3,12 +3,14 @@
 from typing import Any
 
 from formulations.base import Formulation
-from instances.freight import checker, generator
+from instances.freight import checker, generator, table
 from instances.freight.examples import EXAMPLES
 from instances.freight.types import FreightInstance, FreightSolution
+from instances.sheets.plans import Layout
+from opt.cells import Table, row, sparse_row
 from opt.methods.base import Method
 from opt.plots.freight import plot_plan
-from opt.problems.base import Problem, Table, sparse_row
+from opt.problems.base import Problem
 
 
 def formulations() -> dict[str, Formulation]:
@@ -51,14 +53,19 @@ def methods() -> dict[str, Method]:
 
 def tables(instance: FreightInstance, solution: FreightSolution, breakdown: dict[str, Any]) -> list[Table]:
     names, periods = instance.row_names()["orders"], instance.period_labels(instance.periods)
-    orders = [sparse_row(name, row) for name, row in zip(names, solution.orders, strict=True)]
-    fill = ["Fill", *("." if share is None else f"{share:.0%}" for share in breakdown["fill"])]
+    orders = [sparse_row(name, units) for name, units in zip(names, solution.orders, strict=True)]
+    fill = row("Fill", breakdown["fill"], ".0%")
     return [
         Table(["Orders", *periods], [*orders, sparse_row("Containers", breakdown["containers"]), fill]),
         Table(
-            ["Stock", *periods], [sparse_row(name, row) for name, row in zip(names, breakdown["stock"], strict=True)]
+            ["Stock", *periods],
+            [sparse_row(name, units) for name, units in zip(names, breakdown["stock"], strict=True)],
         ),
     ]
+
+
+def layout(instance: FreightInstance) -> Layout:
+    return Layout(instance.period_labels(instance.periods), instance.row_names())
 
 
 FREIGHT = Problem(
@@ -71,6 +78,8 @@ FREIGHT = Problem(
     generator=generator.ANY_SIZE,
     suites=generator.SUITES,
     formulations=formulations,
+    read_table=table.draft_of,
+    layout=layout,
     methods=methods,
     paper="opt.papers.freight",
     tables=tables,

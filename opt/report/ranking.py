@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from opt.cells import significant
 from opt.report import inference
 from opt.report.inference import FEWEST_INSTANCES, LEVEL, Pair
-from opt.report.sheets import significant
 from opt.result import OPTIMAL_GAP
 
 

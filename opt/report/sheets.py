@@ -2,13 +2,12 @@
 
 import csv
 import io
-import math
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from opt.problems.base import Table
-from opt.result import number
+from instances.sheets.cells import looks_like_formula
+from opt.cells import Cell, Table, text_of
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -20,20 +19,6 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",  # these two would join the \\ of the row above
     "*": "{*}",
 }
-
-
-class Rounded(float):
-    """A number that people see as `text`, and that a CSV file gets whole."""
-
-    text: str
-
-    def __new__(cls, value: float, text: str) -> Self:
-        cell = super().__new__(cls, value)
-        cell.text = text
-        return cell
-
-
-Cell = str | float | None
 
 
 class Sheet(NamedTuple):
@@ -48,29 +33,9 @@ class Sheet(NamedTuple):
         return Table(self.header, [[text_of(cell) for cell in row] for row in self.rows])
 
 
-def significant(value: float) -> str:
-    """Three digits, or all those before the point."""
-    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
-
-
-def amount(value: float) -> str:
-    """An objective."""
-    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1 else f"{value:.3g}"
-
-
-def rounded(value: Any, style: Callable[[float], str] | str = significant) -> Rounded | None:
-    if value is None or math.isnan(value):
-        return None
-    return Rounded(value, format(value, style) if isinstance(style, str) else style(value))
-
-
-def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else cell.text if isinstance(cell, Rounded) else number(cell)
-
-
 def as_plain_text(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return f"'{cell}" if looks_like_formula(cell) else cell
 
 
 def to_csv(sheet: Sheet) -> str:

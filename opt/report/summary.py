@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from opt.cells import Cell, amount, rounded
 from opt.report import metrics
 from opt.report.inference import FEWEST_INSTANCES
 from opt.report.ranking import Ranking
-from opt.report.sheets import Cell, Sheet, amount, rounded
+from opt.report.sheets import Sheet
 
 ALL = "All"
 MOST_COLUMNS = 12  # of methods, in the table by instance

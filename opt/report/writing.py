@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
+from opt.cells import text_of
 from opt.disk import replacing, write_text
 from opt.plots import new_figure
 from opt.report import charts
 from opt.report.comparison import Chart, Comparison, trial_table
 from opt.report.ranking import verdict
-from opt.report.sheets import FORMATS, Sheet, as_plain_text, text_of
+from opt.report.sheets import FORMATS, Sheet, as_plain_text
 from opt.study.store import Contents
 
 MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed

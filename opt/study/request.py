@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from instances.errors import InputError, shown
 from instances.records import Name, Real, Record, Seed, require_distinct
-from opt.disk import read_text
+from opt.disk import read_text, require_shallow
 from opt.ledger import Budget
 from opt.table import Sample
 
@@ -76,8 +76,9 @@ class Request(Budget):
 
 
 def read_request(path: Path, changes: Mapping[str, object]) -> Request:
+    require_shallow(text := read_text(path))
     try:
-        data = tomllib.loads(read_text(path))
+        data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
     return Request.parse({"name": path.stem, **data, **changes})

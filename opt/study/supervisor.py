@@ -130,8 +130,8 @@ class Supervisor:
             self._log.write(self._take_log().encode())
 
     def _take_log(self) -> str:
-        size = os.fstat(self._log.fileno()).st_size
-        tail = os.pread(self._log.fileno(), LOG_KEPT, max(0, size - LOG_KEPT))
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - LOG_KEPT))
+        tail = self._log.read(LOG_KEPT)
         self._log.truncate(0)
         self._log.seek(0)
         return tail.decode(errors="replace").strip()

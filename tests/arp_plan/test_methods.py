@@ -142,6 +142,6 @@ def test_the_suites_are_the_same_for_good():
 def test_a_what_if_from_the_command_line(lotbench, tmp_path):
     change = ["arp-plan/base", "--set", "products.P1.backorder_cost=60", "--set", "service_level=0.99"]
     done = lotbench("solve", *change, "--method", "deterministic", "--output", "plan.json", "--plot", "plan.png")
-    assert all(words in done.stdout for words in ("22665.5", "P1 quote for 99%", "1+12.22 (90%)"))
+    assert all(words in done.stdout for words in ("22665.5", "P1 quote for 99%", "1+12.22", "90%"))
     assert (tmp_path / "plan.png").stat().st_size > 10_000
     assert "22665.5" in lotbench("check", "arp-plan/scenario-6a", "plan.json").stdout

@@ -1,0 +1,118 @@
+"""Cells that know where they came from, and how text is kept from being read as anything else."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from instances.errors import InputError, shown
+
+MOST_CELLS = 5_000_000  # in one file
+
+Rows = Sequence[Sequence[Any]]  # a table to write: text, numbers, truth values and None
+
+
+class Origin(NamedTuple):
+    place: str  # 'sheet "products"' or "products.csv"; empty for a file that is one table
+    delimiter: str | None = None  # of a text file
+
+
+class Cell(NamedTuple):
+    value: Any  # None if blank
+    origin: Origin
+    row: int
+    column: int  # both count from 1
+
+    @property
+    def text(self) -> str:
+        match self.value:
+            case None:
+                return ""
+            case str():
+                return self.value
+            case datetime.datetime():
+                return self.value.isoformat(" ").removesuffix(" 00:00:00")
+            case float() if self.value.is_integer():
+                return str(int(self.value))
+        return str(self.value)
+
+    @property
+    def key(self) -> str:
+        return key_of(self.text)
+
+    @property
+    def row_place(self) -> str:
+        return f"{self.origin.place}, row {self.row}".removeprefix(", ")
+
+    @property
+    def place(self) -> str:
+        return f"{self.row_place}, column {_letters(self.column)}"
+
+    def error(self, cause: object) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+
+Grid = list[list[Cell]]  # without its empty rows and columns, and with all rows equally long
+
+
+def key_of(text: str) -> str:
+    """A heading as a field's name: "Setup Cost" is setup_cost."""
+    return re.sub(r"[\s_-]+", "_", text.strip().casefold())
+
+
+def grid_of(rows: Iterable[tuple[int, Sequence[Any]]], origin: Origin) -> Grid:
+    """From rows with their numbers."""
+    filled, count = [], 0
+    for number, row in rows:
+        require_few_cells(count := count + len(row))
+        if values := {c: value for c, value in enumerate(map(_cleaned, row), 1) if value is not None}:
+            filled.append((number, values))
+    columns = sorted({c for _, values in filled for c in values})
+    require_few_cells(len(filled) * len(columns))
+    return [[Cell(values.get(c), origin, number, c) for c in columns] for number, values in filled]
+
+
+def require_few_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"has more than the limit of {MOST_CELLS:,} cells")
+
+
+def require_once(cells: Iterable[Cell], what: str, keys: Iterable[object] | None = None) -> None:
+    seen: dict[object, Cell] = {}
+    cells = list(cells)
+    for cell, key in zip(cells, [cell.text for cell in cells] if keys is None else keys, strict=True):
+        if (first := seen.setdefault(key, cell)) is not cell:
+            earlier = f"row {first.row}, column {_letters(first.column)}"
+            raise cell.error(f"{what} {shown(cell.text)} is already at {earlier}. Merge the two, or rename one.")
+
+
+def require_headings(header: Sequence[Cell], body: Grid) -> None:
+    for c, heading in enumerate(header):
+        if heading.value is None and (stray := next((row[c] for row in body if row[c].value is not None), None)):
+            hint = " A number with a comma in it needs quotes." * (stray.origin.delimiter == ",")
+            raise stray.error(f"{shown(stray.text)} is in a column without a heading.{hint}")
+
+
+def looks_like_formula(text: str) -> bool:
+    return text.lstrip().startswith(("=", "+", "-", "@"))
+
+
+def guarded(text: str, from_formulas: bool = True) -> str:
+    """With an apostrophe in front if a spreadsheet would run it, or if reading it back would change it."""
+    at_risk = text != _tidied(text) or text.startswith("'") or (from_formulas and looks_like_formula(text))
+    return f"'{text}" if at_risk else text
+
+
+def _cleaned(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return value[1:] if value.startswith("'") and guarded(value[1:]) == value else _tidied(value) or None
+
+
+def _tidied(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip().strip("\u200b\ufeff").strip())
+
+
+def _letters(column: int) -> str:
+    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""

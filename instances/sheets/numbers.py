@@ -1,0 +1,69 @@
+"""Numbers in text cells. A comma or a point may be the decimal mark or a thousands mark; its file decides which."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from instances.errors import shown
+from instances.sheets.cells import Cell, Origin
+
+_SPACES = "[ '\u2019\u00a0\u202f\u2009]"
+_CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    in_threes = (rf"[1-9]\d{{0,2}}(?:{mark}\d{{3}})+" for mark in (thousands, _SPACES))
+    whole = "|".join([r"\d+", *in_threes, r"[1-9]\d?(?:,\d\d)+,\d{3}" if thousands == "," else r"\d+"])  # or in lakhs
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:{decimal}\d*)?|{decimal}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+
+
+class Numbers:
+    """Reads cells in the light of all the number cells of their file."""
+
+    def __init__(self, cells: Iterable[Cell]) -> None:
+        self._witnesses: dict[Origin, tuple[str, Cell]] = {}
+        for cell in cells:
+            if (
+                cell.origin not in self._witnesses
+                and isinstance(cell.value, str)
+                and len(found := _readings(cell.value)) == 1
+            ):
+                self._witnesses[cell.origin] = next(iter(found)), cell
+
+    def read(self, cell: Cell) -> float:
+        if cell.value is None:
+            raise cell.error("is blank. Write 0 if that is what it means.")
+        if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
+            return cell.value
+        if not (found := _readings(cell.value) if isinstance(cell.value, str) else {}):
+            raise cell.error(f"should be a finite number, not {shown(cell.text)}")
+        if len(set(found.values())) == 1 and len(found) == 2:
+            return found["."]
+        mark, witness = self._witnesses.get(cell.origin, (None, None))
+        if mark is None and cell.origin.delimiter == "," and "," not in cell.value:
+            mark = "."  # a file that is separated by commas has decimal points, unless it shows otherwise
+        if mark in found:
+            return found[mark]
+        if witness:
+            raise cell.error(
+                f"{shown(cell.text)} has another decimal mark than {shown(witness.text)} at {witness.place}"
+            )
+        small, large = sorted(found.values(), key=abs)
+        raise cell.error(f"{shown(cell.text)} could be {large} or {small}. Write it as {large}, or as {cell.text}0.")
+
+
+def _readings(text: str) -> dict[str, float]:
+    """Its value under each decimal mark that it can have."""
+    if text.isascii() and text.isdigit() and len(text) < 300:
+        return dict.fromkeys(_PATTERNS, int(text))
+    text, found = _CURRENCY.sub("", text).replace("\u2212", "-"), {}
+    digits, scale = (text[:-1].rstrip(), "e-2") if text.endswith("%") and "e" not in text.lower() else (text, "")
+    for mark, pattern in _PATTERNS.items():
+        if pattern.fullmatch(digits):
+            plain = re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(mark, ".") + scale
+            if math.isfinite(value := float(plain)):
+                found[mark] = int(value) if plain.lstrip("+-").isdigit() else value
+    return found

@@ -1,0 +1,89 @@
+"""Excel workbooks."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+from instances.errors import InputError
+from instances.sheets.cells import Cell, Grid, Origin, Rows, grid_of, guarded, require_few_cells
+
+LARGEST_UNPACKED = 256 * 2**20
+MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_576  # Excel's own
+WIDEST_COLUMN = 32
+
+
+def read(raw: bytes) -> dict[str, Grid]:
+    """Each sheet that is not empty, by its name. A formula gives the value that was saved with it."""
+    from openpyxl import load_workbook
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > LARGEST_UNPACKED:
+            raise InputError(f"unpacks to more than the limit of {LARGEST_UNPACKED // 2**20} MiB")
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl does not keep
+            written, saved = (load_workbook(io.BytesIO(raw), read_only=True, data_only=flag) for flag in (False, True))
+            with closing(written), closing(saved):
+                grids, count = {}, 0
+                for sheet in written.worksheets:
+                    origin = Origin(f'sheet "{sheet.title}"')
+                    if grid := grid_of(_rows(sheet, saved[sheet.title], origin), origin):
+                        grids[sheet.title] = grid
+                        require_few_cells(count := count + len(grid) * len(grid[0]))
+                return grids
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file fails in the zip, in its XML, or anywhere in openpyxl
+        raise InputError(
+            f"is not a workbook that can be read ({error}). Save it as .xlsx, without a password."
+        ) from None
+
+
+def _rows(sheet: Any, saved: Any, origin: Origin) -> Iterator[tuple[int, list[Any]]]:
+    for each in (sheet, saved):
+        each.reset_dimensions()  # some programs state them wrongly
+    results = None
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if number > MOST_ROWS:
+            raise InputError(f"{origin.place}: has more than the limit of {MOST_ROWS:,} rows")
+        if any(cell.data_type == "f" for cell in row):
+            results = results or enumerate(saved.iter_rows(), 1)  # only a sheet with formulas is read twice
+            written, row = row, next(values for n, values in results if n == number)
+            for c, (formula, result) in enumerate(zip(written, row, strict=True), 1):
+                if formula.data_type == "f" and result.value is None and result.data_type == "n":
+                    cause = "is a formula without a saved value. Open the workbook in a spreadsheet, and save it."
+                    raise Cell(None, origin, number, c).error(cause)
+        yield number, [cell.value for cell in row]
+
+
+def write(sheets: Mapping[str, Rows]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    def cell_of(sheet: Any, value: Any, is_heading: bool) -> Any:
+        cell = WriteOnlyCell(sheet, guarded(value, from_formulas=False) if isinstance(value, str) else value)
+        if isinstance(value, str):
+            cell.data_type, cell.quotePrefix = "s", value[:1] in tuple("=+-@")  # so that it stays text even when edited
+        elif isinstance(value, float):
+            cell.value, cell.data_type = repr(float(value)), "n"  # openpyxl would drop the seventeenth digit
+        if is_heading:
+            cell.font = bold
+        return cell
+
+    for name, rows in sheets.items():
+        if len(rows) > MOST_ROWS or max(map(len, rows)) > MOST_COLUMNS:
+            raise InputError(f'the table "{name}" is too large for a sheet. Write CSV or JSON instead.')
+    book, bold = Workbook(write_only=True), Font(bold=True)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for c in range(max(map(len, rows))):
+            longest = max((len(row[c]) for row in rows[:500] if c < len(row) and isinstance(row[c], str)), default=0)
+            sheet.column_dimensions[get_column_letter(c + 1)].width = min(WIDEST_COLUMN, max(11, longest + 2))
+        sheet.freeze_panes = "B2"
+        for before, row in zip([[], *rows], rows, strict=False):
+            sheet.append([cell_of(sheet, value, is_heading=not before) for value in row])
+    book.save(raw := io.BytesIO())
+    return raw.getvalue()

@@ -1,0 +1,23 @@
+"""A JSON Schema for each problem's files. It checks their shape; rules between fields are for `load` to check."""
+
+from typing import Any
+
+from instances.base import FORMAT, Document
+
+
+def schema_of(kind: type[Document]) -> dict[str, Any]:
+    schema = kind.model_json_schema()
+    schema["properties"] |= {"format": {"const": FORMAT}, "$schema": {"type": "string"}}
+    for record in (schema, *schema.get("$defs", {}).values()):
+        record["required"] = [name for name in record.get("required", []) if name != "name"]  # items get numbered
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_standard(schema)}
+
+
+def _standard(part: Any) -> Any:
+    """pydantic leaves its own names on the limits of a type that has a validator, and titles that only repeat names."""
+    if isinstance(part, list):
+        return list(map(_standard, part))
+    if not isinstance(part, dict):
+        return part
+    names = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+    return {names.get(key, key): _standard(value) for key, value in part.items() if key != "title"}
