@@ -42,7 +42,7 @@ def read_text(path: Path) -> str:
             raise InputError(f"line {line}: this is not text in a known encoding. Save the file as UTF-8.") from None
         text, word = raw.decode(page), raw[max(0, error.start - 12) : error.start + 12].decode(page, "ignore")
         log.warning(f"{path} is not UTF-8. It is read as {page}, in which line {line} has {shown(word)}.")
-    return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
 
 
 def _code_page(raw: bytes) -> str | None:

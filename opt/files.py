@@ -67,7 +67,7 @@ def _from_spreadsheet(path: Path, problem: str | None, overrides: Mapping[str, o
         return _instance(data, problem, overrides)
     except InputError as error:
         place, _, cause = str(error).partition(": ")
-        if (field := place.rpartition(".")[2]) in (key.rpartition(".")[2] for key in overrides):
+        if place in overrides or (field := place.rpartition(".")[2]) in overrides:
             raise  # no cell is at fault
         advice = f". Add it, or give --set {field}=VALUE." * (cause == "this field is missing" and place.count(".") < 3)
         raise InputError(f"{traced(error, draft)}{advice}") from None

@@ -7,6 +7,7 @@ from typing import Any
 
 from instances.base import Instance, Solution
 from instances.errors import InputError, choose, located
+from instances.records import require_distinct
 from instances.sheets import book, delimited, plans, workbook
 from instances.sheets.cells import Grid, Rows, key_of
 from instances.sheets.draft import Draft
@@ -33,6 +34,8 @@ def read_draft(path: Path, problem: str | None) -> Draft:
     if len(grids) == 1:
         advice = f"`lotbench convert {name}/{entry.examples[0].name} plant.xlsx` writes a template."
         raise InputError(f"is one table, and {name} needs a workbook or a folder of CSV files. {advice}")
+    if entry.read_table and not grids.keys() & {book.SETTINGS, "products"}:
+        raise InputError('has several tables. Name the one that holds the demand "demand".')
     return {"problem": name} | book.draft_of(entry.instance_type, grids)
 
 
@@ -42,6 +45,8 @@ def write_instance(instance: Instance, path: Path) -> None:
     if path.suffix.lower() in WORKBOOKS:
         _write(path, workbook.write(tables))
         return
+    if not (path / f"{book.SETTINGS}.csv").exists() and any((path / f"{name}.csv").exists() for name in tables):
+        raise InputError(f"{path}: holds other CSV files that this would overwrite. Name a new folder.")
     with ExitStack() as drafts:
         for name, rows in tables.items():
             drafts.enter_context(replacing(path / f"{name}.csv")).write_bytes(_csv(rows))
@@ -82,15 +87,16 @@ def _grids(path: Path) -> dict[str, Grid]:
             if not file.name.startswith((".", "~")):
                 with located(file.name):
                     text = read_text(file)
-                grids[file.stem] = delimited.read(text, file.name)
+                grids[file.stem] = delimited.read(text, str(path), file.name)
     elif path.suffix.lower() in UNREADABLE:
         raise InputError(f"{path.suffix} files cannot be read. Save it as .xlsx or as CSV.")
     elif path.suffix.lower() in WORKBOOKS:
-        grids = workbook.read(read_bytes(path))
+        grids = workbook.read(read_bytes(path), str(path))
     else:
-        grids = {path.stem: delimited.read(read_text(path))}
+        grids = {path.stem: delimited.read(read_text(path), str(path))}
     if not any(grids.values()):
         raise InputError("has no CSV files with anything in them" if path.is_dir() else "is empty")
+    require_distinct("the tables' names", map(key_of, grids))
     return {key_of(name): grid for name, grid in grids.items() if grid}
 
 

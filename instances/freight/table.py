@@ -1,43 +1,53 @@
 """Demand as one table: wide (a row a product), its transpose, or long (a row a product and period)."""
 
 import difflib
-import logging
+import re
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
 from instances.errors import InputError, shown
 from instances.freight.types import FreightInstance, Product, require_within_limits
-from instances.sheets.cells import Cell, Grid, require_headings, require_once
+from instances.sheets.cells import Cell, Grid, require_headings, require_no_total, require_once
 from instances.sheets.draft import Draft, Text, finished
 from instances.sheets.fields import columns_of
-from instances.sheets.periods import PERIOD_WORDS, counts_up, in_order, is_calendar, require_no_total
+from instances.sheets.numbers import is_number
+from instances.sheets.periods import PERIOD_WORDS, are_calendar, counts_up, in_order, is_calendar
 
 PRODUCT_WORDS = "product", "products", "name", "product_name", "item", "sku", "article"
 FIELDS = {name: column for name, column in columns_of(Product).items() if name not in ("name", "demand")}
-
-log = logging.getLogger("lotbench")
 
 
 def draft_of(grid: Grid) -> Draft:
     grid = _from_header(grid)
     keys = [cell.key for cell in grid[0]]
-    is_long = "demand" in keys and any(key in PERIOD_WORDS for key in keys)
+    is_dated = any(key in PERIOD_WORDS for key in keys)
+    is_long = is_dated and ("demand" in keys or any(key in PRODUCT_WORDS for key in keys))
     periods, products = _long(grid) if is_long else _wide(_with_products_in_rows(grid))
+    _warn_of_a_sum(products)
     labels = [period.text for period in periods]
     are_numbers = labels == [str(number) for number in range(1, len(labels) + 1)]
     return {"products": products} | ({} if are_numbers else {"period_names": list(map(Text, periods))})
 
 
 def _from_header(grid: Grid) -> Grid:
-    """Above the header there may be rows of a cell or two, such as a title and a date."""
-    filled = [sum(cell.value is not None for cell in row) for row in grid]
-    usual = int(np.median(filled[len(filled) // 2 :])) if grid else 0
-    for r, row in enumerate(grid[:-1]):
-        is_named = filled[r] == 2 and row[1].value is not None and row[0].key in PRODUCT_WORDS
-        if filled[r] >= max(2, min(3, usual)) or is_named or (row[0].value is None and filled[r] == usual - 1):
-            kept = [c for c in range(len(row)) if any(each[c].value is not None for each in grid[r:])]
-            return [[each[c] for c in kept] for each in grid[r:]]
+    """Above the header there may be a title and notes: rows of a cell or two, or narrower ones, or ones set apart."""
+    filled = [[c for c, cell in enumerate(row) if cell.value is not None] for row in grid]
+    usual = int(np.median([len(columns) for columns in filled[len(grid) // 2 :]])) if grid else 0
+
+    def is_keyed(r: int) -> bool:
+        is_apart = r == 0 or grid[r][0].row > grid[r - 1][0].row + 1 or max(map(max, filled[:r])) < filled[r][-1]
+        has_key = any(isinstance(cell.value, str) and cell.key in (*PRODUCT_WORDS, *PERIOD_WORDS) for cell in grid[r])
+        return is_apart and has_key and len(filled[r]) >= max(2, usual)
+
+    def is_wide_enough(r: int) -> bool:
+        is_named = filled[r] == [0, 1] and grid[r][0].key in PRODUCT_WORDS
+        return len(filled[r]) >= max(2, min(3, usual)) or is_named or (filled[r][0] > 0 and len(filled[r]) == usual - 1)
+
+    for r in chain(filter(is_keyed, range(len(grid) - 1)[:12]), filter(is_wide_enough, range(len(grid) - 1))):
+        kept = sorted({c for columns in filled[r:] for c in columns})
+        return [[row[c] for c in kept] for row in grid[r:]]
     raise InputError("has no table: it needs a row of headings and, below that, a row of demand")
 
 
@@ -55,10 +65,12 @@ def _with_products_in_rows(grid: Grid) -> Grid:
 
     require_no_total([*across, *down])
     by_fields = lean(*(any(cell.key in FIELDS for cell in labels) for labels in (across, down)))
-    by_dates = lean(*(2 * sum(map(is_calendar, labels[:24])) > len(labels[:24]) for labels in (across, down)))
+    by_dates = lean(
+        *(are_calendar([cell for cell in labels[:24] if cell.key not in FIELDS]) for labels in (across, down))
+    )
     by_counting = lean(counts_up(across), counts_up(down))
     by_corner = lean(corner.key in PRODUCT_WORDS, corner.key in PERIOD_WORDS)
-    if not (way := by_fields or by_dates or by_counting + by_corner):
+    if not (way := by_fields or 2 * by_dates + by_counting + by_corner):
         raise corner.error(
             'it is not clear whether the rows are products or periods. Write "product" here if they are products, or '
             '"period" if they are periods, and name the periods as dates, months, or "Period 1" and so on.'
@@ -67,14 +79,15 @@ def _with_products_in_rows(grid: Grid) -> Grid:
 
 
 def _without_remarks(grid: Grid, needed: Sequence[str]) -> Grid:
-    """A column with no digit in it, such as a description, is no period and no field."""
+    """A column of text, such as a description, is no period and no field."""
     kept = []
     for c, heading in enumerate(grid[0]):
-        has_digits = any(character.isdigit() for row in grid for character in row[c].text)
-        if has_digits or heading.key in (*needed, *FIELDS) or heading.value is None or is_calendar(heading):
+        cells = [row[c] for row in grid[1:] if row[c].value is not None]
+        is_meant = heading.key in (*needed, *FIELDS, "") or re.search(r"\d", heading.text) or is_calendar(heading)
+        if is_meant or not cells or any(map(is_number, cells)):
             kept.append(c)
         else:
-            log.warning(f"{heading.place}: {shown(heading.text)} has no numbers, and is ignored.")
+            heading.warn(f"{shown(heading.text)} has no numbers, and is ignored.")
     return [[row[c] for c in kept] for row in grid]
 
 
@@ -95,7 +108,6 @@ def _wide(grid: Grid) -> tuple[list[Cell], list[Draft]]:
         | {field: row[c] for c, field in fields.items() if row[c].value is not None}
         for row in body
     ]
-    _warn_of_a_sum(products)
     return [header[c] for c in places], products
 
 
@@ -103,6 +115,10 @@ def _long(grid: Grid) -> tuple[list[Cell], list[Draft]]:
     header, *body = _without_remarks(grid, [*PRODUCT_WORDS, *PERIOD_WORDS, "demand"])
     require_headings(header, body)
     roles = ["product" if c.key in PRODUCT_WORDS else "period" if c.key in PERIOD_WORDS else c.key for c in header]
+    if len(dating := [cell for cell, role in zip(header, roles, strict=True) if role == "period"]) > 1:
+        raise dating[1].error(
+            f"only one column can give the period. Join {dating[0].text} and {dating[1].text} in one."
+        )
     require_once(header, "the column", roles)
     for cell, role in zip(header, roles, strict=True):
         if role not in (known := ["product", "period", "demand", *FIELDS]):
@@ -113,10 +129,10 @@ def _long(grid: Grid) -> tuple[list[Cell], list[Draft]]:
         product, period = row.setdefault("product", row["demand"]._replace(value="P1")), row["period"]
         if product.value is None:
             _require_products([product])
-        if (first := by_product.setdefault(product.text, {}).setdefault(period.text, row)) is not row:
+        if (first := by_product.setdefault(product.text, {}).setdefault(period.key, row)) is not row:
             earlier = f"row {first['period'].row}"
             raise period.error(f"{product.text} already has a demand in period {shown(period.text)}, in {earlier}")
-    periods = list({row["period"].text: row["period"] for row in reversed(rows)}.values())
+    periods = list({row["period"].key: row["period"] for row in reversed(rows)}.values())
     periods.sort(key=lambda cell: cell.row)
     _require_products([next(iter(own.values()))["product"] for own in by_product.values()])
     _require_periods(periods)
@@ -124,14 +140,18 @@ def _long(grid: Grid) -> tuple[list[Cell], list[Draft]]:
     order = in_order(periods)
     periods = [periods[n] for n in order or range(len(periods))]
     return periods, [
-        _long_product(own, [period.text for period in periods], bool(order)) for own in by_product.values()
+        _long_product(own, {period.key: period.text for period in periods}, bool(order)) for own in by_product.values()
     ]
 
 
-def _long_product(rows: dict[str, dict[str, Cell]], periods: list[str], are_dated: bool) -> Draft:
+def _long_product(rows: dict[str, dict[str, Cell]], labels: dict[str, str], are_dated: bool) -> Draft:
+    """Both go by the keys of the periods."""
+    periods = list(labels)
     name = next(iter(rows.values()))["product"]
     for missing in (period for period in periods if period not in rows):
-        raise name.error(f"{name.text} has no row for period {shown(missing)}. Add one, with 0 if there is no demand.")
+        raise name.error(
+            f"{name.text} has no row for period {shown(labels[missing])}. Add one, with 0 if there is no demand."
+        )
     if not are_dated and list(rows) != periods:
         raise name.error(f"{name.text} has its periods in another order, and their labels do not say which is right")
     product: Draft = {"name": Text(name), "demand": [rows[period]["demand"] for period in periods]}
@@ -154,24 +174,20 @@ def _require_products(names: Sequence[Cell]) -> None:
             raise name.error("the product has no name. If these are totals, delete them.")
         if name.key in columns_of(FreightInstance).keys() - {"name", "format", "problem"}:
             raise name.error(f"{name.key} is no product. Give it with --set, or use a workbook.")
+        if name.key in ("product", "no", "no.", "nr", "nr.", "#", "index"):
+            raise name.error(
+                f"{shown(name.text)} looks like a heading or a counter, and not a product. Delete or rename it."
+            )
     require_no_total(names)
     require_once(names, "the product")
 
 
 def _require_periods(labels: Sequence[Cell]) -> None:
-    """Every heading that is not a field becomes a period, so one that was not meant as either must not pass."""
-    require_no_total(labels)
-    require_once(labels, "the period")
-    usual = [any(map(str.isdigit, label.text)) or is_calendar(label) for label in labels]
-    dated = sum(usual)
-    for label, is_usual in zip(labels, usual, strict=True):
-        if label.value is None:
-            raise label.error("the period has no name. If these are totals, delete them.")
+    """Every heading that is not a field becomes a period, so a misspelt field must not pass."""
+    for label in labels:
         if field := difflib.get_close_matches(label.key, [*FIELDS, "container_cost", "container_capacity"], 1, 0.7):
             hint = f'Did you mean "{field[0]}"?' if field[0] in FIELDS else f"Give {field[0]} with --set."
             raise label.error(f"{shown(label.text)} is neither a period nor a product field. {hint}")
-        if not is_usual and dated > len(labels) / 2:
-            raise label.error(f"{shown(label.text)} is not like the other periods, and is none of {', '.join(FIELDS)}")
 
 
 def _warn_of_a_sum(products: list[Draft]) -> None:
@@ -179,4 +195,4 @@ def _warn_of_a_sum(products: list[Draft]) -> None:
     demand = np.array(finished([product["demand"] for product in products]), dtype=float) if len(products) > 2 else None
     if demand is not None and demand[-1].any() and np.allclose(demand[:-1].sum(axis=0), demand[-1]):
         name = products[-1]["name"].cell
-        log.warning(f"{name.place}: the demand of {shown(name.text)} is the sum of all the others'. Is it a total?")
+        name.warn(f"the demand of {shown(name.text)} is the sum of all the others'. Is it a total?")

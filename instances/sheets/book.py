@@ -3,16 +3,27 @@
 A list of numbers spreads over columns such as "demand: Jan". A row of an inner list names the rows that own it.
 """
 
+import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from instances.base import Instance
 from instances.errors import InputError, shown, unknown
 from instances.records import Record
-from instances.sheets.cells import Cell, Grid, Rows, key_of, require_headings, require_once
+from instances.sheets.cells import (
+    Cell,
+    Grid,
+    Rows,
+    Verbatim,
+    key_of,
+    looks_like_total,
+    require_headings,
+    require_no_total,
+    require_once,
+)
 from instances.sheets.draft import Draft, Text, Truth
 from instances.sheets.fields import Column, Listing, columns_of, listings_of
-from instances.sheets.periods import require_no_total
+from instances.sheets.periods import in_order
 
 SETTINGS = "settings"
 FROM_ZERO = "lead_time_pmf"  # the one list that is not by period
@@ -29,6 +40,7 @@ def tables_of(instance: Instance) -> dict[str, Rows]:
         rows: list[list[Any]] = [list(owners) for owners, _ in items]
         for name in columns_of(listing.kind):
             own = [_value(item, name) for _, item in items]
+            own = [Verbatim(value) if name == "name" and looks_like_total(value) else value for value in own]
             width = max((len(value) for value in own if isinstance(value, tuple)), default=0)
             has_one = any(not isinstance(value, tuple) for value in own)
             labels = range(width) if name == FROM_ZERO else instance.period_labels(width)[:width]
@@ -74,7 +86,7 @@ def _settings(kind: type[Instance], grid: Grid) -> Draft:
     columns, draft = columns_of(kind), {}
     begins = next((r for r, row in enumerate(grid) if row[0].key in (*columns, "field")), 0)
     for row in grid[:begins]:  # a title, or a misspelt setting?
-        if sum(cell.value is not None for cell in row) > 1 and grid[begins][0].key != "field" and row[1].key != "value":
+        if len(row) > 1 and row[1].value is not None and difflib.get_close_matches(row[0].key, columns, cutoff=0.8):
             raise row[0].error(unknown("field", row[0].text, columns))
     rows = [row for row in grid[begins:] if row[0].key != "field"]
     require_once((row[0] for row in rows), "the field", (row[0].key for row in rows))
@@ -100,6 +112,11 @@ def _add_rows(draft: Draft, listing: Listing, grid: Grid) -> None:
     singles, lists = _arranged(draft, [cell for cell in header if cell.value is not None], columns, known)
     for missing in (owner for owner in owners if owner not in singles):
         raise InputError(f'{header[0].row_place}: the column "{missing}" is missing')
+
+    if not body:
+        raise InputError(f"{header[0].row_place}: there are no rows below these headings")
+    if "name" in singles:
+        _require_names([next(cell for cell in cells if cell.column == singles["name"]) for cells in body])
 
     index: dict[int, dict[str, Draft]] = {}
     for cells in body:
@@ -129,6 +146,13 @@ def _add_rows(draft: Draft, listing: Listing, grid: Grid) -> None:
         )
 
 
+def _require_names(names: list[Cell]) -> None:
+    """Names are optional, but a last row without one is more likely a total than an item."""
+    require_no_total(names)
+    if names[-1].value is None and all(name.value is not None for name in names[:-1]) and len(names) > 2:
+        raise names[-1].error("this row alone has no name. If it holds totals, delete it.")
+
+
 def _arranged(
     draft: Draft, header: list[Cell], columns: Mapping[str, Column], known: list[str]
 ) -> tuple[dict[str, int], dict[str, list[int]]]:
@@ -147,7 +171,9 @@ def _arranged(
         labels = [cell._replace(value=cell.text.partition(":")[2].strip()) for cell in cells]
         numbers = [str(n + (name != FROM_ZERO)) for n in range(len(cells))]
         if [label.text for label in labels] != numbers and name != FROM_ZERO and "period_names" not in draft:
-            require_no_total(labels)
+            for n, place in enumerate(in_order(labels) or ()):
+                if n != place:
+                    raise labels[n].error(f"{shown(labels[n].text)} is out of order: these columns go by time")
             draft["period_names"] = list(map(Text, labels))
         names = numbers if name == FROM_ZERO else [each.cell.text.strip() for each in draft.get("period_names", [])]
         for label, number, period in zip(labels, numbers, names, strict=False):

@@ -1,6 +1,7 @@
 """Cells that know where they came from, and how text is kept from being read as anything else."""
 
 import datetime
+import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -11,11 +12,20 @@ from instances.errors import InputError, shown
 MOST_CELLS = 5_000_000  # in one file
 
 Rows = Sequence[Sequence[Any]]  # a table to write: text, numbers, truth values and None
+UNSAVED = object()  # the value of a formula that was saved without one
+
+_TOTAL = r"(sub_?|grand_)?totals?|sum|average|summe|gesamt|gesamtsumme|somme|totaal|totale|suma"
+_TOTALS = re.compile(rf"(.*_)?({_TOTAL}):?|({_TOTAL})_[^_]+")
+
+
+class Verbatim(str):
+    """Text that has an apostrophe in front in its file, and so is taken as it stands."""
 
 
 class Origin(NamedTuple):
     place: str  # 'sheet "products"' or "products.csv"; empty for a file that is one table
     delimiter: str | None = None  # of a text file
+    file: str = ""  # for warnings; an error gets it on its way up
 
 
 class Cell(NamedTuple):
@@ -26,6 +36,8 @@ class Cell(NamedTuple):
 
     @property
     def text(self) -> str:
+        if self.value is UNSAVED:
+            raise self.error("is a formula without a saved value. Open the workbook in a spreadsheet, and save it.")
         match self.value:
             case None:
                 return ""
@@ -51,6 +63,9 @@ class Cell(NamedTuple):
 
     def error(self, cause: object) -> InputError:
         return InputError(f"{self.place}: {cause}")
+
+    def warn(self, cause: str) -> None:
+        logging.getLogger("lotbench").warning(f"{self.origin.file}: {self.place}: {cause}")
 
 
 Grid = list[list[Cell]]  # without its empty rows and columns, and with all rows equally long
@@ -94,6 +109,17 @@ def require_headings(header: Sequence[Cell], body: Grid) -> None:
             raise stray.error(f"{shown(stray.text)} is in a column without a heading.{hint}")
 
 
+def require_no_total(names: Iterable[Cell]) -> None:
+    for name in names:
+        if looks_like_total(name.text) and not isinstance(name.value, Verbatim):
+            way_out = f"If it is data, write {shown(chr(39) + name.text)}, with the apostrophe."
+            raise name.error(f"{shown(name.text)} looks like a total. Delete it. {way_out}")
+
+
+def looks_like_total(text: str) -> bool:
+    return bool(_TOTALS.fullmatch(key_of(text)))
+
+
 def looks_like_formula(text: str) -> bool:
     return text.lstrip().startswith(("=", "+", "-", "@"))
 
@@ -101,13 +127,15 @@ def looks_like_formula(text: str) -> bool:
 def guarded(text: str, from_formulas: bool = True) -> str:
     """With an apostrophe in front if a spreadsheet would run it, or if reading it back would change it."""
     at_risk = text != _tidied(text) or text.startswith("'") or (from_formulas and looks_like_formula(text))
-    return f"'{text}" if at_risk else text
+    return f"'{text}" if at_risk or isinstance(text, Verbatim) else text
 
 
 def _cleaned(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    return value[1:] if value.startswith("'") and guarded(value[1:]) == value else _tidied(value) or None
+    if value.startswith("'") and (guarded(value[1:]) == value or looks_like_total(value[1:])):
+        return Verbatim(value[1:])
+    return _tidied(value) or None
 
 
 def _tidied(text: str) -> str:

@@ -13,13 +13,13 @@ from instances.sheets.cells import Grid, Origin, Rows, grid_of, guarded, require
 DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark
 
 
-def read(text: str, place: str = "") -> Grid:
+def read(text: str, file: str, place: str = "") -> Grid:
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(DELIMITERS, key=lambda candidate: _regularity(text[:200_000], candidate))
     require_few_cells(text.count(delimiter))
-    return grid_of(_rows(text, delimiter, place), Origin(place, delimiter))
+    return grid_of(_rows(text, delimiter, place), Origin(place, delimiter, file))
 
 
 def write(rows: Rows) -> str:

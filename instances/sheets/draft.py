@@ -36,7 +36,7 @@ def finished(draft: Draft) -> Any:
             case Cell():
                 return numbers.read(part)
             case Text(cell):
-                return cell.text
+                return str(cell.text)
             case Truth(cell) if cell.key not in TRUTHS:
                 raise cell.error(f"should be true or false, not {shown(cell.text)}")
             case Truth(cell):

@@ -55,6 +55,10 @@ class Numbers:
         raise cell.error(f"{shown(cell.text)} could be {large} or {small}. Write it as {large}, or as {cell.text}0.")
 
 
+def is_number(cell: Cell) -> bool:
+    return bool(_readings(cell.value)) if isinstance(cell.value, str) else cell.value is not None
+
+
 def _readings(text: str) -> dict[str, float]:
     """Its value under each decimal mark that it can have."""
     if text.isascii() and text.isdigit() and len(text) < 300:

@@ -8,14 +8,14 @@ from contextlib import closing
 from typing import Any
 
 from instances.errors import InputError
-from instances.sheets.cells import Cell, Grid, Origin, Rows, grid_of, guarded, require_few_cells
+from instances.sheets.cells import UNSAVED, Grid, Origin, Rows, grid_of, guarded, require_few_cells
 
 LARGEST_UNPACKED = 256 * 2**20
 MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_576  # Excel's own
 WIDEST_COLUMN = 32
 
 
-def read(raw: bytes) -> dict[str, Grid]:
+def read(raw: bytes, file: str) -> dict[str, Grid]:
     """Each sheet that is not empty, by its name. A formula gives the value that was saved with it."""
     from openpyxl import load_workbook
 
@@ -27,7 +27,7 @@ def read(raw: bytes) -> dict[str, Grid]:
             with closing(written), closing(saved):
                 grids, count = {}, 0
                 for sheet in written.worksheets:
-                    origin = Origin(f'sheet "{sheet.title}"')
+                    origin = Origin(f'sheet "{sheet.title}"', file=file)
                     if grid := grid_of(_rows(sheet, saved[sheet.title], origin), origin):
                         grids[sheet.title] = grid
                         require_few_cells(count := count + len(grid) * len(grid[0]))
@@ -47,14 +47,13 @@ def _rows(sheet: Any, saved: Any, origin: Origin) -> Iterator[tuple[int, list[An
     for number, row in enumerate(sheet.iter_rows(), 1):
         if number > MOST_ROWS:
             raise InputError(f"{origin.place}: has more than the limit of {MOST_ROWS:,} rows")
+        values = [cell.value for cell in row]
         if any(cell.data_type == "f" for cell in row):
             results = results or enumerate(saved.iter_rows(), 1)  # only a sheet with formulas is read twice
-            written, row = row, next(values for n, values in results if n == number)
-            for c, (formula, result) in enumerate(zip(written, row, strict=True), 1):
-                if formula.data_type == "f" and result.value is None and result.data_type == "n":
-                    cause = "is a formula without a saved value. Open the workbook in a spreadsheet, and save it."
-                    raise Cell(None, origin, number, c).error(cause)
-        yield number, [cell.value for cell in row]
+            for c, result in enumerate(next(cells for n, cells in results if n == number)):
+                if row[c].data_type == "f":
+                    values[c] = UNSAVED if result.value is None and result.data_type == "n" else result.value
+        yield number, values
 
 
 def write(sheets: Mapping[str, Rows]) -> bytes:

@@ -15,7 +15,7 @@ from opt.schemas import schema_of
 from opt.table import PROBLEMS
 from tests.arp_plan.cases import BASE_PLAN, MIXED, awkward
 
-NAMES = ["=1+1", "007", " padded ", "'t Hooft", 'Müller; "A", 1,5', "-x", "e\u0301"]
+NAMES = ["=1+1", "Total", "007", " padded ", "'t Hooft", 'Müller; "A", 1,5', "-x", "e\u0301"]
 
 
 def oddly_named(problem):
@@ -96,6 +96,10 @@ def test_a_plan_that_does_not_fit(tmp_path):
         ("products", "C2", None, 'sheet "products", row 2, column C: is blank'),
         ("products", "C2", -4, 'sheet "products", row 2, column C: .*period 2'),
         ("products", "A3", "P1", 'row 3, column A: the (product|name) "P1" is already at row 2'),
+        ("resources", "A6", "Total", 'sheet "resources", row 6, column A: "Total" looks like a total'),
+        ("resources", "A6", None, "row 6, column A: this row alone has no name"),
+        ("products", "D1", "demand: 2", 'row 1, column D: the period "2" is already'),
+        ("products", "D1", "demand: 4", "row 1, column D: .* does not follow on"),
         ("settings", "B7", "fixd", 'sheet "settings", row 7, column B: lot_sizing'),
         ("settings", "C7", "static", "row 7, column C: lot_sizing takes one value"),
     ],
@@ -105,6 +109,17 @@ def test_a_fault_is_named_with_its_sheet_row_and_column(tmp_path, sheet, cell, v
     edited(path, sheet, cell, value)
     with pytest.raises(opt.InputError, match=f"plant.xlsx.*{message}"):
         opt.load(path)
+
+
+def test_other_sheets_and_files_are_left_alone(tmp_path):
+    opt.save(case := opt.load("freight/wagner-whitin"), path := tmp_path / "plant.xlsx")
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("Notes")["A1"] = "=1+1"
+    book.save(path)
+    assert opt.load(path) == case
+    (tmp_path / "products.csv").write_text("mine")
+    with pytest.raises(opt.InputError, match="would overwrite"):
+        opt.save(case, tmp_path)
 
 
 def test_a_folder_as_a_german_spreadsheet_saves_it(tmp_path):

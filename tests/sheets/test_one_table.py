@@ -51,6 +51,23 @@ def products(case):
         "Bolts,period,Nuts\n1200,Jan,7\n0,Feb,8\n30.5,Mar,9\n0.5,volume,2",
         "product,Description,volume,1,2,3\nBolts,zinc,0.5,1200,0,30.5\nNuts,,2,7,8,9",
         long(46402, 46433, 46461),
+        "Plant: North,Year: 2026,Unit: pcs\n" + WIDE,
+        "Name,Plant 7\n"
+        + WIDE.replace("product,", "product,Note,").replace("Bolts,", "Bolts,M8,").replace("Nuts,", "Nuts,,"),
+        *(
+            WIDE.replace("Nov,Dec,Jan", periods)
+            for periods in (
+                "Jan 26,Feb 2,Feb 9",
+                "Jan-19,Jan-26,Feb-02",
+                "Jan 31,Feb 15,Feb 28",
+                "Nov-99,Dec-99,Jan-00",
+            )
+        ),
+        long("2026-W9", "2026-W10", "2026-W11"),
+        long("2026-W52", "2026-W53", "2027-W01"),
+        long("Q4 2026", "Q1 2027", "Q2 2027"),
+        long("12.2026", "01.2027", "02.2027"),
+        long(202612, 202701, 202702),
         long(9, 10, 11),
         long("2026-11-30", "2026-12-31", "2027-01-31"),
         long("Week 8", "Week 9", "Week 10"),
@@ -95,6 +112,10 @@ def test_orientation_without_any_field(load):
         "period,demand\n1,5\n2,6",
     ):
         assert [product.demand for product in load(text).products] == [(5, 6)]
+    assert [p.name for p in load("product,1,2\n4711-01,5,6\n4712-02,7,8\n'Total,1,1").products][::2] == [
+        "4711-01",
+        "Total",
+    ]
     assert load("product,1,2\n1,5,6\n2,7,8").products[0].demand == (5, 6)
 
 
@@ -145,6 +166,16 @@ def test_a_sheet_with_dates(tmp_path):
         (long(1, 2, 3).replace("Nuts,2,8,2\n", ""), 'Nuts has no row for period "2"'),
         (long(1, 2, 3).replace("8,2", "8,3"), "row 3, column D: Nuts can have only one volume"),
         (long("01/02/2027", "02/01/2027", "03/03/2027"), "do not settle"),
+        ("product,Jan,Feb,Apr\nA,1,2,3", 'column D: "Apr" does not follow on'),
+        ("product,2026-01,2026-02,2026-04\nA,1,2,3", 'column D: "2026-04" does not follow on'),
+        ("product,2026-01-05,2026-01-12,2026-01-26\nA,1,2,3", "column D: .* does not follow on"),
+        ("product,Jan,Feb,Mar,Q1\nA,1,2,3,6", 'column E: "Q1" is not like the other periods'),
+        ("product,Jan,Feb,Price,Stock\nA,1,2,3,6", 'column D: "Price" is not like the other periods'),
+        ("product,Spring,Summer,Autumn\nA,1,,2", "row 2, column C: is blank"),
+        (WIDE + "Nuts Total,,7,8,9", "looks like a total"),
+        ("product,Jan,Feb\rA,1,2\r\rB,3,x\r", "row 4, column C"),
+        ("product,period,quantity\nA,1,5", 'unknown column "quantity".*demand'),
+        (",2025,2026\nproduct,12,1\nA,1,2", "looks like a heading"),
         ("volume,Jan,Feb\n2,5,6", "row 1, column A: the first column should name the products"),
         ("product,1,2", "has no table"),
         ("", "is empty"),

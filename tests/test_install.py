@@ -1,0 +1,50 @@
+"""Living beside a user's own files."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+MINE = "def solve(instance, run):\n    return {'orders': [product.demand for product in instance.products]}\n"
+
+
+def script(folder, code):
+    (folder / "script.py").write_text(code)
+    return subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True)
+
+
+def test_modules_in_the_working_folder_disturb_neither_the_command_nor_its_workers(lotbench, tmp_path):
+    (tmp_path / "instances").mkdir()
+    for name in ("instances/__init__.py", "formulations.py", "opt.py"):
+        (tmp_path / name).write_text("raise SystemExit('imported')")
+    (tmp_path / "heuristics.py").write_text(MINE)
+    (tmp_path / "s.toml").write_text(
+        'instances = ["freight/wagner-whitin"]\nmethods = ["highs", "heuristics.py:solve"]'
+    )
+    said = lotbench("study", "run", "s.toml").stderr
+    assert ("optimal 864" in said, "feasible 1234" in said) == (True, True)
+
+
+def test_a_folder_of_data_called_instances_shadows_nothing(tmp_path):
+    (tmp_path / "instances").mkdir()
+    done = script(tmp_path, "import opt; print(opt.load('freight/wagner-whitin').periods)")
+    assert (done.stdout, done.stderr) == ("12\n", "")
+
+
+@pytest.mark.parametrize(("module", "output"), [("instances", ""), ("heuristics", "1234.0\n")])
+def test_in_a_script_import_opt_says_what_shadows_it(tmp_path, module, output):
+    (tmp_path / f"{module}.py").write_text(MINE)
+    code = f"import opt, {module}\nprint(opt.solve('freight/wagner-whitin', {module}.solve).objective)\n"
+    done = script(tmp_path, code + "opt.solve('freight/wagner-whitin', 'ga')")
+    assert done.stdout == output
+    assert f"{module}.py shadows lotbench's own package" in done.stderr.splitlines()[-1]
+
+
+def test_the_version_lists_the_solvers(lotbench):
+    assert re.search(r"(?s)^lotbench \d.*\nHiGHS \d+\.\d+.*\nCBC \d+\.\d+", lotbench("--version").stdout)
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, opt.cli; print({'numpy', 'pydantic', 'pyomo', 'numba', 'pandas'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
