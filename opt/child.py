@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -17,6 +18,7 @@ import psutil
 
 _LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM"
 ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
+OWN_MARK = "LOTBENCH_CHILD"
 
 Reply = Callable[[Any], None]
 
@@ -30,8 +32,10 @@ class Child:
 
     def __init__(self, handler: Callable[[Any, Reply], None], log: IO[bytes] | None = None) -> None:
         self.inbox: queue.Queue[Any] = queue.Queue()
-        self.process = _start(_serve, handler.__module__, handler.__name__, stdout=subprocess.PIPE, stderr=log)
-        self._guard = _start(_guard, str(self.process.pid), stdout=subprocess.DEVNULL, stderr=log)
+        self._mark = mark = f"LOTBENCH_CHILD_{uuid.uuid4().hex}"  # a variable that all it starts inherit
+        marked, names = {mark: "1", OWN_MARK: mark}, (handler.__module__, handler.__name__)
+        self.process = _start(_serve, names, marked, stdout=subprocess.PIPE, stderr=log)
+        self._guard = _start(_guard, (str(self.process.pid), mark), {}, stdout=subprocess.DEVNULL, stderr=log)
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, request: object) -> None:
@@ -42,7 +46,7 @@ class Child:
     def kill(self) -> int:
         """End the process and whatever it started, and return its exit status."""
         if self._guard.returncode is None:
-            _kill_family(self.process.pid)
+            _kill_family(self.process.pid, self._mark)
         for process in (self._guard, self.process):
             assert process.stdin
             process.kill()
@@ -63,15 +67,23 @@ def descendants(pid: int) -> list[psutil.Process]:
     return []
 
 
-def kill_all(processes: Iterable[psutil.Process]) -> None:
-    for process in processes:
+def kill_marked(mark: str, pids: Iterable[int]) -> bool:
+    """Of `pids`, kill those that have inherited a child's mark, whatever their parent or session. Say if any had."""
+    found = False
+    for pid in set(pids) - {os.getpid()}:
+        with suppress(psutil.Error):
+            if mark in (process := psutil.Process(pid)).environ():
+                process.kill()
+                found = True
+    return found
+
+
+def _kill_family(pid: int, mark: str) -> None:
+    """The tree and the group find those that were started with another environment."""
+    for process in descendants(pid):
         with suppress(psutil.Error):
             process.kill()
-
-
-def _kill_family(pid: int) -> None:
-    """The tree finds those that left the process group, and the group finds those whose parent has ended."""
-    kill_all(process for process in descendants(pid) if process.pid != os.getpid())
+    kill_marked(mark, psutil.pids())
     with suppress(ProcessLookupError, PermissionError):
         if hasattr(os, "killpg"):
             os.killpg(pid, signal.SIGKILL)
@@ -79,19 +91,21 @@ def _kill_family(pid: int) -> None:
             os.kill(pid, signal.SIGTERM)
 
 
-def _start(function: Callable[..., None], *arguments: str, **streams: Any) -> subprocess.Popen[bytes]:
+def _start(
+    function: Callable[..., None], arguments: Iterable[str], variables: dict[str, str], **streams: Any
+) -> subprocess.Popen[bytes]:
     """-P keeps the working folder, where a user may have a heuristics.py, off the import path."""
     name = function.__name__
     boot = f"import sys; sys.path.append(sys.argv[1]); from opt.child import {name}; {name}(*sys.argv[2:])"
     command = [sys.executable, "-P", "-c", boot, str(Path(__file__).parents[1]), *arguments]
     return subprocess.Popen(
-        command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD, start_new_session=True, **streams
+        command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD | variables, start_new_session=True, **streams
     )
 
 
-def _guard(pid: str) -> None:
+def _guard(pid: str, mark: str) -> None:
     sys.stdin.read()  # nothing is ever sent, so this returns when the parent is gone
-    _kill_family(int(pid))
+    _kill_family(int(pid), mark)
 
 
 def _serve(module: str, name: str) -> None:
@@ -107,7 +121,7 @@ def _serve(module: str, name: str) -> None:
 
     handler = getattr(importlib.import_module(module), name)
     _read_all(requests, lambda request: handler(request, reply))
-    _kill_family(os.getpid())
+    _kill_family(os.getpid(), os.environ[OWN_MARK])
 
 
 def _write(pipe: IO[bytes], body: object) -> None:

@@ -89,7 +89,9 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         *map(partial(_grid, plants), SCHEMES),
         _probes(plants, probes),
     ]
-    return Reproduction(CAVEAT, sheets, list(_findings(plants, probes)), list(_figure_4(plants)))
+    short = int((trials["role"].isin([LARGE, BASE]) & (trials["converged"] == 0)).sum())
+    caveat = CAVEAT + f" Of the base setting's runs, {short} did not converge within their limits." * bool(short)
+    return Reproduction(caveat, sheets, list(_findings(plants, probes)), list(_figure_4(plants)))
 
 
 def _role(name: str, params: dict[str, Any]) -> str:
@@ -217,13 +219,10 @@ def _findings(plants: list[Plant], probes: list[Any]) -> Iterator[Finding]:
         least, most = map(significant, (gains.min(), gains.max()))
         evidence = f"on {(gains > EQUAL).sum()} of {len(gains)}; SD is {least}% to {most}% above DE."
         yield Finding("DE always beats steepest descent.", bool((gains > EQUAL).all()), evidence)
-        by_size = gains.groupby(level=1).mean()
-        evidence = "SD is above DE by " + ", ".join(
-            f"{significant(gain)}% (ARP {number})" for number, gain in by_size.items()
-        )
-        yield Finding(
-            "Its lead is largest on the largest plant.", by_size.idxmax() == by_size.index.min(), f"{evidence}."
-        )
+    if len(gains) and len(by_size := gains.groupby(level=1).mean()) > 1:
+        leads = ", ".join(f"{significant(gain)}% (ARP {number})" for number, gain in by_size.items())
+        holds = by_size.idxmax() == by_size.index.min()
+        yield Finding("DE's lead is largest on the largest plant.", holds, f"SD is above DE by {leads}.")
     if levels := [level for plant in plants if (level := plant.quality(BEST))]:
         evidence = f"its levels are {', '.join(map(str, levels))}."
         yield Finding("The best set always has quality level 1.", set(levels) == {1}, evidence)

@@ -28,7 +28,8 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
     trials = trials.assign(
         role=role.replace({"search": "auto"}), case=factor(trials, "case"), lots=factor(trials, "lot_sizing")
     )
-    trials = trials.dropna(subset="value").sort_values("value", ascending=False, kind="stable")
+    failed, trials = trials["failed"].sum(), trials.dropna(subset="value")
+    trials = trials.sort_values("value", ascending=False, kind="stable")
     cases = trials[trials["case"].notna() & trials["lots"].isna()]
     printed = pd.DataFrame(published("arp-plan")["cases"]).T.astype(float)
     profits = cases.groupby(["case", "role"])["value"].max().unstack().reindex(columns=["de", "auto", "deterministic"])
@@ -41,7 +42,8 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         if "base" in runs.index
     ]
     sheets += [_scenarios(contents, best, printed), _table_3(profits, printed), _table_4(contents, trials)]
-    return Reproduction(CAVEAT, sheets, list(_findings(trials, profits, printed)))
+    caveat = CAVEAT + f" The {failed} trials that failed are left out." * bool(failed)
+    return Reproduction(caveat, sheets, list(_findings(trials, profits, printed)))
 
 
 def _by_period(contents: Contents, key: str, number: int, title: str) -> Sheet:
@@ -127,10 +129,10 @@ def _findings(trials: pd.DataFrame, profits: pd.DataFrame, printed: pd.DataFrame
     if len(gains := (best - profits["deterministic"]).dropna()):
         evidence = f"on {(gains > 0).sum()} of {len(gains)} cases, by {gains.min():,.0f} to {gains.max():,.0f}."
         yield Finding("Planning with queues always beats the deterministic plan.", bool((gains > 0).all()), evidence)
-    if len(above := (best - printed["profit"]).dropna()):
+    if ((above := (best - printed["profit"]).dropna()) >= -1).any():  # failing to reach them shows nothing
         reached, beaten = (above >= -1).sum(), (above > 1).sum()
         evidence = f"{reached} of {len(above)} are reached, and {beaten} beaten, by up to {above.max():,.0f}."
-        yield Finding("The published plans are optimal.", not beaten, evidence)
+        yield Finding("No plan beats the published ones.", not beaten, evidence)
     if "base" in best.index and len(best) > 1:
         ours, theirs = ((each - each["base"]).drop("base") for each in (best, printed["profit"][best.index]))
         same = np.sign(ours) == np.sign(theirs)

@@ -57,7 +57,7 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
 
 
 def _findings(runs: pd.DataFrame, means: pd.DataFrame) -> Iterator[Finding]:
-    if "G91" not in means.index:
+    if "G91" not in means.index or len(means) < 2:
         return
     gaps = means["rpd"].sort_values()
     evidence = f"it is number {gaps.index.get_loc('G91') + 1} of {len(gaps)}, at {gaps['G91']:.2f}% above the optimum; "

@@ -18,11 +18,10 @@ CAVEAT = (
 
 
 def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
-    trials = trials[factor(trials, "demanders").notna()]
-    is_theirs, is_started = (
-        unpacked(trials["params"], "formulation") == "paper",
-        unpacked(trials["params"], "warm_start") == "random",
-    )
+    if (trials := trials[factor(trials, "demanders").notna()]).empty:
+        return Reproduction(CAVEAT, [], [])
+    is_theirs = (trials["method_name"] == "highs") & (unpacked(trials["params"], "formulation") == "paper")
+    is_started = unpacked(trials["params"], "warm_start") == "random"
     role = trials["method_name"].replace({"ga": GA, "sa": SA, "random": RANDOM})
     trials = trials.assign(
         role=role.mask(is_theirs, MILP).mask(is_theirs & is_started, STARTED),
@@ -32,6 +31,8 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         periods=factor(trials, "periods"),
     )
     trials = trials[trials["role"].isin(METHODS)]
+    # A scenario counts once every method has reached it.
+    trials = trials[trials.groupby("instance")["role"].transform("nunique") == trials["role"].nunique()]
     sheets = []
     for kind, own in trials.groupby("kind"):
         sheets += [_means(kind, own), _details(kind, own[own["role"] == MILP])]
@@ -39,9 +40,9 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
 
 
 def _values(trials: pd.DataFrame) -> pd.DataFrame:
-    """By scenario and method, for the scenarios that all of the study's methods have reached. A failure is infinite."""
+    """By scenario and method. A failure is infinite."""
     table = trials.fillna({"value": np.inf}).pivot_table("value", "instance", "role", observed=True)
-    return table.dropna().reindex(columns=METHODS)
+    return table.reindex(columns=METHODS)
 
 
 def _best_counts(values: pd.DataFrame) -> pd.Series:
@@ -53,6 +54,9 @@ def _means(kind: str, trials: pd.DataFrame) -> Sheet:
 
     def means(own: pd.DataFrame) -> list[Cell]:
         return [rounded(whole_mean(own[own["role"] == method]["value"]), amount) for method in METHODS]
+
+    def counts(numbers: pd.Series) -> list[Cell]:
+        return [int(numbers[method]) if method in set(trials["role"]) else None for method in METHODS]
 
     def add(label: str, goal: str, ours: list[Cell], theirs: list[Cell] | None) -> None:
         rows.append([label, goal, HERE, *ours])
@@ -66,8 +70,8 @@ def _means(kind: str, trials: pd.DataFrame) -> Sheet:
     for goal, own in trials.groupby("goal"):
         add("All sizes", goal, [*means(own), None], printed["totals"][int(goal) - 1])
     values = _values(trials)
-    add("Best of the five", "both", [*_best_counts(values), None], printed["totals"][2])
-    add("No solution", "both", [*np.isinf(values).sum(), None], printed["totals"][3])
+    add("Best of the five", "both", [*counts(_best_counts(values)), None], printed["totals"][2])
+    add("No solution", "both", [*counts(np.isinf(values).sum()), None], printed["totals"][3])
     number, scenarios = (12, 240) if kind == "easy" else (14, 100)
     note = (
         "Objective 1 is the total stock, and 2 its peak. A mean is left out if a trial found no solution. The last "
@@ -99,10 +103,10 @@ def _findings(trials: pd.DataFrame) -> Iterator[Finding]:
     values = _values(trials)
     for kind, own in trials.groupby("kind"):
         counts, ranks = _best_counts(_values(own))[THEIRS], _values(own)[THEIRS].rank(axis=1).mean()
-        evidence = f"{ranks.idxmin()} has the best mean rank; best on " + ", ".join(
-            f"{n} ({m})" for m, n in counts.items()
-        )
-        yield Finding(f"The GA is the best of the five on the {kind} instances.", ranks.idxmin() == GA, f"{evidence}.")
+        leaders = list(ranks.index[ranks == ranks.min()])
+        bests = ", ".join(f"{count} ({method})" for method, count in counts.items())
+        evidence = f"the best mean rank goes to {' and '.join(leaders)}; best on {bests}."
+        yield Finding(f"The GA is the best of the five on the {kind} instances.", GA in leaders, evidence)
     yield duel("The MILP with a start generally beats SA.", STARTED, SA)
     yield duel("SA beats random search.", SA, RANDOM)
     cold, warm = np.isinf(values[[MILP, STARTED]]).sum()
@@ -111,9 +115,9 @@ def _findings(trials: pd.DataFrame) -> Iterator[Finding]:
     milp = trials[trials["role"] == MILP]
     proved = (milp["status"] == "optimal").groupby(milp["periods"]).mean()
     evidence = ", ".join(f"{share:.0%} at {periods} periods" for periods, share in proved.items())
-    yield Finding(
-        "The MILP proves fewer optima as the cycle grows.", bool((proved.diff().iloc[1:] < 0).all()), f"{evidence}."
-    )
+    if len(proved) > 1:
+        holds = bool((proved.diff().iloc[1:] < 0).all())
+        yield Finding("The MILP proves fewer optima as the cycle grows.", holds, f"{evidence}.")
     cases = trials.drop_duplicates("instance")
     zeros = (cases["reference"] == 0).groupby(cases["kind"]).mean()
     if len(zeros) == 2:

@@ -23,6 +23,7 @@ class Pair(NamedTuple):
     losses: int
     p: float
     corrected: float
+    favours_first: bool  # by the signed ranks, which weigh the size of each difference
 
 
 class Interval(NamedTuple):
@@ -44,10 +45,19 @@ def friedman(losses: Reals) -> float:
 def pairwise(losses: Reals) -> list[Pair]:
     """Two-sided Wilcoxon signed-rank tests of all pairs, leaving out tied instances, with Holm's correction."""
     pairs = list(itertools.combinations(range(losses.shape[1]), 2))
-    differences = [losses[:, a] - losses[:, b] for a, b in pairs]
+    differences = [(losses[:, a] - losses[:, b]).round(10) for a, b in pairs]
     p = np.array([_wilcoxon(each) if len(each) >= FEWEST_INSTANCES else np.nan for each in differences])
     return [
-        Pair(a, b, int((each < 0).sum()), int((each == 0).sum()), int((each > 0).sum()), float(raw), float(corrected))
+        Pair(
+            a,
+            b,
+            int((each < 0).sum()),
+            int((each == 0).sum()),
+            int((each > 0).sum()),
+            float(raw),
+            float(corrected),
+            _leans(each),
+        )
         for (a, b), each, raw, corrected in zip(pairs, differences, p, holm(p), strict=True)
     ]
 
@@ -62,12 +72,22 @@ def holm(p: Reals) -> Reals:
 def tukey(groups: Sequence[Reals]) -> list[Interval]:
     """HSD intervals of a one-way analysis: two means differ at the 5% level where their intervals do not overlap.
 
-    That is exact for groups of equal size, and otherwise a little cautious.
+    For groups of unequal size the widths are the least-squares fit to Tukey and Kramer's least differences, which is
+    exact for up to three groups.
     """
     freedom = sum(map(len, groups)) - len(groups)
     variance = sum(((group - group.mean()) ** 2).sum() for group in groups) / freedom
     studentised = stats.studentized_range.ppf(1 - LEVEL, len(groups), freedom)
-    return [Interval(group.mean(), studentised / 2 * np.sqrt(variance / len(group))) for group in groups]
+    inverse, count = 1 / np.array([len(group) for group in groups]), len(groups)
+    least = studentised * np.sqrt(variance / 2 * np.add.outer(inverse, inverse)) * (1 - np.eye(count))
+    sums = least.sum(axis=1)
+    halves = sums / 2 if count == 2 else (sums - sums.sum() / (2 * (count - 1))) / (count - 2)
+    return [Interval(group.mean(), half) for group, half in zip(groups, halves, strict=True)]
+
+
+def _leans(differences: Reals) -> bool:
+    differences = differences[differences != 0]
+    return bool(np.sign(differences) @ stats.rankdata(np.abs(differences)) <= 0)
 
 
 def _wilcoxon(differences: Reals) -> float:

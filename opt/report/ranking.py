@@ -91,6 +91,7 @@ def verdict(ranking: Ranking | None) -> str:
     tied = [first, *(methods[pair.second] for pair in pairs if pair.ties == count)]
     lead = f"{first} won" if len(tied) == 1 else f"{_listed(tied)} tied"
     if pair := next((pair for pair in pairs if pair.ties < count), None):
+        lead = lead if pair.favours_first else f"There is no clear winner. By rank, {lead}"
         score = f"better on {pair.wins} of {instances} and worse on {pair.losses}"
         sentences = [
             f"{lead}, ahead of {methods[pair.second]}: {score}.",
@@ -119,7 +120,8 @@ def _certainty(ranking: Ranking, pair: Pair) -> str:
         return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
     is_significant = pair.corrected < LEVEL and not ranking.friedman >= LEVEL
     test = f"Wilcoxon with Holm's correction, p = {pair.corrected:.2g}"
-    return f"The difference is {'' if is_significant else 'not '}significant ({test})."
+    subject = "The difference" if pair.favours_first else f"By size, {ranking.methods[pair.second]} is ahead, and that"
+    return f"{subject} is {'' if is_significant else 'not '}significant ({test})."
 
 
 def _listed(names: list[str]) -> str:

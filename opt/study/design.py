@@ -6,6 +6,7 @@ import json
 import math
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -177,10 +178,19 @@ def _has(problem: str, method: object) -> bool:
 
 
 def _shortened(study: Budget, own: Budget) -> Budget:
+    if own.is_given and not study.is_given:
+        study = Budget(time_limit=study.seconds)
     least = {name: min(getattr(each, name) or math.inf for each in (study, own)) for name in Budget.model_fields}
     return Budget.parse({name: limit for name, limit in least.items() if limit < math.inf})
 
 
 def _digest(content: object) -> str:
-    text = json.dumps(content, sort_keys=True, default=lambda value: cloudpickle.dumps(value).hex())
-    return hashlib.sha256(text.encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=_spelt_out).encode()).hexdigest()
+
+
+def _spelt_out(value: object) -> str:
+    """The repr of a large array leaves out its middle."""
+    if "..." in (text := repr(value)):
+        with suppress(Exception):  # what cannot be pickled is refused when it is sent
+            return cloudpickle.dumps(value).hex()
+    return text

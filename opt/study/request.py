@@ -2,6 +2,7 @@
 
 import itertools
 import tomllib
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -103,5 +104,10 @@ def points(grid: Mapping[str, tuple[Any, ...]], fixed: Mapping[str, Any]) -> Ite
 
 def joined(name: str, values: Mapping[str, object]) -> str:
     """As in "de (f=0.4, k=random)"."""
-    words = ", ".join(f"{key}={value if isinstance(value, str) else shown(value)}" for key, value in values.items())
+
+    def word(value: object) -> str:
+        text = value if isinstance(value, str) else shown(value)
+        return text + f"#{zlib.crc32(repr(value).encode()):08x}" * text.endswith("...")  # long lists may begin alike
+
+    words = ", ".join(f"{key}={word(value)}" for key, value in values.items())
     return f"{name} ({words})" if values else name

@@ -73,7 +73,7 @@ def compare(
         folder = Path(output or scratch)
         run_study(design, folder, workers, scheduler)
         contents = store.read_contents(folder)
-    compared = comparisons(contents)
+        compared = comparisons(contents)
     if output:
         write_report(contents, compared)
     return Study(name, trial_table(contents, compared))

@@ -24,6 +24,7 @@ from opt.table import problem_of
 KILL_AFTER_SECONDS, KILL_AFTER_SHARE = 1.0, 0.01  # past the limit, for checking and sending the last solution
 PREPARING_SECONDS = 900.0
 LOOK_EVERY_SECONDS = 0.1
+TOO_LARGE = "The trial took"
 LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
 
 
@@ -53,14 +54,22 @@ class Supervisor:
     def __init__(self, workers: int) -> None:
         self.workers = workers  # on this machine
         self._child: Child | None = None
+        self._is_used = False
 
     def run(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
+        """A used worker may hold earlier trials' memory, so only a fresh one can show that a trial takes too much."""
+        was_used, finished = self._is_used, self._attempt(order, is_cancelled)
+        is_too_large = finished.result.status == "error" and finished.result.message.startswith(TOO_LARGE)
+        return self._attempt(order, is_cancelled) if was_used and is_too_large else finished
+
+    def _attempt(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
         trial = order.trial
         ledger = Ledger(problem_of(trial.instance), trial.instance, trial.settings, trial.settings.seed)
         status: Status | None = "error"
         self._began = False
         child = self.start()
         child.send(order.job)
+        self._is_used = True
         try:
             ended = self._follow(
                 child, ledger, order.memory_limit or 0.9 * machine.megabytes() / self.workers, is_cancelled
@@ -82,7 +91,7 @@ class Supervisor:
         if self._child:
             self._child.kill()
             self._log.close()
-        self._child = None
+        self._child, self._is_used = None, False
 
     def start(self) -> Child:
         if self._child and self._child.process.poll() is not None:
@@ -139,7 +148,7 @@ class Supervisor:
 
 def _require_within(limit: float, held: float) -> None:
     if held > limit:
-        raise _StoppedError(f"The trial took {held:,.0f} MB, and its memory limit is {limit:,.0f} MB.")
+        raise _StoppedError(f"{TOO_LARGE} {held:,.0f} MB, and its memory limit is {limit:,.0f} MB.")
 
 
 def _described(status: int) -> str:

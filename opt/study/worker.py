@@ -3,6 +3,7 @@
 import faulthandler
 import functools
 import logging
+import os
 import pickle
 import sys
 import threading
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import psutil
 
 from instances.base import Instance
-from opt.child import Reply, descendants, kill_all
+from opt.child import OWN_MARK, Reply, kill_marked
 from opt.ledger import Budget, Incumbent, Ledger
 from opt.problems.base import Problem
 from opt.result import Result, TracePoint
@@ -87,11 +88,9 @@ def _ending(job: Job, reply: Reply) -> Ended:
         return Ended(execute(trial.instance, choice, trial.settings, None, ledger))
 
     # What a user's method leaves running would take time from the next trial.
-    own = psutil.Process().pid
-    processes, threads = set(descendants(own)), set(threading.enumerate())
+    processes, threads = set(psutil.pids()), set(threading.enumerate())
     result = execute(trial.instance, choice, trial.settings, None, ledger)
-    strays = set(descendants(own)) - processes
-    kill_all(strays)
+    strays = kill_marked(os.environ[OWN_MARK], set(psutil.pids()) - processes)
     return Ended(result, reusable=not strays and set(threading.enumerate()) <= threads)
 
 

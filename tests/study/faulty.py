@@ -55,7 +55,17 @@ def segfaults(instance, run):
     ctypes.string_at(0)
 
 
+def caches(instance, run):
+    globals()["kept"] = b"x" * 400_000_000
+    return good(instance, run)
+
+
+def borrows(instance, run):
+    return b"x" * 400_000_000 and good(instance, run)
+
+
 def exits(instance, run):
+    leaves_a_child(instance, run)
     os._exit(3)
 
 

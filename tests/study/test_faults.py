@@ -57,6 +57,12 @@ def test_a_fault_costs_only_its_own_trial(tmp_path):
     for name, (status, message) in expected.items():
         assert (table.loc[name, "status"], table.loc[[name], "message"].str.contains(message).all()) == (status, True)
     assert set(psutil.Process().children()) <= before
+    wait_until(lambda: noted(tmp_path) and all(map(has_ended, noted(tmp_path))))
+
+
+def test_memory_that_an_earlier_trial_kept_fails_no_later_one():
+    table = opt.compare([CASE], [f"{FAULTY}:caches", f"{FAULTY}:borrows"], workers=1, memory_limit=750).table
+    assert table["status"].tolist() == ["feasible", "feasible"]
 
 
 def test_after_kill_9_no_worker_is_left_and_the_study_goes_on(lotbench, tmp_path):

@@ -133,6 +133,14 @@ def test_failing_on_the_hard_instances_is_no_way_to_win(tmp_path):
     assert "on the 3 that both always solved: 1% against 0%. Failed trials: 0 against 9. The difference is sig" in said
 
 
+def test_many_narrow_wins_against_heavy_losses_are_no_clear_win(tmp_path):
+    rows = [(f"i{n}", "a", [(1, 100 if n < 21 else 150 + n)]) for n in range(40)]
+    rows += [(f"i{n}", "b", [(1, 100.01 + n / 1000 if n < 21 else 100)]) for n in range(40)]
+    said = verdict(comparisons(stored(tmp_path, "freight", rows))[0].ranking)
+    assert said.startswith("There is no clear winner. By rank, a won")
+    assert "By size, b is ahead, and that is significant" in said
+
+
 def test_rounding_wins_nothing_and_a_partial_study_ranks_only_whole_instances(tmp_path):
     rows = [("a", "x", [(2, 100)]), ("a", "y", [(1, 100 + 1e-8)]), ("b", "x", [(1, 5)])]
     contents = stored(tmp_path, "freight", rows, planned=[("b", "y", [])])
@@ -185,8 +193,9 @@ def test_wilcoxon_against_every_choice_of_signs(seed):
     assert pair.p == pytest.approx(np.mean(np.array(sums) >= abs(ranks @ np.sign(differences))))
 
 
-def test_tukey_intervals_are_half_of_scipys_least_difference():
-    groups = list(np.random.default_rng(1).normal([[0], [1], [3], [1]], 1, (4, 9)))
+@pytest.mark.parametrize("sizes", [(9, 9, 9, 9), (3, 30), (3, 30, 8)])
+def test_two_tukey_intervals_add_up_to_scipys_least_difference(sizes):
+    groups = [np.random.default_rng(n).normal(n, 1, size) for n, size in enumerate(sizes)]
     between = stats.tukey_hsd(*groups).confidence_interval()
     first, second, *_ = inference.tukey(groups)
     assert first.mean - second.mean + first.half_width + second.half_width == pytest.approx(
