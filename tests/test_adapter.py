@@ -16,7 +16,7 @@ from opt.milp.program import Options, SolverError
 from tests.cyclic.cases import drawn
 
 WEIGHTS, VALUES = np.random.default_rng(3).integers(20, 90, (2, 14)).tolist()
-both = pytest.mark.parametrize("solver", SOLVERS)
+each_solver = pytest.mark.parametrize("solver", ["highs", "cbc", "scip"])
 
 
 def within(seconds, **options):
@@ -51,7 +51,7 @@ def market_split():
     return model
 
 
-@both
+@each_solver
 @pytest.mark.parametrize(
     ("constant", "start", "threads"), [(0, False, 1), (0, True, 2), (1e8, False, 1), (-500, True, 1)]
 )
@@ -64,13 +64,13 @@ def test_maximising_with_a_constant_a_start_and_changing_threads(solver, constan
     assert all(event.bound >= optimum - 1e-6 for event in events if event.bound is not None)
 
 
-@both
+@each_solver
 def test_stopping_at_a_gap_leaves_a_true_bound(solver):
     outcome = solve_model(knapsack(), solver, within(60, gap=0.5), start=False)
     assert outcome.objective <= best_knapsack() <= outcome.bound <= 2 * outcome.objective + 1e-6
 
 
-@both
+@each_solver
 def test_a_pure_lp_has_its_optimum_as_its_bound(solver):
     room, greedy = 333, 0
     for weight, value in sorted(zip(WEIGHTS, VALUES, strict=True), key=lambda item: item[0] / item[1]):
@@ -79,7 +79,7 @@ def test_a_pure_lp_has_its_optimum_as_its_bound(solver):
     assert outcome == ("finished", pytest.approx(greedy), pytest.approx(greedy))
 
 
-@both
+@each_solver
 def test_infeasibility_is_a_status(solver):
     odd, constant = knapsack(), knapsack()
     odd.parity = pyo.Constraint(expr=2 * sum(odd.take.values()) == 5)
@@ -88,13 +88,13 @@ def test_infeasibility_is_a_status(solver):
     assert [solve_model(model, solver, within(60)).status for model in (odd, constant)] == ["infeasible"] * 2
 
 
-@both
+@each_solver
 def test_a_time_out_without_a_solution_gives_no_fractional_point(solver):
     outcome = solve_model(market_split(), solver, within(0.5))
     assert (outcome.status, outcome.objective) == ("no_solution", None)
 
 
-@both
+@each_solver
 def test_a_start_reaches_the_solver_itself(solver):
     compiled, events = compile_model(market_split()), []
     start = np.array([variable.value for variable in compiled.variables], dtype=float)
@@ -103,7 +103,7 @@ def test_a_start_reaches_the_solver_itself(solver):
     assert any(event.values is not None and np.allclose(event.values, start) for event in events)
 
 
-@both
+@each_solver
 def test_a_start_that_breaks_the_model_is_not_dropped_in_silence(solver):
     model = knapsack()
     model.take.set_values(dict.fromkeys(range(14), 1))

@@ -55,7 +55,7 @@ def test_no_solution_exits_with_1(lotbench, tmp_path):
     [
         ("solve missing.json", "missing.json: cannot be read"),
         ("solve cyclic/illustrative-9", "Did you mean"),
-        ("solve .", "cannot be read"),
+        ("solve .", "has no CSV files"),
         (f"solve {FIRST} --set periods=3", "should be at most the cycle's 3 periods"),
         (f"solve {FIRST} --param gap", "KEY=VALUE"),
         (f"solve {FIRST} --plot plan.doc", "should end in .png"),

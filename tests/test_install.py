@@ -22,7 +22,7 @@ def test_modules_in_the_working_folder_disturb_neither_the_command_nor_its_worke
     (tmp_path / "s.toml").write_text(
         'instances = ["freight/wagner-whitin"]\nmethods = ["highs", "heuristics.py:solve"]'
     )
-    said = lotbench("study", "run", "s.toml").stderr
+    said = lotbench("study", "run", "s.toml", "--no-figures").stderr
     assert ("optimal 864" in said, "feasible 1234" in said) == (True, True)
 
 

@@ -14,6 +14,7 @@ import opt
 from opt import registry
 from opt.library import write_library
 from opt.milp import cbc
+from opt.plots import new_figure
 from opt.report.comparison import comparisons
 from opt.study.design import read_design
 from opt.study.request import BUNDLED
@@ -142,12 +143,16 @@ def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
     )
     text = re.sub(r"(?m)^seeds = .*", "seeds = [1]", text).replace('["large"]', '["small"]')
     (tmp_path / "s.toml").write_text(text)
-    done = lotbench("study", "run", "s.toml", "--time-limit", 0.1, "--output", "out")
+    done = lotbench("study", "run", "s.toml", "--time-limit", 0.1, "--output", "out", "--no-figures")
     assert (done.returncode, "Holds:" in done.stdout or "DOES NOT HOLD:" in done.stdout) == (0, True)
     assert not set(pd.read_csv(tmp_path / "out/results.csv")["status"]) & {"error", "invalid"}
     assert words in (tmp_path / f"out/tables/{problem}-{table}.csv").read_text()
 
     contents = read_contents(tmp_path / "out")
+    for chart in comparisons(contents)[0].paper.charts:
+        with new_figure() as figure:
+            chart.draw(figure)
+            assert figure.axes[0].has_data()
     for count in (1, 3, len(contents.trials) // 2):  # as if it had been interrupted
         (comparison,) = comparisons(replace(contents, trials=contents.trials[:count]))
         assert all(len(row) == len(sheet.header) for sheet in comparison.paper.sheets for row in sheet.rows)

@@ -25,7 +25,7 @@ def test_a_stored_instance_and_result(path):
 @pytest.mark.parametrize("folder", sorted(STORED.glob("*/study")), ids=lambda path: path.parent.name)
 def test_a_stored_study(lotbench, tmp_path, folder):
     shutil.copy(folder / "study.sqlite", tmp_path)
-    assert lotbench("study", "report", ".").returncode == 0
+    assert lotbench("study", "report", ".", "--no-figures").returncode == 0
     assert (tmp_path / "study.sqlite").read_bytes() == (folder / "study.sqlite").read_bytes()
     then = pd.read_csv(folder / "results.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "results.csv")[then.columns], then)

@@ -56,8 +56,9 @@ class PlanSearch:
         self.walk = Walk(plan, trial, best, np.ones(task.instance.periods, dtype=bool), self.now)
         self.decisions = len(self.plant.resources) + len(self.plant.routes) + len(self.plant.products)  # a period
         self.horizon, self.scale, self.job_ends, self.jobs = 0, 0.0, 0, self._jobs()
-        # DE is first needed late in a run, and must not be compiled then.
-        evolve(self.plant, stage_for(self.plant, [], 0, 0, EvolutionParams()), trial, 0, self.rng)
+        idle = stage_for(self.plant, [], 0, 0, EvolutionParams())  # DE comes late in a run, and must be compiled before
+        evolve(self.plant, idle, trial, 0, self.rng)
+        decode(self.plant, idle.genome, idle.evolution.best, trial)
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.horizon = horizon

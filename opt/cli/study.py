@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 100  # of a table that is printed
 
+FiguresOption = Annotated[bool, Option(help="Drawing them takes most of a report's time.")]
+
 app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
 
 
@@ -29,6 +31,7 @@ def run(
     time_limit: TimeLimitOption = None,
     memory_limit: Annotated[float | None, Option(metavar="MB", help="For one trial.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Validate, say how long it can take, and stop.")] = False,
+    figures: FiguresOption = True,
     problem: ProblemOption = None,
     overrides: SetOption = None,
 ) -> None:
@@ -57,13 +60,14 @@ def run(
     except (KeyboardInterrupt, store.StoreError, ClusterError) as stop:
         _say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
         raise Exit(1) from None
-    report(folder)
+    report(folder, figures=figures)
 
 
 @app.command()
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
+    figures: FiguresOption = True,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
     from opt.cli.display import show_table, show_text
@@ -75,7 +79,7 @@ def report(
     if shift is not None and not 0 < shift < math.inf:
         raise InputError(f"--shift: should be above 0, not {shift:g}")
     contents = read_contents(folder)
-    write_report(contents, compared := comparisons(contents, shift))
+    write_report(contents, compared := comparisons(contents, shift), figures)
     print(f"\n{contents.name}: {heading(contents)}")
     for comparison in compared:
         show_text(f"\n{comparison.problem}: {verdict(comparison.ranking)}\n")

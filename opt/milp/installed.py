@@ -33,6 +33,9 @@ class Installed:
         return solver
 
     def solve(self, program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
+        is_empty = np.bincount(program.rows, minlength=len(program.row_lower)) == 0  # which Pyomo cannot pass on
+        if np.any(is_empty & ((program.row_lower > 0) | (program.row_upper < 0))):
+            return "infeasible"
         solver, model = self.prepare(), _in_pyomo(program, start)
         try:
             with LoggingIntercept(module="pyomo", level=logging.WARNING):  # of "aborted", at every time limit
@@ -80,6 +83,8 @@ def _in_pyomo(program: Program, start: Vector | None) -> Model:
     matrix = sparse.csc_array((program.coefficients, program.rows, program.column_starts), shape=shape).tolil()
     model.rows = pyo.ConstraintList()
     for low, high, columns, weights in zip(program.row_lower, program.row_upper, matrix.rows, matrix.data, strict=True):
+        if not columns:
+            continue
         row = LinearExpression(linear_coefs=weights, linear_vars=[x[j] for j in columns])
         model.rows.add(
             row == float(low) if low == high else row <= float(high) if low == -np.inf else row >= float(low)

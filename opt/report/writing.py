@@ -23,13 +23,13 @@ MOST_ROWS = 1000  # of a table on the page
 MOST_FAULTS = 50
 
 
-def write_report(contents: Contents, compared: list[Comparison]) -> None:
+def write_report(contents: Contents, compared: list[Comparison], figures: bool = True) -> None:
     folder, table = contents.folder, trial_table(contents, compared)
     texts = {column: table[column].map(as_plain_text) for column in ("instance", "method", "message", "group")}
     write_text(folder / "results.csv", table.assign(**texts).to_csv(index=False, lineterminator="\n"))
 
     made: list[str] = []
-    sections = [_section(comparison, folder, made) for comparison in compared]
+    sections = [_section(comparison, folder, made, figures) for comparison in compared]
     _remove_outdated(folder, made)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = text_of
@@ -57,7 +57,7 @@ def heading(contents: Contents) -> str:
     return f"{finished}, each within {budgets[0]}." if budgets else f"{finished}."
 
 
-def _section(comparison: Comparison, folder: Path, made: list[str]) -> dict[str, Any]:
+def _section(comparison: Comparison, folder: Path, made: list[str], figures: bool) -> dict[str, Any]:
     def written(sheet: Sheet) -> Sheet:
         for suffix, render in FORMATS.items():
             made.append(f"tables/{comparison.problem}-{sheet.name}{suffix}")
@@ -77,11 +77,11 @@ def _section(comparison: Comparison, folder: Path, made: list[str]) -> dict[str,
     return {
         "comparison": comparison,
         "paper_sheets": list(map(written, paper.sheets if paper else ())),
-        "paper_charts": list(map(drawn, paper.charts if paper else ())),
+        "paper_charts": list(map(drawn, paper.charts if paper and figures else ())),
         "verdict": verdict(comparison.ranking),
         "sheets": list(map(written, comparison.sheets)),
-        "overview": list(map(drawn, charts.overview(comparison))),
-        "instances": list(map(drawn, charts.by_instance(comparison))),
+        "overview": list(map(drawn, charts.overview(comparison) if figures else ())),
+        "instances": list(map(drawn, charts.by_instance(comparison) if figures else ())),
     }
 
 

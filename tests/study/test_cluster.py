@@ -65,7 +65,9 @@ def write_study(folder, seeds):
 def test_a_study_outlasts_a_killed_worker_and_needs_no_shared_files(cluster, tmp_path):
     address, _, workers = cluster
     write_study(tmp_path / "work", seeds=16)
-    with start_interruptible(tmp_path, "study", "run", "work/s.toml", "--scheduler", address) as process:
+    with start_interruptible(
+        tmp_path, "study", "run", "work/s.toml", "--scheduler", address, "--no-figures"
+    ) as process:
         try:
             wait_for_line(process, "With 2 at a time")
             shutil.rmtree(tmp_path / "work")
@@ -88,7 +90,9 @@ def test_a_lost_scheduler_ends_the_study_and_keeps_its_trials(cluster, lotbench,
     table = opt.compare(["freight/wagner-whitin"], [lambda instance, run: None], scheduler=address).table
     assert table["status"].tolist() == ["no_solution"]
     write_study(tmp_path / "work", seeds=500)
-    with start_interruptible(tmp_path, "study", "run", "work/s.toml", "--scheduler", address) as process:
+    with start_interruptible(
+        tmp_path, "study", "run", "work/s.toml", "--scheduler", address, "--no-figures"
+    ) as process:
         try:
             wait_for_line(process, r"\[3/")
             scheduler.kill()

@@ -70,16 +70,16 @@ def test_after_kill_9_no_worker_is_left_and_the_study_goes_on(lotbench, tmp_path
     with start_interruptible(tmp_path, "study", "run", "s.toml", "--workers", "1") as process:
         try:
             wait_until(lambda: len(noted(tmp_path)) == 2)
-            second = lotbench("study", "run", "s.toml")
+            second = lotbench("study", "run", "s.toml", "--no-figures")
             assert (second.returncode, "another study is running" in second.stderr) == (2, True)
-            assert "1 of 2 trials finished" in lotbench("study", "report", "results/s").stdout
+            assert "1 of 2 trials finished" in lotbench("study", "report", "results/s", "--no-figures").stdout
             family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
         finally:
             process.kill()
     assert set(noted(tmp_path)) < set(family)
     wait_until(lambda: all(map(has_ended, family)))
     (tmp_path / "go-on").touch()
-    again = lotbench("study", "run", "s.toml")
+    again = lotbench("study", "run", "s.toml", "--no-figures")
     assert ("of which 1 remain" in again.stderr, "2 of 2 trials finished" in again.stdout) == (True, True)
 
 
@@ -94,7 +94,7 @@ def test_a_full_disk_loses_no_finished_trial(lotbench, tmp_path):
     )
     stored = full.stderr.count("feasible")
     assert (full.returncode, "cannot be written" in full.stderr, 0 < stored < 120) == (1, True, True)
-    assert lotbench("study", "run", "s.toml").stderr.count("feasible") == 120 - stored
+    assert lotbench("study", "run", "s.toml", "--no-figures").stderr.count("feasible") == 120 - stored
     assert pd.read_csv(tmp_path / "results/s/results.csv")["objective"].tolist() == [LOT_FOR_LOT] * 120
 
 

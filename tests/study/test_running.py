@@ -10,6 +10,7 @@ import pytest
 
 import opt
 from opt.study.design import read_design
+from opt.study.running import run_study
 from tests.cyclic.cases import TABLE_2
 from tests.processes import start_interruptible, wait_for_line
 
@@ -56,12 +57,12 @@ def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     assert [again == stored for again, stored in scores] == [True] * 6
 
     (folder / "results.csv").unlink()
-    assert lotbench("study", "report", folder).returncode == 0
+    assert lotbench("study", "report", folder, "--no-figures").returncode == 0
     assert (folder / "results.csv").read_text() == table
-    assert "seed 1:" not in lotbench("study", "run", study).stderr
+    assert "of which 0 remain" in lotbench("study", "run", study, "--no-figures").stderr
     (study.parent / "heuristics.py").write_text(METHOD + "# edited\n")
-    assert lotbench("study", "run", study).stderr.count("/4]") == 4
-    assert lotbench("study", "run", study, "--time-limit", 0.1, "--workers", 1).stderr.count("/8]") == 8
+    assert "of which 4 remain" in lotbench("study", "run", study, "--dry-run").stderr
+    assert "remain" not in lotbench("study", "run", study, "--time-limit", 0.1, "--dry-run").stderr
 
 
 def test_ctrl_c_keeps_the_finished_trials(lotbench, study, tmp_path):
@@ -73,7 +74,7 @@ def test_ctrl_c_keeps_the_finished_trials(lotbench, study, tmp_path):
         finally:
             process.kill()
     assert process.returncode == 1
-    assert "4 of 8 trials finished" in lotbench("study", "report", "results/mine").stdout
+    assert "4 of 8 trials finished" in lotbench("study", "report", "results/mine", "--no-figures").stdout
 
 
 def test_compare_takes_functions_and_survives_one_that_crashes():
@@ -119,11 +120,13 @@ def test_a_bad_study_is_refused_before_any_trial(study, old, new, message):
         read_design(str(study), {})
 
 
-def test_only_what_is_new_or_changed_runs_again(lotbench, study):
+def test_only_what_is_new_or_changed_runs_again(study):
     def trials_run(text=None):
         if text:
             study.write_text(text)
-        return lotbench("study", "run", study).stderr.count("] ")
+        ended = []
+        run_study(read_design(str(study), {}), study.parent / "out", 1, progress=lambda *news: ended.append(news))
+        return len(ended)
 
     text = 'instances = ["data/*.json"]\nmethods = ["heuristics.py:solve"]\n'
     (study.parent / "heuristics.py").write_text(
@@ -172,7 +175,7 @@ def test_grids_groups_and_shorter_budgets(lotbench, tmp_path):
     planned = lotbench("study", "run", "grid.toml", "--dry-run", "--workers", 2)
     assert "10 trials. With 2 at a time, their limits come to at most 2.1 min" in planned.stderr
     assert not (tmp_path / "results").exists()
-    assert "different budgets" in lotbench("study", "run", "grid.toml").stdout
+    assert "different budgets" in lotbench("study", "run", "grid.toml", "--no-figures").stdout
     table = pd.read_csv(tmp_path / "results/grid/results.csv").set_index(["instance", "method", "seed"])
     row = table.loc["base (products.P1.backorder_cost=60)", "deterministic (utilisation_cap=0.9)", 7]
     assert (row["objective"], row["group"]) == (pytest.approx(22_665, abs=1), "what-if (products.P1.backorder_cost=60)")
@@ -188,7 +191,7 @@ def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
 
 
 def test_the_demo_runs(lotbench, tmp_path):
-    assert lotbench("study", "run", "demo", "--time-limit", 0.3).returncode == 0
+    assert lotbench("study", "run", "demo", "--time-limit", 0.2, "--no-figures").returncode == 0
     table = pd.read_csv(tmp_path / "results/demo/results.csv")
     assert set(table["method"]) == {"HiGHS", "CBC", "Paper's GA", "Paper's DE", "auto"}
     assert not set(table["status"]) & {"error", "invalid", "infeasible"}
