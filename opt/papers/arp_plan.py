@@ -19,7 +19,8 @@ MODES = {  # Table 4: the lot sizing and the method, with the published profit, 
 }
 CAVEAT = (
     "These are the authors' own data, under the arrival and lateness rules that their tables use, so the published "
-    "figures compare with ours directly. Profits are the best over the seeds."
+    "figures compare with ours directly. Profits are the best over the seeds. The paper gives no settings for its DE, "
+    "so ours has those of the authors' lot-sizing paper."
 )
 
 
@@ -103,7 +104,7 @@ def _runs(trials: pd.DataFrame, lots: str, role: str) -> pd.DataFrame:
 
 def _table_4(contents: Contents, trials: pd.DataFrame) -> Sheet:
     def shown(lots: Any, mode: str) -> list[str]:
-        return [", ".join(map(str, own[: 1 if mode == "static" else None])) for own in lots]
+        return [", ".join(f"{lot:.0f}" for lot in own[: 1 if mode == "static" else None]) for own in lots]
 
     rows: list[list[Cell]] = []
     for name, (mode, role, profit, evaluations, lots) in MODES.items():

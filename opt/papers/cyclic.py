@@ -12,9 +12,7 @@ from opt.study.store import Contents
 
 MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]
 METHODS = [*THEIRS, "search", "auto"]
-CAVEAT = (
-    f"{NEW_DRAWS} The paper ran CPLEX on up to eight threads for 60 s; here the MILP is its model on HiGHS, on one."
-)
+CAVEAT = f"{NEW_DRAWS} The paper ran CPLEX for 60 s on eight cores; here the MILP is its model on HiGHS, on one."
 
 
 def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:

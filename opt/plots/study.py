@@ -31,9 +31,7 @@ def plot_convergence(figure: "Figure", trials: "DataFrame", methods: Sequence[st
                 values = np.append(points[:, column], points[-1, column]) - reference
                 ends = {"markevery": [-1]} if column == 1 else {"marker": ""}
                 axes.step(np.maximum.accumulate(seconds), values, where="post", **style | {"linestyle": dashes} | ends)
-    near = 10.0 ** np.floor(np.log10(abs(reference) * 1e-3)) if reference else 1.0
-    axes.set_yscale("symlog", linthresh=near, linscale=0.5)
-    axes.set_ylim(min(axes.get_ylim()[0], -near), max(axes.get_ylim()[1], near))
+    _scale_round_zero(axes, np.concatenate([trace[:, 1:].ravel() for trace in trials["trace"]]) - reference, reference)
     axes.axhline(0, color="0.6", linewidth=0.8, zorder=0)
     axes.yaxis.set_major_formatter("{x:,.10g}")
     axes.set_ylabel(f"Objective minus {reference:,.8g}")
@@ -101,6 +99,17 @@ def _axes(figure: "Figure", title: str) -> "Axes":
     axes.set_title(_short(title, 56), loc="left", fontweight="bold", fontsize=10)
     axes.grid(color="0.92")
     return axes
+
+
+def _scale_round_zero(axes: "Axes", values: Reals, reference: float) -> None:
+    """The linear part reaches to the smallest difference, but not below about a ten-thousandth of the reference."""
+    sizes = np.abs(values[np.abs(values) > 1e-9 * abs(reference)])
+    near = 10.0 ** np.floor(np.log10(max(sizes.min() if len(sizes) else 1.0, abs(reference) * 3e-4)))
+    axes.set_yscale("symlog", linthresh=near)
+    low, high = min(1.5 * np.nanmin(values, initial=0), -near / 2), max(1.5 * np.nanmax(values, initial=0), near / 2)
+    powers = near * 10.0 ** np.arange(20)
+    axes.set_yticks([tick for tick in (*-powers, 0, *powers) if low <= tick <= high])
+    axes.set_ylim(low, high)
 
 
 def _style(methods: Sequence[str], method: str) -> dict[str, Any]:

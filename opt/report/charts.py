@@ -93,10 +93,13 @@ def _mean_gaps(trials: pd.DataFrame, seconds: Reals) -> Reals:
 
 
 def by_instance(comparison: Comparison) -> Iterator[Chart]:
-    """Of instances spread evenly through the study."""
-    trials, methods = comparison.trials, comparison.methods[: len(COLOURS)]
-    trials = trials[trials["method"].isin(methods) & trials["reference"].notna()]
+    """Of instances spread evenly through the study. A method that did not run on one hands its colour to the next."""
+    trials, ranked = comparison.trials[comparison.trials["reference"].notna()], comparison.methods
     names = trials["instance"].unique()
     for place in np.unique(np.linspace(0, len(names) - 1, min(len(names), MOST_INSTANCES)).round().astype(int)):
         own = trials[trials["instance"] == names[place]].groupby("method").head(MOST_SEEDS)
+        present = set(own["method"])
+        others = (method for method in ranked[len(COLOURS) :] if method in present)
+        methods = [method if method in present else next(others, method) for method in ranked[: len(COLOURS)]]
+        own = own[own["method"].isin(methods)]
         yield Chart(f"instance-{place + 1}", "", partial(study.plot_convergence, trials=own, methods=methods))

@@ -51,10 +51,15 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
 
 def heading(contents: Contents) -> str:
     finished = f"{len(contents.trials):,} of {contents.planned:,} trials finished"
-    budgets = list(dict.fromkeys(map(_budget, contents.trials.drop_duplicates("method").itertuples())))
-    if len(budgets) > 1:
-        return f"{finished}. The methods had different budgets: {'; '.join(budgets)}."
-    return f"{finished}, each within {budgets[0]}." if budgets else f"{finished}."
+    budgets: dict[str, list[str]] = {}
+    for trial in contents.trials.drop_duplicates("method").itertuples():
+        budgets.setdefault(_budget(trial), []).append(trial.method)
+    if len(budgets) < 2:
+        return "".join([finished, *(f", each within {budget}" for budget in budgets), "."])
+    parts = (
+        f"{budget} for {', '.join(own) if len(own) < 4 else f'{len(own)} methods'}" for budget, own in budgets.items()
+    )
+    return f"{finished}. The methods had different budgets: {'; '.join(parts)}."
 
 
 def _section(comparison: Comparison, folder: Path, made: list[str], figures: bool) -> dict[str, Any]:
