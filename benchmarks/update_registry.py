@@ -19,7 +19,8 @@ from opt.table import PROBLEMS
 
 
 def update(problem: str, cases: dict[str, opt.Instance], folders: list[Path]) -> None:
-    sense, entries, solutions = PROBLEMS[problem].sense, dict(registry.entries(problem)), registry.solutions(problem)
+    sense, is_new = PROBLEMS[problem].sense, not (registry.FOLDER / f"{problem}.csv").exists()
+    entries, solutions = ({}, {}) if is_new else (dict(registry.entries(problem)), registry.solutions(problem))
     for contents in map(read_contents, folders):
         trials = contents.trials[contents.trials["problem"] == problem].dropna(subset="objective")
         for stored, own in trials.groupby("instance_key"):

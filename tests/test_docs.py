@@ -1,19 +1,66 @@
 """The manual's examples print what it says they do."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
 
+import opt
+from opt.study.design import read_design
+
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = [
     pytest.param(code, output, id=page.name)
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    for page in PAGES
     for code, output in re.findall(r"```python\n(.*?)```\n\n```\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 ]
+
+
+def commands_in(block):
+    lines = (shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines())
+    return [words[1:] for words in lines if words[0] == "lotbench"]
 
 
 @pytest.mark.parametrize(("code", "output"), EXAMPLES)
 def test_an_example(code, output, capsys):
     exec(code, {"__name__": "__main__"})
     assert capsys.readouterr().out == output
+
+
+def test_the_readmes_way_from_a_spreadsheet_to_a_plan_and_a_comparison(lotbench, tmp_path):
+    section = (ROOT / "README.md").read_text(encoding="utf-8").partition("## From your own spreadsheet")[2]
+    table, commands, study = re.findall(r"```\w*\n(.*?)```", section, re.DOTALL)[:3]
+    (tmp_path / "demand.csv").write_text(table)
+    (tmp_path / "mine.toml").write_text(study)
+    for words in commands_in(commands):
+        assert lotbench(*words).returncode == 0
+    assert opt.check(tmp_path / "plant.xlsx", tmp_path / "plan.xlsx").feasible
+    assert "3 of 3 trials finished" in lotbench("study", "run", "mine.toml", "--no-figures").stdout
+
+
+@pytest.mark.parametrize("page", ["files.md", "arp-plan.md"])
+def test_a_pages_commands_run(page, lotbench, tmp_path):
+    (tmp_path / "demand.csv").write_text("product,Jan,Feb\nBolts,120,80")
+    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):
+        for words in commands_in(block):
+            assert lotbench(*words, *["--time-limit", "0.2"] * (words[0] == "solve")).returncode == 0
+
+
+def test_the_example_study_is_valid(tmp_path):
+    opt.save(opt.load("cyclic/illustrative-2"), tmp_path / "data/second.json")
+    (tmp_path / "mine.py").write_text("def solve(instance, run): pass")
+    (tmp_path / "s.toml").write_text(
+        re.search(r"```toml\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)[1]
+    )
+    assert len(read_design(str(tmp_path / "s.toml"), {}).trials) == 4 * 4 * 3
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / file).exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / file).read_text(encoding="utf-8"))
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page.name, anchor)

@@ -40,3 +40,11 @@ def test_a_study_of_format_1_is_migrated_and_goes_on_without_repeating_a_trial(t
         store.execute("PRAGMA user_version = 99")
     with pytest.raises(opt.InputError, match=r"reads study formats 1 to \d+, not 99"):
         opt.compare(["arp-lots/small-shop"], ["auto"], output=tmp_path)
+
+
+@pytest.mark.parametrize(("instance", "plan"), [("arp-plan.xlsx", "xlsx"), ("arp-plan-tables", "csv")])
+def test_stored_spreadsheets(instance, plan):
+    folder = STORED / "format-2"
+    assert opt.load(folder / instance) == opt.load(folder / "arp-plan.json")
+    then = json.loads((folder / "arp-plan.result.json").read_text())["objective"]
+    assert opt.check(folder / instance, folder / f"arp-plan.plan.{plan}").objective == pytest.approx(then)

@@ -39,7 +39,9 @@ def known(instance: Instance) -> Known | None:
 
 @functools.cache
 def entries(problem: str) -> dict[str, Known]:
-    with (FOLDER / f"{problem}.csv").open(encoding="utf-8", newline="") as file:
+    if not (path := FOLDER / f"{problem}.csv").exists():  # a problem that is being added
+        return {}
+    with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     return {row["key"]: Known(float(row["objective"]), float(row["bound"]) if row["bound"] else None) for row in rows}
 
