@@ -5,7 +5,7 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -25,7 +25,25 @@ def kernel(function: F) -> F:
     A kernel cannot allocate arrays: numba's reference counting is switched off, because counting every array of a
     NamedTuple at every call costs more than most kernels do. For the same reason it is inlined into its callers.
     """
-    return cached(numba.njit(error_model="numpy", forceinline=True, _nrt=False)(function))
+    return cast(F, _Kernel(function))
+
+
+class _Kernel:
+    """Other kernels call a copy without Python's wrappers, which are slow to compile for large tuples."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        options = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
+        functools.update_wrapper(self, function)
+        self.py_func, self._outer = function, cached(numba.njit(**options)(function))
+        self._inner = numba.njit(**options, no_cpython_wrapper=True)(function)
+        self._numba_type_ = numba.typeof(self._inner)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._outer(*arguments)
+
+    @property
+    def signatures(self) -> list[Any]:
+        return self._outer.signatures
 
 
 def cached(compiled: Any) -> Any:

@@ -76,7 +76,7 @@ def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[st
         axes.errorbar(means, range(len(means)), xerr=half_widths, fmt="o", color=COLOURS[0], capsize=3, markersize=4)
         axes.set_yticks(range(len(means)), list(map(_short, intervals)))
         axes.set_ylim(len(means) - 0.5, -0.5)
-        axes.set_title(title, loc="left", fontweight="bold", fontsize=10)
+        axes.set_title(title, loc="left", fontsize=11)
         axes.grid(axis="x", color="0.92")
     grid[-1].set_xlabel(label)
 
@@ -96,7 +96,7 @@ def plot_population(figure: "Figure", title: str, history: Reals, reference: flo
 def _axes(figure: "Figure", title: str) -> "Axes":
     figure.set_size_inches(5.4, 3.6)
     axes = figure.subplots()
-    axes.set_title(_short(title, 56), loc="left", fontweight="bold", fontsize=10)
+    axes.set_title(_short(title, 56), loc="left", fontsize=11)
     axes.grid(color="0.92")
     return axes
 
