@@ -6,7 +6,7 @@ from instances.records import Params
 from opt import registry
 from opt.cells import Table
 from opt.study.request import BUNDLED
-from opt.table import EXAMPLES, PROBLEMS, SUITES
+from opt.table import EXAMPLES, OTHER_SOLVERS, PROBLEMS, SUITES
 
 
 def _defaults(params: type[Params]) -> str:
@@ -22,6 +22,7 @@ def _methods() -> Table:
     rows = [
         [name, p.name, m.summary, _defaults(m.params)] for p in PROBLEMS.values() for name, m in p.methods().items()
     ]
+    rows += [[name, "any with highs", "The MILP, if that solver is installed", "as highs"] for name in OTHER_SOLVERS]
     return Table(["Method", "Problem", "What it is", "Parameters"], rows)
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from opt.study.design import Trial
 
 MOST_ROWS = 100  # of a table that is printed
+UNITS = (86_400, "days"), (3600, "h"), (60, "min")
 
 FiguresOption = Annotated[bool, Option(help="Drawing them takes most of a report's time.")]
 
@@ -90,24 +91,17 @@ def report(
                 print(f"and {len(sheet.rows) - MOST_ROWS:,} more rows\n")
         if comparison.paper:
             show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
-        for label, lines in (
-            ("CONTRADICTION", comparison.scores.contradictions),
-            ("NEW BEST", comparison.scores.improvements),
-        ):
-            print(*(f"{label} on {line}\n" for line in lines), sep="", end="")
-    print(
-        f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv, tables and figures beside it."
-    )
+        for line in comparison.scores.contradictions:
+            print(f"CONTRADICTION on {line}")
+        for line in comparison.scores.improvements:
+            print(f"NEW BEST on {line}")
+    print(f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv and tables beside it.")
 
 
 def _duration(seconds: float) -> str:
     if seconds == math.inf:
         return "and no time limit to bound how long they take"
-    size, unit = next(
-        pair
-        for pair in ((86_400, "days"), (3600, "h"), (60, "min"), (1, "s"))
-        if seconds >= 2 * pair[0] or pair[0] == 1
-    )
+    size, unit = next((pair for pair in UNITS if seconds >= 2 * pair[0]), (1, "s"))
     return f"their limits come to at most {seconds / size:.3g} {unit}, after any compiling"
 
 
