@@ -11,6 +11,7 @@ from instances.records import require_distinct
 from instances.sheets import book, delimited, plans, workbook
 from instances.sheets.cells import Grid, Rows, key_of
 from instances.sheets.draft import Draft
+from opt.cells import amount, rounded
 from opt.disk import read_bytes, read_text, replacing
 from opt.result import Result
 from opt.table import PROBLEMS, problem_of
@@ -76,7 +77,7 @@ def write_plan(instance: Instance, solution: Solution, result: Result | None, pa
 def _figures(figures: Mapping[str, Any]) -> Iterator[list[Any]]:
     for name, value in figures.items():
         if isinstance(value, str | int | float) and value != "":
-            yield [name.replace("_", " "), value]
+            yield [name.replace("_", " "), rounded(value, amount) if isinstance(value, float) else value]
 
 
 def _grids(path: Path) -> dict[str, Grid]:

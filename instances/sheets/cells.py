@@ -112,8 +112,7 @@ def require_headings(header: Sequence[Cell], body: Grid) -> None:
 def require_no_total(names: Iterable[Cell]) -> None:
     for name in names:
         if looks_like_total(name.text) and not isinstance(name.value, Verbatim):
-            way_out = f"If it is data, write {shown(chr(39) + name.text)}, with the apostrophe."
-            raise name.error(f"{shown(name.text)} looks like a total. Delete it. {way_out}")
+            raise name.error(f"{shown(name.text)} looks like a total. Delete it, or rename it if it is data.")
 
 
 def looks_like_total(text: str) -> bool:

@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -59,23 +60,24 @@ def _rows(sheet: Any, saved: Any, origin: Origin) -> Iterator[tuple[int, list[An
 def write(sheets: Mapping[str, Rows]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
-    def cell_of(sheet: Any, value: Any, is_heading: bool) -> Any:
+    def cell_of(sheet: Any, value: Any, column: int, is_heading: bool) -> Any:
         cell = WriteOnlyCell(sheet, guarded(value, from_formulas=False) if isinstance(value, str) else value)
         if isinstance(value, str):
             cell.data_type, cell.quotePrefix = "s", value[:1] in tuple("=+-@")  # so that it stays text even when edited
         elif isinstance(value, float):
             cell.value, cell.data_type = repr(float(value)), "n"  # openpyxl would drop the seventeenth digit
+            cell.number_format = _number_format(getattr(value, "text", ""))
         if is_heading:
-            cell.font = bold
+            cell.font, cell.alignment = bold, Alignment(horizontal="right" if column else "left")
         return cell
 
     for name, rows in sheets.items():
         if len(rows) > MOST_ROWS or max(map(len, rows)) > MOST_COLUMNS:
             raise InputError(f'the table "{name}" is too large for a sheet. Write CSV or JSON instead.')
-    book, bold = Workbook(write_only=True), Font(bold=True)
+    book, bold = Workbook(write_only=True), Font(name="Calibri", size=11, bold=True)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for c in range(max(map(len, rows))):
@@ -83,6 +85,12 @@ def write(sheets: Mapping[str, Rows]) -> bytes:
             sheet.column_dimensions[get_column_letter(c + 1)].width = min(WIDEST_COLUMN, max(11, longest + 2))
         sheet.freeze_panes = "B2"
         for before, row in zip([[], *rows], rows, strict=False):
-            sheet.append([cell_of(sheet, value, is_heading=not before) for value in row])
+            sheet.append([cell_of(sheet, value, c, is_heading=not before) for c, value in enumerate(row)])
     book.save(raw := io.BytesIO())
     return raw.getvalue()
+
+
+def _number_format(text: str) -> str:
+    """A number that comes with its printed text, such as "1,234" or "95.5%", looks the same in a sheet."""
+    found = re.fullmatch(r"-?[\d,]+(\.\d+)?(%?)", text)
+    return f"#,##0{re.sub('[0-9]', '0', found[1] or '')}{found[2]}" if found else "General"
