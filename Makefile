@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Every worker and test process would otherwise compile our source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test install
 
 demo: install
@@ -17,9 +20,9 @@ install: .venv/with-lotbench
 
 .venv/with-lotbench: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
 .venv/with-dev-tools: .venv/with-lotbench
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@

@@ -185,7 +185,8 @@ from opt.table import PROBLEMS
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith(("heuristics", "formulations"))]
-    return {(id(k), s) for module in modules for k in vars(module).values() for s in getattr(k, "signatures", ())}
+    kernels = [k for module in modules for k in vars(module).values() if hasattr(k, "py_func")]
+    return {(id(k), s) for k in kernels for s in k.signatures}
 
 for problem in PROBLEMS.values():
     (case,) = opt.generate(problem.name, seed=3)
