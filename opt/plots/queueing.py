@@ -51,11 +51,13 @@ def draw_routing(
     place = {int(r): (x, (y + 0.5) / len(column)) for x, column in enumerate(columns) for y, r in enumerate(column)}
 
     small = len(graph) <= MOST_NAMED_NODES
-    size, colours = 520 if small else 70, [COLOURS[1] if place[b][0] < place[a][0] else "0.45" for a, b in graph.edges]
+    size = 520 if small else 70
     style = {"width": 1 if small else 0.4, "alpha": 0.8 if small else 0.45, "arrowsize": 10 if small else 5}
-    nx.draw_networkx_edges(
-        graph, place, ax=axes, edge_color=colours, node_size=size, connectionstyle="arc3,rad=0.15", **style
-    )
+    for in_line, bend in ((True, 0.2), (False, 0.03)):  # an arrow along a row or a column must clear the nodes between
+        edges = [(a, b) for a, b in graph.edges if np.equal(place[a], place[b]).any() == in_line]
+        colours = [COLOURS[1] if place[b][0] < place[a][0] else "0.45" for a, b in edges]
+        look = {"edge_color": colours, "node_size": size, "connectionstyle": f"arc3,rad={bend}", **style}
+        nx.draw_networkx_edges(graph, place, edges, ax=axes, **look)
     shades = [utilisation[r] for r in graph]
     nx.draw_networkx_nodes(
         graph, place, ax=axes, node_size=size, node_color=shades, cmap="Blues", vmin=0, vmax=1.6, edgecolors="0.3"
