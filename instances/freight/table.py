@@ -123,6 +123,8 @@ def _long(grid: Grid) -> tuple[list[Cell], list[Draft]]:
     for cell, role in zip(header, roles, strict=True):
         if role not in (known := ["product", "period", "demand", *FIELDS]):
             raise cell.error(f"unknown column {shown(cell.text)}. A long table has only {', '.join(known)}.")
+    if "demand" not in roles:
+        raise InputError(f'{header[0].row_place}: the column "demand" is missing')
     rows = [dict(zip(roles, cells, strict=True)) for cells in body]
     by_product: dict[str, dict[str, dict[str, Cell]]] = {}
     for row in rows:
@@ -192,7 +194,9 @@ def _require_periods(labels: Sequence[Cell]) -> None:
 
 def _warn_of_a_sum(products: list[Draft]) -> None:
     """A totals row may go by any name, but a product may also happen to equal the sum of the others."""
-    demand = np.array(finished([product["demand"] for product in products]), dtype=float) if len(products) > 2 else None
-    if demand is not None and demand[-1].any() and np.allclose(demand[:-1].sum(axis=0), demand[-1]):
+    if len(products) < 3:
+        return
+    demand = np.array([product["demand"] for product in finished(products)], dtype=float)  # any field may show the mark
+    if demand[-1].any() and np.allclose(demand[:-1].sum(axis=0), demand[-1]):
         name = products[-1]["name"].cell
         name.warn(f"the demand of {shown(name.text)} is the sum of all the others'. Is it a total?")

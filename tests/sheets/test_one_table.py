@@ -176,6 +176,7 @@ def test_a_sheet_with_dates(tmp_path):
         ("product,Jan,Feb\rA,1,2\r\rB,3,x\r", "row 4, column C"),
         ("product,period,quantity\nA,1,5", 'unknown column "quantity".*demand'),
         (",2025,2026\nproduct,12,1\nA,1,2", "looks like a heading"),
+        ("product,period,volume\nA,1,5", 'row 1: the column "demand" is missing'),
         ("volume,Jan,Feb\n2,5,6", "row 1, column A: the first column should name the products"),
         ("product,1,2", "has no table"),
         ("", "is empty"),
@@ -184,6 +185,11 @@ def test_a_sheet_with_dates(tmp_path):
 def test_what_is_ambiguous_or_wrong_is_refused_with_its_place(load, text, message):
     with pytest.raises(opt.InputError, match=f"demand.csv.*{message}"):
         load(text)
+
+
+def test_a_field_settles_the_decimal_mark_however_many_products_there_are(load):
+    case = load("product;volume;Jan;Feb\nA;0,5;1.200;1\nB;1;2;3\nC;1;4;5")
+    assert case.products[0].demand == (1200, 1)
 
 
 def test_a_sum_under_another_name_is_a_warning(load, caplog):
