@@ -123,9 +123,13 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
 
 
-def write_text(path: Path, text: str) -> None:
+def write_bytes(path: Path, content: bytes) -> None:
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="")
+        draft.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
 def require_writable(path: Path, suffixes: tuple[str, ...]) -> None:

@@ -12,7 +12,7 @@ from instances.sheets import book, delimited, plans, workbook
 from instances.sheets.cells import Grid, Rows, key_of
 from instances.sheets.draft import Draft
 from opt.cells import amount, rounded
-from opt.disk import read_bytes, read_text, replacing
+from opt.disk import read_bytes, read_text, replacing, write_bytes
 from opt.result import Result
 from opt.table import PROBLEMS, problem_of
 
@@ -44,7 +44,7 @@ def write_instance(instance: Instance, path: Path) -> None:
     """A path without a suffix is a folder. Its files replace earlier ones only once all are written."""
     tables = book.tables_of(instance)
     if path.suffix.lower() in WORKBOOKS:
-        _write(path, workbook.write(tables))
+        write_bytes(path, workbook.write(tables))
         return
     if not (path / f"{book.SETTINGS}.csv").exists() and any((path / f"{name}.csv").exists() for name in tables):
         raise InputError(f"{path}: holds other CSV files that this would overwrite. Name a new folder.")
@@ -64,14 +64,14 @@ def write_plan(instance: Instance, solution: Solution, result: Result | None, pa
     verdict = problem.checker(instance, solution)
     decisions = plans.tables_of(solution, problem.layout(instance))
     if path.suffix.lower() not in WORKBOOKS:
-        _write(path, _csv(plans.as_one(decisions)))
+        write_bytes(path, _csv(plans.as_one(decisions)))
         return
     figures = {name: getattr(result, name, None) for name in ("method", "status", "bound", "gap", "seconds", "message")}
     figures = {"instance": instance.name, "feasible": verdict.feasible, "objective": verdict.objective} | figures
     summary: list[Any] = list(_figures(figures | (verdict.breakdown or {})))
     for table in problem.tables(instance, solution, verdict.breakdown) if verdict.breakdown else ():
         summary += [[], table.header, *table.rows]
-    _write(path, workbook.write({"summary": summary, **decisions}))
+    write_bytes(path, workbook.write({"summary": summary, **decisions}))
 
 
 def _figures(figures: Mapping[str, Any]) -> Iterator[list[Any]]:
@@ -105,8 +105,3 @@ def _csv(rows: Rows) -> bytes:
     """Excel takes a file for UTF-8 only if it has a byte-order mark, which other programs would rather not have."""
     text = delimited.write(rows)
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
-
-
-def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(content)

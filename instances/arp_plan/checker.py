@@ -12,12 +12,15 @@ from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
 from instances.base import Verdict, Violation
 from instances.queueing.network import Reals, Visit, steady_state, utilisation
 
-COSTS = tuple(
-    f"{kind}_cost"
-    for kind in (
-        *("work_in_process", "setup", "finished_goods", "backorder"),
-        *("outsourcing", "labour", "variable", "disposal"),
-    )
+COSTS = (
+    "work_in_process_cost",
+    "setup_cost",
+    "finished_goods_cost",
+    "backorder_cost",
+    "outsourcing_cost",
+    "labour_cost",
+    "variable_cost",
+    "disposal_cost",
 )
 DOUBTFUL_SCV = 10  # of a lead time
 UNPRICED_LATENESS = 0.05  # a chance

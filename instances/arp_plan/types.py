@@ -90,6 +90,10 @@ class Product(Record):
     def largest_lot(self) -> int:
         return self.max_lot or max(self.lot, min(LARGEST_LOT, math.ceil(max(self.demand))))
 
+    @property
+    def route_labels(self) -> list[str]:
+        return [f"{self.name}: {route.name}" for route in self.routes]
+
     @field_validator("routes", mode="before")
     @classmethod
     def _named(cls, routes: Any) -> Any:
@@ -162,7 +166,7 @@ class ArpPlanInstance(Instance):
 
     def row_names(self) -> dict[str, tuple[str, ...]]:
         products, resources = (tuple(item.name for item in items) for items in (self.products, self.resources))
-        routes = tuple(f"{product.name}: {route.name}" for product in self.products for route in product.routes)
+        routes = tuple(label for product in self.products for label in product.route_labels)
         return {"timing": products, "routing": routes, "shifts": resources, "overtime": resources, "lots": products}
 
     @field_validator("products", "resources", mode="before")

@@ -17,6 +17,7 @@ from instances.sheets.periods import PERIOD_WORDS, are_calendar, counts_up, in_o
 
 PRODUCT_WORDS = "product", "products", "name", "product_name", "item", "sku", "article"
 FIELDS = {name: column for name, column in columns_of(Product).items() if name not in ("name", "demand")}
+SETTINGS = columns_of(FreightInstance).keys() - {"name", "format", "problem"}
 
 
 def draft_of(grid: Grid) -> Draft:
@@ -141,9 +142,8 @@ def _long(grid: Grid) -> tuple[list[Cell], list[Draft]]:
     require_within_limits(len(by_product), len(periods))
     order = in_order(periods)
     periods = [periods[n] for n in order or range(len(periods))]
-    return periods, [
-        _long_product(own, {period.key: period.text for period in periods}, bool(order)) for own in by_product.values()
-    ]
+    labels = {period.key: period.text for period in periods}
+    return periods, [_long_product(own, labels, bool(order)) for own in by_product.values()]
 
 
 def _long_product(rows: dict[str, dict[str, Cell]], labels: dict[str, str], are_dated: bool) -> Draft:
@@ -174,7 +174,7 @@ def _require_products(names: Sequence[Cell]) -> None:
     for name in names:
         if name.value is None:
             raise name.error("the product has no name. If these are totals, delete them.")
-        if name.key in columns_of(FreightInstance).keys() - {"name", "format", "problem"}:
+        if name.key in SETTINGS:
             raise name.error(f"{name.key} is no product. Give it with --set, or use a workbook.")
         if name.key in ("product", "no", "no.", "nr", "nr.", "#", "index"):
             raise name.error(

@@ -20,7 +20,9 @@ def _problems() -> Table:
 
 def _methods() -> Table:
     rows = [
-        [name, p.name, m.summary, _defaults(m.params)] for p in PROBLEMS.values() for name, m in p.methods().items()
+        [name, p.name, m.summary, _defaults(m.params)]
+        for p in PROBLEMS.values()
+        for name, m in p.built_in_methods.items()
     ]
     rows += [[name, "any with highs", "The MILP, if that solver is installed", "as highs"] for name in OTHER_SOLVERS]
     return Table(["Method", "Problem", "What it is", "Parameters"], rows)

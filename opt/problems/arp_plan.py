@@ -32,7 +32,7 @@ def methods() -> dict[str, Method]:
 def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict[str, Any]) -> list[Table]:
     """The plan in the manner of the paper's Table 8."""
     periods, money = instance.period_labels(instance.periods), breakdown["by_period"]
-    products, routes = instance.products, iter(instance.row_names()["routing"])
+    products = instance.products
 
     def by_product(what: str, key: str, style: str) -> list[list[Cell]]:
         return [row(f"{p.name} {what}", values, style) for p, values in zip(products, breakdown[key], strict=True)]
@@ -54,13 +54,9 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
     ]
     load = [row(name, rho, ".0%") for name, rho in zip(names, breakdown["utilisation"], strict=True)]
     shares = [
-        row(
-            next(routes),
-            (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)),
-            ".3g",
-        )
-        for routing, made in zip(solution.routing, breakdown["volume"], strict=True)
-        for own in routing
+        row(label, (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)), ".3g")
+        for product, routing, made in zip(products, solution.routing, breakdown["volume"], strict=True)
+        for label, own in zip(product.route_labels, routing, strict=True)
     ]
     return [
         Table(["Money", *periods, "Total"], accounts),
@@ -77,7 +73,7 @@ def layout(instance: ArpPlanInstance) -> Layout:
     periods, products = instance.period_labels(instance.periods), instance.products
     made = periods if len(set(periods)) == len(periods) else range(1, len(periods) + 1)
     timing = [[f"{product.name}, made in {period}" for period in made] for product in products]
-    routing = [[f"{product.name}: {route.name}" for route in product.routes] for product in products]
+    routing = [product.route_labels for product in products]
     return Layout(periods, {**instance.row_names(), "timing": timing, "routing": routing})
 
 

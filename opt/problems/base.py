@@ -26,6 +26,10 @@ class FileFormat(NamedTuple):
     write: Callable[[Any], str]
 
 
+def rows_by_period(instance: Any) -> Layout:
+    return Layout(instance.period_labels(instance.periods), instance.row_names())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """`formulations` and `methods` are functions so that Pyomo and numba are imported only when needed."""
@@ -43,7 +47,7 @@ class Problem:
     suites: Mapping[str, Suite]
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
     read_table: Callable[[Any], Any] | None = None  # a draft of an instance, from a grid that holds all of it
-    layout: Callable[[Any], Layout]  # of an instance's solutions in a spreadsheet
+    layout: Callable[[Any], Layout] = rows_by_period  # of an instance's solutions in a spreadsheet
     formulations: Callable[[], Mapping[str, Formulation]] = dict  # the default comes first
     methods: Callable[[], Mapping[str, "Method"]]
     paper: str  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas

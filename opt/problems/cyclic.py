@@ -8,7 +8,6 @@ from formulations.base import Formulation
 from instances.cyclic import checker, generator, rows
 from instances.cyclic.examples import EXAMPLES
 from instances.cyclic.types import CyclicInstance, CyclicSolution, why_infeasible
-from instances.sheets.plans import Layout
 from opt.cells import Table, sparse_row
 from opt.methods.base import Method
 from opt.plots.cyclic import plot_plan
@@ -62,10 +61,6 @@ def tables(instance: CyclicInstance, solution: CyclicSolution, breakdown: dict[s
     return [Table(["Period", *instance.period_labels(instance.periods)], [*lines, ["Stock", *breakdown["stock"]]])]
 
 
-def layout(instance: CyclicInstance) -> Layout:
-    return Layout(instance.period_labels(instance.periods), instance.row_names())
-
-
 CYCLIC = Problem(
     name="cyclic",
     summary="Time batch suppliers and demanders round a cycle so that the buffer between them holds least",
@@ -79,7 +74,6 @@ CYCLIC = Problem(
     suites=generator.SUITES,
     file_formats={".txt": FileFormat(rows.read, rows.write)},
     formulations=formulations,
-    layout=layout,
     methods=methods,
     paper="opt.papers.cyclic",
     tables=tables,

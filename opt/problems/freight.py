@@ -6,7 +6,6 @@ from formulations.base import Formulation
 from instances.freight import checker, generator, table
 from instances.freight.examples import EXAMPLES
 from instances.freight.types import FreightInstance, FreightSolution
-from instances.sheets.plans import Layout
 from opt.cells import Table, row, sparse_row
 from opt.methods.base import Method
 from opt.plots.freight import plot_plan
@@ -64,10 +63,6 @@ def tables(instance: FreightInstance, solution: FreightSolution, breakdown: dict
     ]
 
 
-def layout(instance: FreightInstance) -> Layout:
-    return Layout(instance.period_labels(instance.periods), instance.row_names())
-
-
 FREIGHT = Problem(
     name="freight",
     summary="Order several products that share containers, at the least setup, holding and freight cost",
@@ -79,7 +74,6 @@ FREIGHT = Problem(
     suites=generator.SUITES,
     formulations=formulations,
     read_table=table.draft_of,
-    layout=layout,
     methods=methods,
     paper="opt.papers.freight",
     tables=tables,

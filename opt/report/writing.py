@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from opt.cells import text_of
-from opt.disk import replacing, write_text
+from opt.disk import write_bytes, write_text
 from opt.plots import new_figure
 from opt.report import charts
 from opt.report.comparison import Chart, Comparison, trial_table
@@ -74,8 +74,7 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
         images = _images(chart)
         for kind, image in images.items():
             made.append(f"figures/{comparison.problem}-{chart.name}.{kind}")
-            with replacing(folder / made[-1]) as draft:
-                draft.write_bytes(image)
+            write_bytes(folder / made[-1], image)
         return chart, base64.b64encode(images["svg"]).decode()
 
     paper = comparison.paper
