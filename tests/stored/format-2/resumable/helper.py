@@ -1,0 +1,2 @@
+def demand_of(product):
+    return product.demand
