@@ -13,7 +13,7 @@ import opt
 
 SUITE_SEED = int(sys.argv[1]) if len(sys.argv) > 1 else 1
 SEEDS = 1, 2, 3
-PUBLISHED = json.loads((Path(__file__).parents[1] / "tests/arp_plan/published.json").read_text())
+PUBLISHED = json.loads((Path(__file__).parents[1] / "tests/problems/arp_plan/published.json").read_text())
 
 
 def reached(result: opt.Result, profit: float) -> float:

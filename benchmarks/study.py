@@ -11,7 +11,7 @@ import numpy as np
 from measuring import Targets
 
 import opt
-from opt.result import Result, TracePoint
+from opt.core.result import Result, TracePoint
 from opt.study import machine, store
 from opt.study.design import lay_out
 from opt.study.request import Request

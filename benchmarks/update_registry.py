@@ -10,17 +10,17 @@ import sys
 from pathlib import Path
 
 import opt
-from opt import registry
-from opt.registry import Known
+from opt.core.lookup import PROBLEMS
+from opt.library import registry
+from opt.library.registry import Known
 from opt.report.metrics import reaches
 from opt.study.design import read_design
 from opt.study.store import read_contents
-from opt.table import PROBLEMS
 
 
 def update(problem: str, cases: dict[str, opt.Instance], folders: list[Path]) -> None:
-    sense, is_new = PROBLEMS[problem].sense, not (registry.FOLDER / f"{problem}.csv").exists()
-    entries, solutions = ({}, {}) if is_new else (dict(registry.entries(problem)), registry.solutions(problem))
+    sense, folder = PROBLEMS[problem].sense, PROBLEMS[problem].extras.folder
+    entries, solutions = dict(registry.entries(problem)), registry.solutions(problem)
     for contents in map(read_contents, folders):
         trials = contents.trials[contents.trials["problem"] == problem].dropna(subset="objective")
         for stored, own in trials.groupby("instance_key"):
@@ -39,13 +39,13 @@ def update(problem: str, cases: dict[str, opt.Instance], folders: list[Path]) ->
                 sys.exit(f"{cases[key].name}: a bound of {bound} contradicts a solution of {objective}")
             entries[key] = Known(objective, bound if bound is None else sense * min(sense * bound, sense * objective))
 
-    with (registry.FOLDER / f"{problem}.csv").open("w", encoding="utf-8", newline="") as file:
+    with (folder / registry.VALUES).open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["key", "instance", "status", "objective", "bound"])
         for key in filter(entries.__contains__, cases):
             table.writerow([key, cases[key].name, "proved" if entries[key].is_proved else "best known", *entries[key]])
     packed = json.dumps(solutions, sort_keys=True, separators=(",", ":")).encode()
-    (registry.FOLDER / f"{problem}.json.xz").write_bytes(lzma.compress(packed))
+    (folder / registry.SOLUTIONS).write_bytes(lzma.compress(packed))
     proved = sum(entry.is_proved for entry in entries.values())
     print(f"{problem}: {len(entries)} of {len(cases)} instances, {proved} proved")
 

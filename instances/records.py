@@ -105,6 +105,14 @@ PerPeriod = Annotated[
 ]  # one number, or a Series
 
 
+def added(default: Any, **rules: Any) -> Any:
+    """A field that came after its record's first release.
+
+    At its default it is left out of `to_dict()`, so that no released file, suite checksum or trial key changes.
+    """
+    return Field(default=default, exclude_if=lambda value: value == default, **rules)
+
+
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     field_kind: ClassVar[str] = "field"

@@ -11,29 +11,29 @@ from instances.records import Params
 
 @dataclass(frozen=True)
 class Suite:
-    """`replicates` instances for each cell of a design. A cell gives values to the generator's parameters."""
+    """`replicates` instances of each size in a design. A size gives values to the generator's parameters."""
 
     summary: str
     params: type[Params]
     draw: Callable[[Any, int, int], Instance]  # (params, seed, replicate)
-    cells: tuple[Mapping[str, object], ...] = ({},)
+    sizes: tuple[Mapping[str, object], ...] = ({},)
     replicates: int = 1
 
     def drawn(self, seed: int, count: int | None, given: Mapping[str, object]) -> Iterator[tuple[Params, Instance]]:
-        """The cells take turns, so a small `count` is spread over the design. `given` narrows it to some cells."""
-        cells = [self.params.parse({**given, **cell}) for cell in self._cells_with(given)]
-        for index in range(len(cells) * self.replicates if count is None else count):
-            replicate, cell = divmod(index, len(cells))
-            yield cells[cell], self.draw(cells[cell], seed, replicate)
+        """The sizes take turns, so a small `count` is spread over the design. `given` narrows it to some sizes."""
+        sizes = [self.params.parse({**given, **size}) for size in self._sizes_with(given)]
+        for index in range(len(sizes) * self.replicates if count is None else count):
+            replicate, size = divmod(index, len(sizes))
+            yield sizes[size], self.draw(sizes[size], seed, replicate)
 
-    def _cells_with(self, given: Mapping[str, object]) -> list[Mapping[str, object]]:
-        cells = list(self.cells)
+    def _sizes_with(self, given: Mapping[str, object]) -> list[Mapping[str, object]]:
+        sizes = list(self.sizes)
         for key, value in given.items():
-            levels = dict.fromkeys(shown(cell.get(key)) for cell in cells)
-            cells = [cell for cell in cells if cell.get(key, value) == value]
-            if not cells:
+            levels = dict.fromkeys(shown(size.get(key)) for size in sizes)
+            sizes = [size for size in sizes if size.get(key, value) == value]
+            if not sizes:
                 raise InputError(
                     f"{key}: the suite has {', '.join(levels)}, not {shown(value)}. "
                     "For other sizes, name the problem instead of the suite."
                 )
-        return cells
+        return sizes

@@ -7,7 +7,9 @@ import importlib
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from opt import shadowing
+from opt import problems
+from opt.core import lookup
+from opt.system import shadowing
 
 if TYPE_CHECKING:
     from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
@@ -17,17 +19,20 @@ if TYPE_CHECKING:
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
     from instances.freight.types import FreightInstance, FreightSolution
-    from opt.evolution import differential_evolution
-    from opt.files import load, save
+    from opt.core.result import Result
+    from opt.files.documents import load, save
+    from opt.library.suites import generate
     from opt.methods.custom import Run
-    from opt.result import Result
-    from opt.solving import check, formulate, probe_convexity, solve
-    from opt.study.running import Study, compare
-    from opt.table import generate
+    from opt.report.study import Study, compare
+    from opt.solving.evolution import differential_evolution
+    from opt.solving.models import formulate
+    from opt.solving.probe import probe_convexity
+    from opt.solving.running import check, solve
 
 shadowing.require_unshadowed("instances", "formulations")
 if _shadow := shadowing.shadow_of("heuristics"):  # files, the checker and a user's own methods work without it
     warnings.warn(f"{_shadow} As it is, no built-in method can run.", RuntimeWarning, stacklevel=2)
+lookup.BUILT_IN.update(problems.ENTRIES)
 
 # Each is imported on first use, so that the command line and the solver processes start quickly.
 _HOMES = {
@@ -43,19 +48,19 @@ _HOMES = {
     "FreightSolution": "instances.freight.types",
     "InputError": "instances.errors",
     "Instance": "instances.base",
-    "Result": "opt.result",
+    "Result": "opt.core.result",
     "Run": "opt.methods.custom",
     "Solution": "instances.base",
-    "Study": "opt.study.running",
-    "check": "opt.solving",
-    "compare": "opt.study.running",
-    "differential_evolution": "opt.evolution",
-    "formulate": "opt.solving",
-    "generate": "opt.table",
-    "load": "opt.files",
-    "probe_convexity": "opt.solving",
-    "save": "opt.files",
-    "solve": "opt.solving",
+    "Study": "opt.report.study",
+    "check": "opt.solving.running",
+    "compare": "opt.report.study",
+    "differential_evolution": "opt.solving.evolution",
+    "formulate": "opt.solving.models",
+    "generate": "opt.library.suites",
+    "load": "opt.files.documents",
+    "probe_convexity": "opt.solving.probe",
+    "save": "opt.files.documents",
+    "solve": "opt.solving.running",
 }
 __all__ = [
     "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",

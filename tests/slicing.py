@@ -3,7 +3,7 @@ import pytest
 
 import opt
 from heuristics.base import Task
-from opt.table import problem_of
+from opt.core.lookup import problem_of
 
 
 def assert_scores_as_the_checker_however_sliced(begin, params, case, evaluations, size, exactly=False):

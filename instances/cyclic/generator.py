@@ -71,8 +71,8 @@ def _acceptable_processes(size: Size, draws: Draws) -> tuple[Integers, Integers]
 
 
 def _suite(summary: str, hard: bool, sizes: list[tuple[int, int]]) -> Suite:
-    cells = tuple({"demanders": n, "suppliers": n, "periods": periods, "hard": hard} for n, periods in sizes)
-    return Suite(summary, Size, draw, cells, replicates=10)
+    design = tuple({"demanders": n, "suppliers": n, "periods": periods, "hard": hard} for n, periods in sizes)
+    return Suite(summary, Size, draw, design, replicates=10)
 
 
 ANY_SIZE = Suite("Any size", Size, draw)

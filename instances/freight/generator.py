@@ -50,8 +50,8 @@ def _product(draws: Draws, periods: int) -> dict[str, object]:
 
 def _suite(summary: str, horizons: tuple[int, ...]) -> Suite:
     design = itertools.product((1, 3, 6), (100, 200, 300), horizons, (3, 6, 10))
-    cells = tuple({"products": m, "periods": t, "container_capacity": w, "freight_rate": f} for f, w, t, m in design)
-    return Suite(summary, Size, draw, cells, replicates=4)
+    sizes = tuple({"products": m, "periods": t, "container_capacity": w, "freight_rate": f} for f, w, t, m in design)
+    return Suite(summary, Size, draw, sizes, replicates=4)
 
 
 ANY_SIZE = Suite("Any size", Size, draw)

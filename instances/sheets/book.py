@@ -29,7 +29,7 @@ SETTINGS = "settings"
 FROM_ZERO = "lead_time_pmf"  # the one list that is not by period
 
 
-def tables_of(instance: Instance) -> dict[str, Rows]:
+def sheets_of(instance: Instance) -> dict[str, Rows]:
     """Optional fields get their blank cells too, so that the tables serve as a template."""
     values = {name: _value(instance, name) for name in columns_of(type(instance))}
     settings = [[name, *(value if isinstance(value, tuple) else [value])] for name, value in values.items()]

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     dated: Sequence[str] = ()  # the tables whose entries are periods
 
 
-def tables_of(solution: Solution, layout: Layout) -> dict[str, Rows]:
+def sheets_of(solution: Solution, layout: Layout) -> dict[str, Rows]:
     names = _period_names(layout)
 
     def rows(table: str, labels: Labels, values: Any) -> Iterator[list[Any]]:

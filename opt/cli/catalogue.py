@@ -3,10 +3,12 @@
 from collections.abc import Callable
 
 from instances.records import Params
-from opt import registry
-from opt.cells import Table
-from opt.study.request import BUNDLED
-from opt.table import EXAMPLES, OTHER_SOLVERS, PROBLEMS, SUITES
+from opt.core.lookup import PROBLEMS, examples
+from opt.core.tables import Table
+from opt.library import registry
+from opt.library.suites import generators, suites
+from opt.methods.offered import OTHER_SOLVERS, methods_of
+from opt.study.request import bundled_studies
 
 
 def _defaults(params: type[Params]) -> str:
@@ -14,22 +16,20 @@ def _defaults(params: type[Params]) -> str:
 
 
 def _problems() -> Table:
-    rows = [[name, p.summary, ", ".join(p.formulations())] for name, p in PROBLEMS.items()]
+    rows = [[name, p.summary, ", ".join(p.formulations)] for name, p in PROBLEMS.items()]
     return Table(["Problem", "What it decides", "Formulations"], rows)
 
 
 def _methods() -> Table:
     rows = [
-        [name, p.name, m.summary, _defaults(m.params)]
-        for p in PROBLEMS.values()
-        for name, m in p.built_in_methods.items()
+        [name, p.name, m.summary, _defaults(m.params)] for p in PROBLEMS.values() for name, m in methods_of(p).items()
     ]
     rows += [[name, "any with highs", "The MILP, if that solver is installed", "as highs"] for name in OTHER_SOLVERS]
     return Table(["Method", "Problem", "What it is", "Parameters"], rows)
 
 
 def _instances() -> Table:
-    rows = [[name, *_best_known(registry.known(instance))] for name, instance in EXAMPLES.items()]
+    rows = [[name, *_best_known(registry.known(instance))] for name, instance in examples().items()]
     return Table(["Instance", "Value", "Which is"], rows)
 
 
@@ -38,14 +38,15 @@ def _best_known(entry: registry.Known | None) -> list[str]:
 
 
 def _suites() -> Table:
-    rows = [[name, str(len(suite.cells) * suite.replicates), suite.summary] for name, suite in SUITES.items()]
-    rows += [[name, "any", f"{p.generator.summary}: {_defaults(p.generator.params)}"] for name, p in PROBLEMS.items()]
+    rows = [[name, str(len(suite.sizes) * suite.replicates), suite.summary] for name, suite in suites().items()]
+    rows += [[name, "any", f"{each.summary}: {_defaults(each.params)}"] for name, each in generators().items()]
     return Table(["Suite", "Instances", "What it is"], rows)
 
 
 def _studies() -> Table:
     """A bundled study's first line is a comment that describes it."""
-    rows = [[name, path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ")] for name, path in BUNDLED.items()]
+    texts = {name: path.read_text(encoding="utf-8") for name, path in bundled_studies().items()}
+    rows = [[name, text.splitlines()[0].lstrip("# ")] for name, text in texts.items()]
     return Table(["Study", "What it is"], rows)
 
 

@@ -59,22 +59,25 @@ def solve(
     overrides: SetOption = None,
 ) -> None:
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
-    from instances.sheets.book import tables_of
+    from instances.sheets.book import sheets_of
     from opt.cli import display
-    from opt.disk import replacing, require_writable
-    from opt.files import SOLUTION_SUFFIXES
-    from opt.ledger import Ledger, Settings
+    from opt.core.budget import Settings
+    from opt.core.ledger import Ledger
+    from opt.core.lookup import problem_of
+    from opt.files.documents import SOLUTION_SUFFIXES
     from opt.plots import new_figure
-    from opt.solving import choose_method, execute
-    from opt.table import problem_of
+    from opt.solving.choice import choose_method
+    from opt.solving.running import execute
+    from opt.system.disk import replacing, require_writable
 
     instance = opt.load(source, problem=problem, overrides=assignments(overrides))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     if output:
         require_writable(output, SOLUTION_SUFFIXES)
-        tables = [Path(source, f"{name}.csv") for name in tables_of(instance)] if Path(source).is_dir() else []
+        tables = [Path(source, f"{name}.csv") for name in sheets_of(instance)] if Path(source).is_dir() else []
         if output.resolve() in (path.resolve() for path in (Path(source), *tables)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
+    draw = problem_of(instance).plot
     if plot:
         require_writable(plot, (".png", ".svg", ".pdf"))
     with redirect_stdout(sys.stderr):  # a user's method may print
@@ -85,9 +88,9 @@ def solve(
     try:  # first, so that a reader who closes the pipe early loses no file
         if solution and output:
             opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
-        if solution and plot:
+        if solution and plot and draw:
             with new_figure() as figure, replacing(plot) as draft:
-                problem_of(instance).plot(figure, instance, solution, breakdown)
+                draw(figure, instance, solution, breakdown)
                 figure.savefig(draft)
     finally:
         if as_json:
@@ -128,7 +131,7 @@ def generate(
     solutions: Annotated[bool, Option("--solutions", help="Also write the best known, to DIR/solutions.")] = False,
 ) -> None:
     """Write a suite of instances, or instances of any size."""
-    from opt.library import write_library
+    from opt.library.writing import write_library
 
     instances = opt.generate(suite, seed=seed, count=count, params=assignments(params))
     write_library(suite, instances, output, mps or formulation is not None, formulation, solutions)
@@ -144,14 +147,14 @@ def export(
     overrides: SetOption = None,
 ) -> None:
     """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
-    from opt import solving
+    from opt.solving import models
 
     given = assignments(params)
     formulation = given.pop("formulation", None)
     if given:
         raise unknown("parameter", next(iter(given)), ["formulation"])
     instance = opt.load(source, problem=problem, overrides=assignments(overrides))
-    solving.export(instance, None if formulation is None else str(formulation), output)
+    models.export(instance, None if formulation is None else str(formulation), output)
     print(f"Wrote {output}")
 
 
@@ -195,9 +198,9 @@ def schema(
     solution: Annotated[bool, Option("--solution", help="Of its solutions, and not its instances.")] = False,
 ) -> None:
     """Print a problem's JSON Schema."""
-    from opt.disk import format_json
-    from opt.schemas import schema_of
-    from opt.table import PROBLEMS
+    from opt.core.lookup import PROBLEMS
+    from opt.files.schemas import schema_of
+    from opt.system.disk import format_json
 
     entry = choose("problem", problem, PROBLEMS)
     print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))

@@ -10,11 +10,11 @@ from rich.cells import cell_len
 from rich.console import Console
 
 from instances.base import Instance, Verdict
-from opt.cells import Table, text_of
-from opt.result import Result, TracePoint, number
-from opt.table import problem_of
+from opt.core.lookup import problem_of
+from opt.core.result import Result, TracePoint, number
+from opt.core.tables import Table, text_of
 
-MOST_PLAN_CELLS = 5000
+MOST_PLAN_VALUES = 5000
 MOST_VIOLATIONS = 20
 WIDTH_OF_A_FILE = 120
 
@@ -44,7 +44,7 @@ class ProgressLines:
 def show_table(table: Table, numeric: bool = True, labels: int = 1) -> None:
     """A table of numbers that is too wide goes on below, with the row names repeated, so that no digit is cut."""
     console = _console()
-    lines = [[text_of(cell, missing=".") for cell in line] for line in (table.header, *table.rows)]
+    lines = [[text_of(value, missing=".") for value in line] for line in (table.header, *table.rows)]
     widths = [2 + max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     blocks = [list(range(labels))]
     for column in range(labels, len(widths)):
@@ -83,7 +83,7 @@ def show_result(instance: Instance, result: Result) -> None:
     if result.solution:
         print()
         tables = problem_of(instance).tables(instance, result.solution, result.breakdown or {})
-        small = [table for table in tables if len(table.header) * len(table.rows) <= MOST_PLAN_CELLS]
+        small = [table for table in tables if len(table.header) * len(table.rows) <= MOST_PLAN_VALUES]
         for table in small:
             show_table(table)
         if len(small) < len(tables):

@@ -12,7 +12,7 @@ from instances.errors import InputError
 from opt.cli.options import ProblemOption, SetOption, TimeLimitOption, assignments
 
 if TYPE_CHECKING:
-    from opt.result import Result
+    from opt.core.result import Result
     from opt.study.design import Trial
 
 MOST_ROWS = 100  # of a table that is printed
@@ -84,11 +84,11 @@ def report(
     print(f"\n{contents.name}: {heading(contents)}")
     for comparison in compared:
         show_text(f"\n{comparison.problem}: {verdict(comparison.ranking)}\n")
-        for sheet in comparison.printed():
-            print(f"{sheet.title}\n")
-            show_table(sheet._replace(rows=sheet.rows[:MOST_ROWS]).as_text(), labels=sheet.labels)
-            if len(sheet.rows) > MOST_ROWS:
-                print(f"and {len(sheet.rows) - MOST_ROWS:,} more rows\n")
+        for exhibit in comparison.printed():
+            print(f"{exhibit.title}\n")
+            show_table(exhibit._replace(rows=exhibit.rows[:MOST_ROWS]).as_text(), labels=exhibit.labels)
+            if len(exhibit.rows) > MOST_ROWS:
+                print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
         if comparison.paper:
             show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
         for line in comparison.scores.contradictions:

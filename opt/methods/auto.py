@@ -7,13 +7,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from formulations.base import Formulation
-from opt.ledger import Ledger
-from opt.methods.base import Method
+from opt.core.ledger import Ledger
+from opt.core.method import Method
+from opt.core.problem import Problem
 from opt.methods.exact import Milp, SolverParams, prepare_milp
 from opt.methods.fixing import Neighbourhood, fix_and_optimise
 from opt.methods.sliced import Sliced
 from opt.milp.program import SolverError
-from opt.problems.base import Problem
 
 NONZEROS_A_SECOND = 100_000  # of the MILP's share: with more, building it would take much of that
 MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and HiGHS

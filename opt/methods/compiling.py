@@ -1,27 +1,27 @@
 """Telling the user why a first run is slow to begin."""
 
 import logging
-from contextlib import AbstractContextManager
-
-from numba.core import event
+import sys
+from contextlib import AbstractContextManager, nullcontext
 
 log = logging.getLogger("lotbench")
 
 
 def announcing_compilation(what: str) -> AbstractContextManager[object]:
-    return event.install_listener("numba:compile", _Announcer(what))
+    """Say once that compilation has begun. numba raises the event only when its cache misses."""
+    if "numba" not in sys.modules:  # no kernel has been imported, so none can be compiled
+        return nullcontext()
+    from numba.core import event
 
+    class Announcer(event.Listener):
+        announced = False
 
-class _Announcer(event.Listener):
-    """Says once that compilation has begun. numba raises the event only when its cache misses."""
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                log.warning(f"Compiling {what}. This happens once, and is not timed.")
+            self.announced = True
 
-    def __init__(self, what: str) -> None:
-        self.what, self.announced = what, False
+        def on_end(self, _: object) -> None:
+            pass
 
-    def on_start(self, _: object) -> None:
-        if not self.announced:
-            log.warning(f"Compiling {self.what}. This happens once, and is not timed.")
-        self.announced = True
-
-    def on_end(self, _: object) -> None:
-        pass
+    return event.install_listener("numba:compile", Announcer())

@@ -9,10 +9,10 @@ from pydantic import ConfigDict, model_validator
 
 from instances.base import Solution
 from instances.records import Params
-from opt.ledger import Ledger, RefusedError
-from opt.methods.base import Method
-from opt.methods.sources import described
-from opt.result import MethodError
+from opt.core.ledger import Ledger, RefusedError
+from opt.core.method import Method
+from opt.core.result import MethodError
+from opt.system.sources import described
 
 Function = Callable[[Any, "Run"], Any]
 

@@ -8,12 +8,12 @@ from pydantic import Field
 from formulations.base import Model, Reader
 from instances.base import Solution
 from instances.records import Real
-from opt.ledger import Ledger
-from opt.methods.base import Method
+from opt.core.ledger import Ledger
+from opt.core.method import Method
+from opt.core.problem import Problem
 from opt.methods.exact import SolverParams, handover
 from opt.milp.adapter import SOLVERS, compile_model, solve_model
 from opt.milp.program import Event, Options
-from opt.problems.base import Problem
 
 
 class DeterministicParams(SolverParams):
@@ -28,7 +28,7 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
     """
 
     def prepare(problem: Problem, params: DeterministicParams) -> None:
-        compile_model(build(problem.examples[0], params.utilisation_cap))
+        compile_model(build(problem.extras.examples[0], params.utilisation_cap))
         SOLVERS[params.solver].prepare()
 
     def run(ledger: Ledger, params: DeterministicParams) -> None:

@@ -9,14 +9,14 @@ from pydantic import Field, create_model
 from formulations.base import Formulation
 from instances.errors import InputError
 from instances.records import Params, Real, Whole
-from opt.ledger import Ledger, RefusedError
-from opt.methods.base import Method
+from opt.core.ledger import Ledger, RefusedError
+from opt.core.method import Method
+from opt.core.problem import Problem
 from opt.methods.compiling import announcing_compilation
 from opt.methods.sliced import Sliced
 from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
 from opt.milp.cbc import KILL_AFTER_SECONDS
 from opt.milp.program import Event, Options, SolverError
-from opt.problems.base import Problem
 
 SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
 
@@ -70,7 +70,7 @@ def handover(solver: str) -> float:
 def prepare_milp(problem: Problem, solver: str, formulation: Formulation) -> None:
     """Start the solver, and load whatever building a model needs."""
     with announcing_compilation(f"the {problem.name} MILP"):
-        compile_model(formulation.built(problem.examples[0]).model)
+        compile_model(formulation.built(problem.extras.examples[0]).model)
     SOLVERS[solver].prepare()
 
 

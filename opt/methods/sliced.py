@@ -4,17 +4,19 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from heuristics.base import Search, Standing, Task
 from instances.records import Params
-from opt.interrupts import deferred_interrupt
-from opt.ledger import Ledger
-from opt.methods.base import Method
+from opt.core.ledger import Ledger
+from opt.core.method import Method
+from opt.core.problem import Problem
 from opt.methods.compiling import announcing_compilation
-from opt.problems.base import Problem
+from opt.system.interrupts import deferred_interrupt
+
+if TYPE_CHECKING:
+    from heuristics.base import Search, Standing, Task
 
 SLICE_SECONDS = 0.005
 CHECKING_SHARE = 0.03  # of the time goes on checking incumbents for the trace
@@ -23,7 +25,7 @@ CHECKING_SHARE = 0.03  # of the time goes on checking incumbents for the trace
 @dataclass(frozen=True)
 class Sliced:
     summary: str
-    begin: Callable[[Task], Search]
+    begin: Callable[["Task"], "Search"]
     params: type[Params] = Params
     paper_seconds: float = math.inf  # for a paper whose stopping rule is a time limit
 
@@ -42,9 +44,9 @@ class Sliced:
     def prepare(self, problem: Problem) -> None:
         """Compile or load the kernels, by taking one step on a small instance. Load what the checker needs, too."""
         with announcing_compilation(f"{self.summary[0].lower()}{self.summary[1:]} ({problem.name})"):
-            search = self.begin(Task(problem.examples[0], self.params(), np.random.default_rng(0)))
+            search = self._begun(problem.extras.examples[0], self.params(), np.random.default_rng(0))
             search.advance(1, 1)
-            problem.checker(problem.examples[0], search.solution())
+            problem.checker(problem.extras.examples[0], search.solution())
 
     def run(self, ledger: Ledger, params: Any, seconds: float = math.inf, evaluations: float = math.inf) -> None:
         """Search from the ledger's incumbent, within its budget and within `seconds` and `evaluations`."""
@@ -53,12 +55,17 @@ class Sliced:
         deadline = min(ledger.deadline, time.monotonic() + seconds)
         if not ledger.proved:
             with deferred_interrupt() as pressed:
-                search = self.begin(Task(ledger.instance, params, ledger.rng, ledger.solution))
+                search = self._begun(ledger.instance, params, ledger.rng, ledger.solution)
                 _follow(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
                 ledger.statistics = getattr(search, "statistics", dict)()
 
+    def _begun(self, *task: Any) -> "Search":
+        from heuristics.base import Task  # not sooner, since files and checkers work where `heuristics` is shadowed
 
-def slices(advance: Callable[[int, int], Standing], seconds: float, allowed: float) -> Iterator[Standing]:
+        return self.begin(Task(*task))
+
+
+def slices(advance: Callable[[int, int], "Standing"], seconds: float, allowed: float) -> Iterator["Standing"]:
     """Advance a search until it is over or its budget is spent, always by at least one evaluation.
 
     Without a time limit the horizon is fixed, so the clock only cuts the slices and cannot change the answer.
@@ -77,7 +84,7 @@ def slices(advance: Callable[[int, int], Standing], seconds: float, allowed: flo
         size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(took, 1e-9))))
 
 
-def _follow(search: Search, ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
+def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
     """Offer the ledger the search's improvements, as often as checking them can be afforded, and always the last."""
     earlier, best, found_at, may_check_at = ledger.evaluations or 0, math.inf, None, 0.0
     for spent, value in slices(search.advance, deadline - time.monotonic(), allowed):

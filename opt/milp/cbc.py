@@ -17,8 +17,8 @@ from threading import Event as Flag
 
 import numpy as np
 
-from opt.interrupts import deferred_interrupt
 from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.system.interrupts import deferred_interrupt
 
 NAME = "CBC"
 NUDGE_AFTER_SECONDS = 0.1

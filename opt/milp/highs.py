@@ -14,8 +14,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from opt.child import Child, Reply
 from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.system.child import Child, Reply
 
 NAME = "HiGHS"
 KILL_AFTER_SECONDS = 0.25

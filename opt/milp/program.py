@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from opt.result import MethodError
+from opt.core.result import MethodError
 
 Vector = NDArray[np.float64]
 Ending = Literal["finished", "stopped", "infeasible"]

@@ -1,1 +1,9 @@
-"""One module a problem, holding its entry in the table."""
+"""The built-in problems, each in a folder with all that `opt` knows of it."""
+
+ENTRIES = {
+    "cyclic": "opt.problems.cyclic.entry:CYCLIC",
+    "freight": "opt.problems.freight.entry:FREIGHT",
+    "assembly": "opt.problems.assembly.entry:ASSEMBLY",
+    "arp-lots": "opt.problems.arp_lots.entry:ARP_LOTS",
+    "arp-plan": "opt.problems.arp_plan.entry:ARP_PLAN",
+}

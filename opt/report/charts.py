@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from opt.plots import COLOURS, study
-from opt.report import inference, metrics
-from opt.report.comparison import Chart, Comparison
+from opt.plots import COLOURS
+from opt.report import drawing, inference, metrics
+from opt.report.comparison import Comparison
+from opt.report.exhibits import Chart
 from opt.report.metrics import Reals
 from opt.report.ranking import Ranking
 
@@ -29,7 +30,7 @@ def overview(comparison: Comparison) -> Iterator[Chart]:
 
     def shares(name: str, title: str, label: str, least: float, table: pd.DataFrame, caption: str) -> Chart:
         values = {method: table[method].fillna(np.inf).to_numpy() for method in methods if method in table}
-        draw = partial(study.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
+        draw = partial(drawing.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
         return Chart(name, caption + which, draw)
 
     def profile(name: str, what: str, seconds: pd.Series) -> Chart:
@@ -40,11 +41,11 @@ def overview(comparison: Comparison) -> Iterator[Chart]:
         return shares(name, f"Performance profile: time to {what}", "Factor of the fastest", 1, ratios, caption)
 
     if len(traced := trials[trials["primal_integral"].notna()]):
-        seconds = np.geomspace(study.EARLIEST_SECONDS, max(traced["limit"].max(), 0.01), 120)
+        seconds = np.geomspace(drawing.EARLIEST_SECONDS, max(traced["limit"].max(), 0.01), 120)
         gaps = {m: _mean_gaps(traced[traced["method"] == m], seconds) for m in methods if m in set(traced["method"])}
         caption = "The mean primal gap of the incumbents, in which no solution counts as 100%. The floor stands for 0."
         yield Chart(
-            "convergence", caption + which, partial(study.plot_mean_gaps, seconds=seconds, gaps=gaps, methods=methods)
+            "convergence", caption + which, partial(drawing.plot_mean_gaps, seconds=seconds, gaps=gaps, methods=methods)
         )
         yield profile(
             "profile",
@@ -58,7 +59,7 @@ def overview(comparison: Comparison) -> Iterator[Chart]:
         "The share of instances whose final primal gap is at most this, with seeds averaged and a failure at 100%."
     )
     table = 100 * by_instance(trials["primal_gap"])
-    yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", study.SMALLEST_GAP, table, caption)
+    yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", drawing.SMALLEST_GAP, table, caption)
     yield from _intervals(ranking)
 
 
@@ -68,7 +69,7 @@ def tukey_chart(name: str, caption: str, label: str, panels: Mapping[str, Mappin
         for title, groups in panels.items()
     }
     caption += " Two means differ at the 5% level where their intervals do not overlap."
-    return Chart(name, caption, partial(study.plot_intervals, label=label, panels=intervals))
+    return Chart(name, caption, partial(drawing.plot_intervals, label=label, panels=intervals))
 
 
 def _intervals(ranking: Ranking) -> Iterator[Chart]:
@@ -102,4 +103,4 @@ def by_instance(comparison: Comparison) -> Iterator[Chart]:
         others = (method for method in ranked[len(COLOURS) :] if method in present)
         methods = [method if method in present else next(others, method) for method in ranked[: len(COLOURS)]]
         own = own[own["method"].isin(methods)]
-        yield Chart(f"instance-{place + 1}", "", partial(study.plot_convergence, trials=own, methods=methods))
+        yield Chart(f"instance-{place + 1}", "", partial(drawing.plot_convergence, trials=own, methods=methods))

@@ -1,34 +1,23 @@
 """All that a report says of one problem. Problems are kept apart, since their objectives share no unit."""
 
 import importlib
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from instances.errors import InputError
-from opt import registry
-from opt.files import load
+from opt.core.lookup import PROBLEMS
+from opt.files.documents import load
+from opt.library import registry
 from opt.report import metrics, summary
+from opt.report.exhibits import Exhibit
+from opt.report.papers import Reproduction
 from opt.report.ranking import Ranking, rank
 from opt.report.scoring import MEASURES, Scores, score
-from opt.report.sheets import Sheet
 from opt.study.store import COLUMNS, Contents
-from opt.table import PROBLEMS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from opt.papers import Reproduction
-
-
-class Chart(NamedTuple):
-    name: str  # for its files
-    caption: str
-    draw: Callable[["Figure"], None]
 
 
 @dataclass(frozen=True)
@@ -49,22 +38,22 @@ class Comparison:
         return list(dict.fromkeys([*(self.ranking.methods if self.ranking else ()), *self.trials["method"]]))
 
     @cached_property
-    def paper(self) -> "Reproduction | None":
-        if not self.contents.layout.get("paper_tables"):
+    def paper(self) -> Reproduction | None:
+        if not (self.contents.layout.get("paper_tables") and (module := PROBLEMS[self.problem].extras.paper)):
             return None
-        return importlib.import_module(PROBLEMS[self.problem].paper).reproduce(self.contents, self.trials)
+        return importlib.import_module(module).reproduce(self.contents, self.trials)
 
-    def printed(self) -> list[Sheet]:
+    def printed(self) -> list[Exhibit]:
         """For the terminal: the totals, and the paper's tables or else the table by instance."""
         totals = []
-        for sheet in self.sheets[:2]:
-            kept = [c for c, name in enumerate(sheet.header) if name not in ("Group", "Instances", "Excess integral")]
-            header, *rows = ([row[c] for c in kept] for row in (sheet.header, *sheet.rows[: len(self.methods)]))
-            totals.append(Sheet(sheet.name, sheet.title, list(map(str, header)), rows))
-        return [*totals, *(self.paper.sheets if self.paper else self.sheets[-1:])]
+        for exhibit in self.exhibits[:2]:
+            kept = [c for c, name in enumerate(exhibit.header) if name not in ("Group", "Instances", "Excess integral")]
+            header, *rows = ([row[c] for c in kept] for row in (exhibit.header, *exhibit.rows[: len(self.methods)]))
+            totals.append(Exhibit(exhibit.name, exhibit.title, list(map(str, header)), rows))
+        return [*totals, *(self.paper.exhibits if self.paper else self.exhibits[-1:])]
 
     @cached_property
-    def sheets(self) -> list[Sheet]:
+    def exhibits(self) -> list[Exhibit]:
         order = {method: place for place, method in enumerate(self.methods)}
         trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
         tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()

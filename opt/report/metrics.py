@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opt.result import OPTIMAL_GAP
+from opt.core.result import OPTIMAL_GAP
 
 Reals = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from opt.cells import significant
+from opt.core.result import OPTIMAL_GAP
+from opt.core.tables import significant
 from opt.report import inference
 from opt.report.inference import FEWEST_INSTANCES, LEVEL, Pair
-from opt.result import OPTIMAL_GAP
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opt.ledger import DEFAULT_SECONDS, ROUNDING
-from opt.registry import Known
+from opt.core.budget import DEFAULT_SECONDS
+from opt.core.ledger import ROUNDING
+from opt.core.result import OPTIMAL_GAP, number, relative_gap
+from opt.library.registry import Known
+from opt.methods.offered import OTHER_SOLVERS
 from opt.report import metrics
-from opt.result import OPTIMAL_GAP, number, relative_gap
-from opt.table import OTHER_SOLVERS
 
 PROVED, BEST_KNOWN, BEST_HERE = "proved", "best known", "best in this study"
 MEASURES = ["reference", "reference_kind", "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"]

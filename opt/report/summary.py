@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from opt.cells import Cell, amount, rounded
+from opt.core.tables import Value, amount, rounded
 from opt.report import metrics
+from opt.report.exhibits import Exhibit
 from opt.report.inference import FEWEST_INSTANCES
 from opt.report.ranking import Ranking
-from opt.report.sheets import Sheet
 
 ALL = "All"
 MOST_COLUMNS = 12  # of methods, in the table by instance
@@ -28,7 +28,7 @@ EFFORT = (
 )
 
 
-def quality(trials: pd.DataFrame, sense: int) -> Sheet:
+def quality(trials: pd.DataFrame, sense: int) -> Exhibit:
     values = trials.assign(signed=sense * trials["value"]).groupby(["group", "method", "instance"], sort=False)
     each = values.agg(
         trials=("seed", "size"),
@@ -40,8 +40,8 @@ def quality(trials: pd.DataFrame, sense: int) -> Sheet:
         **{name: (name, "mean") for name in ("excess", "rpd", "primal_gap")},
     ).reset_index()
 
-    def row(own: pd.DataFrame) -> list[Cell]:
-        counts: list[Cell] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed"))]
+    def row(own: pd.DataFrame) -> list[Value]:
+        counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed"))]
         solved = own[: 0 if (own["mean"].isna() & (own["failed"] > 0)).any() else None]
         objectives = (rounded(value, amount) for value in (solved["mean"].mean(), sense * solved["least"].mean() + 0.0))
         rest = solved["spread"].mean(), own["excess"].mean(), own["rpd"].mean(), 100 * own["primal_gap"].mean()
@@ -51,14 +51,14 @@ def quality(trials: pd.DataFrame, sense: int) -> Sheet:
     return _by_group("quality", "Quality", [*header, "Primal gap %"], each, row, QUALITY)
 
 
-def effort(trials: pd.DataFrame, shift: float) -> Sheet:
+def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
     is_traced = trials["primal_integral"].notna()
     trials = trials.assign(
         run=trials["seconds"].mask(trials["failed"], trials["limit"]).clip(upper=trials["limit"]),
         to_best=trials["seconds_to_best"].fillna(trials["limit"]).clip(upper=trials["limit"]).where(is_traced),
     )
 
-    def row(own: pd.DataFrame) -> list[Cell]:
+    def row(own: pd.DataFrame) -> list[Value]:
         proved, gaps = int(own["status"].isin(["optimal", "infeasible"]).sum()), own["gap"].dropna()
         times = (own[name].dropna() for name in ("run", "to_best"))
         means = [metrics.shifted_geometric_mean(each, shift) if len(each) else None for each in times]
@@ -70,20 +70,20 @@ def effort(trials: pd.DataFrame, shift: float) -> Sheet:
 
 
 def _by_group(
-    name: str, title: str, header: list[str], data: pd.DataFrame, row: Callable[[pd.DataFrame], list[Cell]], note: str
-) -> Sheet:
+    name: str, title: str, header: list[str], data: pd.DataFrame, row: Callable[[pd.DataFrame], list[Value]], note: str
+) -> Exhibit:
     parts = [(ALL, data), *(data.groupby("group", sort=False) if data["group"].nunique() > 1 else ())]
     rows = [[group, method, *row(own)] for group, part in parts for method, own in part.groupby("method", sort=False)]
-    return Sheet(name, title, ["Group", "Method", *header], rows, note, labels=2)
+    return Exhibit(name, title, ["Group", "Method", *header], rows, note, labels=2)
 
 
-def by_instance(trials: pd.DataFrame, methods: list[str]) -> Sheet:
-    cells = trials.groupby(["instance", "method"]).agg(
+def by_instance(trials: pd.DataFrame, methods: list[str]) -> Exhibit:
+    pairs = trials.groupby(["instance", "method"]).agg(
         mean=("value", "mean"), failed=("failed", "sum"), status=("status", "first")
     )
-    found = dict(zip(cells.index, cells.itertuples(index=False), strict=True))
+    found = dict(zip(pairs.index, pairs.itertuples(index=False), strict=True))
 
-    def cell(instance: str, method: str) -> Cell:
+    def outcome_of(instance: str, method: str) -> Value:
         if (instance, method) not in found:
             return None
         mean, failed, status = found[instance, method]
@@ -91,7 +91,7 @@ def by_instance(trials: pd.DataFrame, methods: list[str]) -> Sheet:
 
     shown = methods[:MOST_COLUMNS]
     rows = [
-        [name, kind if isinstance(kind, str) else None, rounded(value, amount), *(cell(name, m) for m in shown)]
+        [name, kind if isinstance(kind, str) else None, rounded(value, amount), *(outcome_of(name, m) for m in shown)]
         for name, kind, value in trials[["instance", "reference_kind", "reference"]]
         .drop_duplicates("instance")
         .to_numpy()
@@ -99,12 +99,12 @@ def by_instance(trials: pd.DataFrame, methods: list[str]) -> Sheet:
     note = "Each method's mean objective over its seeds." + f" These are the first {len(shown)} methods." * (
         shown != methods
     )
-    return Sheet(
+    return Exhibit(
         "instances", "By instance", ["Instance", "The reference is", "Reference", *shown], rows, note, labels=2
     )
 
 
-def tests(ranking: Ranking) -> Iterator[Sheet]:
+def tests(ranking: Ranking) -> Iterator[Exhibit]:
     count, methods = len(ranking.losses), ranking.methods
     if count < FEWEST_INSTANCES:
         outcome = f"There are too few instances for a test, which needs {FEWEST_INSTANCES}."
@@ -113,12 +113,12 @@ def tests(ranking: Ranking) -> Iterator[Sheet]:
     else:
         outcome = f"Friedman's test that all methods are alike: p = {ranking.friedman:.2g}."
     note = f"Instances ranked: {count}, with seeds averaged first. A failure ranks below any solution. {outcome}"
-    rows: list[list[Cell]] = [
+    rows: list[list[Value]] = [
         [m, rounded(ranking.ranks[m], ".2f"), rounded(ranking.losses[m].mean()), int(ranking.failures[m])]
         for m in methods
     ]
     measure = "Mean RPD %" if ranking.measure == "rpd" else "Mean excess"
-    yield Sheet("ranking", "Ranking", ["Method", "Mean rank", measure, "Failed"], rows, note)
+    yield Exhibit("ranking", "Ranking", ["Method", "Mean rank", measure, "Failed"], rows, note)
     rows = [
         [
             methods[p.first],
@@ -133,4 +133,4 @@ def tests(ranking: Ranking) -> Iterator[Sheet]:
     ]
     note = f"Two-sided Wilcoxon signed-rank tests on {ranking.measure_name}, with Holm's correction over all pairs."
     header = ["Method", "Against", "Better", "Tied", "Worse", "p", "Corrected p"]
-    yield Sheet("pairs", "Pairs of methods", header, rows, outcome if count < FEWEST_INSTANCES else note, labels=2)
+    yield Exhibit("pairs", "Pairs of methods", header, rows, outcome if count < FEWEST_INSTANCES else note, labels=2)

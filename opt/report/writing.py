@@ -9,14 +9,14 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
-from opt.cells import text_of
-from opt.disk import write_bytes, write_text
+from opt.core.tables import text_of
 from opt.plots import new_figure
 from opt.report import charts
-from opt.report.comparison import Chart, Comparison, trial_table
+from opt.report.comparison import Comparison, trial_table
+from opt.report.exhibits import FORMATS, Chart, Exhibit, as_plain_text
 from opt.report.ranking import verdict
-from opt.report.sheets import FORMATS, Sheet, as_plain_text
 from opt.study.store import Contents
+from opt.system.disk import write_bytes, write_text
 
 MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed
 MOST_ROWS = 1000  # of a table on the page
@@ -32,7 +32,7 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
     sections = [_section(comparison, folder, made, figures) for comparison in compared]
     _remove_outdated(folder, made)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["cell"] = text_of
+    environment.filters["text_of"] = text_of
     template = environment.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
     trials = contents.trials
     page = template.render(
@@ -63,11 +63,11 @@ def heading(contents: Contents) -> str:
 
 
 def _section(comparison: Comparison, folder: Path, made: list[str], figures: bool) -> dict[str, Any]:
-    def written(sheet: Sheet) -> Sheet:
+    def written(exhibit: Exhibit) -> Exhibit:
         for suffix, render in FORMATS.items():
-            made.append(f"tables/{comparison.problem}-{sheet.name}{suffix}")
-            write_text(folder / made[-1], render(sheet))
-        return sheet
+            made.append(f"tables/{comparison.problem}-{exhibit.name}{suffix}")
+            write_text(folder / made[-1], render(exhibit))
+        return exhibit
 
     def drawn(chart: Chart) -> tuple[Chart, str]:
         """With its SVG in base64. Inside an <img>, nothing in it can run."""
@@ -80,10 +80,10 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
     paper = comparison.paper
     return {
         "comparison": comparison,
-        "paper_sheets": list(map(written, paper.sheets if paper else ())),
+        "paper_exhibits": list(map(written, paper.exhibits if paper else ())),
         "paper_charts": list(map(drawn, paper.charts if paper and figures else ())),
         "verdict": verdict(comparison.ranking),
-        "sheets": list(map(written, comparison.sheets)),
+        "exhibits": list(map(written, comparison.exhibits)),
         "overview": list(map(drawn, charts.overview(comparison) if figures else ())),
         "instances": list(map(drawn, charts.by_instance(comparison) if figures else ())),
     }

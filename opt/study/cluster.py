@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from instances.errors import InputError
-from opt.result import Result
+from opt.core.result import Result
 from opt.study import machine
 from opt.study.supervisor import Finished, Order, Supervisor
 

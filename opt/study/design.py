@@ -16,24 +16,25 @@ import cloudpickle
 from instances.base import Instance
 from instances.errors import InputError, choose, located, unknown
 from instances.records import require_distinct
-from opt.files import load
-from opt.ledger import Budget, Settings
+from opt.core.budget import Budget, Settings
+from opt.core.lookup import PROBLEMS, example
+from opt.files.documents import load
 from opt.methods.custom import Function
-from opt.methods.sources import Source, read_source
-from opt.solving import choose_method
+from opt.methods.offered import has_method
+from opt.solving.choice import choose_method
 from opt.study.request import (
-    BUNDLED,
     MOST_TRIALS,
     MethodEntry,
     Request,
     SourceEntry,
     SuiteEntry,
+    bundled_studies,
     instance_entry,
     joined,
     points,
     read_request,
 )
-from opt.table import EXAMPLES, OTHER_SOLVERS, PROBLEMS
+from opt.system.sources import Source, read_source
 
 
 class Case(NamedTuple):
@@ -78,7 +79,7 @@ def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> D
     """From a TOML file or a bundled name. `changes` replaces fields of the study, and `loading` goes to `load`."""
     path = Path(source)
     if not path.is_file() and not path.suffix:
-        path = choose("bundled study", source, BUNDLED)
+        path = choose("bundled study", source, bundled_studies())
     with located(source):
         return lay_out(read_request(path, changes), path.parent, **loading)
 
@@ -128,7 +129,7 @@ def _sources(entry: SourceEntry | SuiteEntry, folder: Path) -> Iterator[tuple[An
         with located("instances"):
             drawn = entry.drawn()
         yield from ((instance, entry.suite, size.model_dump()) for size, instance in drawn)
-    elif not isinstance(source := entry.source, str) or (source in EXAMPLES and not (folder / source).exists()):
+    elif not isinstance(source := entry.source, str) or (example(source) and not (folder / source).exists()):
         yield source, None, {}
     elif (folder / source).exists() or not glob.has_magic(source):
         yield folder / source, None, {}
@@ -164,17 +165,12 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Ent
             except InputError as error:
                 refusals[problem] = error
         if not fits:
-            raise next((e for p, e in refusals.items() if _has(p, method)), refusals[problems[0]])
+            raise next((e for p, e in refusals.items() if has_method(PROBLEMS[p], method)), refusals[problems[0]])
         label = joined(entry.label or (entry.name if source else next(iter(fits.values())).name), point)
         for problem, refusal in refusals.items():
-            reason = refusal if _has(problem, method) else "it is not one of that problem's methods"
+            reason = refusal if has_method(PROBLEMS[problem], method) else "it is not one of that problem's methods"
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
         yield _Entrant(entry, label, method, params, budget, identity, list(fits))
-
-
-def _has(problem: str, method: object) -> bool:
-    entry = PROBLEMS[problem]
-    return method in tuple(entry.built_in_methods) or (method in OTHER_SOLVERS and bool(entry.formulations()))
 
 
 def _shortened(study: Budget, own: Budget) -> Budget:

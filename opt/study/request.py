@@ -11,11 +11,11 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from instances.errors import InputError, shown
 from instances.records import Name, Real, Record, Seed, require_distinct
-from opt.disk import read_text, require_shallow
-from opt.ledger import Budget
-from opt.table import Sample
+from opt.core.budget import Budget
+from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.library.suites import Sample
+from opt.system.disk import read_text, require_shallow
 
-BUNDLED = {path.stem: path for path in sorted((Path(__file__).parent / "bundled").glob("*.toml"))}
 MOST_TRIALS = 1_000_000
 
 
@@ -74,6 +74,13 @@ class Request(Budget):
         if not isinstance(methods, list | tuple):
             return methods
         return [method if isinstance(method, Mapping) else {"name": method} for method in methods]
+
+
+def bundled_studies() -> dict[str, Path]:
+    """Each problem's are in its own folder, and those that span problems are beside the folders."""
+    own = [folder for name in BUILT_IN if (folder := PROBLEMS[name].extras.folder)]
+    paths = {path for folder in own for each in (folder, folder.parent) for path in each.glob("studies/*.toml")}
+    return {path.stem: path for path in sorted(paths, key=lambda path: path.stem)}
 
 
 def read_request(path: Path, changes: Mapping[str, object]) -> Request:

@@ -4,79 +4,27 @@ import heapq
 import pickle
 import sys
 import sysconfig
-import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
 from instances.errors import InputError, shown
-from opt.files import InstanceSource, PathLike
+from opt.core.result import Result
 from opt.methods.custom import Function
-from opt.methods.sources import callers_import_path
-from opt.result import Result
-from opt.solving import name_of
+from opt.solving.choice import name_of
 from opt.study import machine, store
 from opt.study.cluster import Cluster
-from opt.study.design import Design, Trial, lay_out
+from opt.study.design import Design, Trial
 from opt.study.pool import Pool
-from opt.study.request import Request
 from opt.study.supervisor import Order
 from opt.study.worker import Job
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from opt.system.sources import callers_import_path
 
 Announce = Callable[[list[Trial], int], None]  # (the trials to run, how many at a time)
 Progress = Callable[[int, int, Trial, Result], None]  # (trials finished, trials in all, the latest and its result)
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """A finished study. `table` has a row a trial, with the columns of results.csv."""
-
-    name: str
-    table: "DataFrame"
-
-
-def compare(
-    instances: Iterable[InstanceSource],
-    methods: Sequence[str | Function | Mapping[str, Any]],
-    *,
-    time_limit: float | None = None,
-    max_evaluations: int | None = None,
-    seeds: Iterable[int] = (1,),
-    workers: int | None = None,
-    output: PathLike | None = None,
-    grid: Mapping[str, Sequence[object]] | None = None,
-    memory_limit: float | None = None,
-    scheduler: str | None = None,
-) -> Study:
-    """Run every method on every instance with every seed, under one budget.
-
-    Instances and methods are what `solve` takes, or dicts with the fields of a study file's entries. `grid` gives
-    values for instance fields. Trials run in `workers` processes, by default one a core, or on the Dask `scheduler`,
-    each within `memory_limit` MB. With `output`, that folder keeps the trials and the report, and a second call does
-    only what is new.
-    """
-    from opt.report.comparison import comparisons, trial_table
-    from opt.report.writing import write_report
-
-    name = Path(output).resolve().name or "study" if output else "study"
-    limits = {"time_limit": time_limit, "max_evaluations": max_evaluations, "memory_limit": memory_limit}
-    asked = {"name": name, "instances": instances, "methods": methods, "seeds": seeds, "grid": grid or {}}
-    design = lay_out(Request.parse(asked | limits), Path())
-    with tempfile.TemporaryDirectory(prefix="lotbench-") as scratch:
-        folder = Path(output or scratch)
-        run_study(design, folder, workers, scheduler)
-        contents = store.read_contents(folder)
-        compared = comparisons(contents)
-    if output:
-        write_report(contents, compared)
-    return Study(name, trial_table(contents, compared))
 
 
 def run_study(

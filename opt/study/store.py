@@ -13,7 +13,7 @@ import filelock
 import numpy as np
 
 from instances.errors import InputError
-from opt.result import Result
+from opt.core.result import Result
 from opt.study.design import Design, Trial
 
 if TYPE_CHECKING:

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from opt.child import Child, descendants
-from opt.ledger import Ledger
-from opt.result import Result, Status
+from opt.core.ledger import Ledger
+from opt.core.lookup import problem_of
+from opt.core.result import Result, Status
 from opt.study import machine
 from opt.study.design import Trial
 from opt.study.worker import Clock, Ended, Job, Progress, work
-from opt.table import problem_of
+from opt.system.child import Child, descendants
 
 KILL_AFTER_SECONDS, KILL_AFTER_SHARE = 1.0, 0.01  # past the limit, for checking and sending the last solution
 PREPARING_SECONDS = 900.0

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import psutil
 
 from instances.base import Instance
-from opt.child import OWN_MARK, Reply, kill_marked
-from opt.ledger import Budget, Incumbent, Ledger
-from opt.problems.base import Problem
-from opt.result import Result, TracePoint
-from opt.solving import choose_method, execute
-from opt.table import problem_of
+from opt.core.budget import Budget
+from opt.core.ledger import Incumbent, Ledger
+from opt.core.lookup import problem_of
+from opt.core.problem import Problem
+from opt.core.result import Result, TracePoint
+from opt.solving.choice import choose_method
+from opt.solving.running import execute
+from opt.system.child import OWN_MARK, Reply, kill_marked
 
 
 class Job(NamedTuple):

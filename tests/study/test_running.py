@@ -11,7 +11,7 @@ import pytest
 import opt
 from opt.study.design import read_design
 from opt.study.running import run_study
-from tests.cyclic.cases import TABLE_2
+from tests.problems.cyclic.cases import TABLE_2
 from tests.processes import start_interruptible, wait_for_line
 
 STUDY = """

@@ -1,0 +1,27 @@
+"""How long a run may take, and its seed."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from instances.records import Real, Record, Seed, Whole
+
+DEFAULT_SECONDS = 10.0
+
+
+class Budget(Record):
+    time_limit: Annotated[Real, Field(gt=0, le=1e9)] | None = None
+    max_evaluations: Annotated[Whole, Field(ge=1, le=10**18)] | None = None
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.time_limit or self.max_evaluations)
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (math.inf if self.max_evaluations else DEFAULT_SECONDS)
+
+
+class Settings(Budget):
+    seed: Seed = 1

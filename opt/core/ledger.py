@@ -1,0 +1,185 @@
+"""The record of one run: its clock, its checked incumbent, its bounds and its trace."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instances.base import Instance, Solution, Verdict
+from instances.errors import InputError
+from opt.core.budget import DEFAULT_SECONDS, Budget
+from opt.core.problem import Problem
+from opt.core.result import OPTIMAL_GAP, Result, Status, TracePoint, number, relative_gap
+
+GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
+ROUNDING = 1e-9
+
+Watcher = Callable[[TracePoint], None]
+
+
+class RefusedError(Exception):
+    """The checker refused a method's solution."""
+
+
+class Incumbent(NamedTuple):
+    objective: float
+    solution: Solution
+    verdict: Verdict
+
+
+class Ledger:
+    """Methods propose and the ledger has the checker score. The clock starts when it is made.
+
+    Times passed in are readings of `time.monotonic`, so that the time taken to check a solution does not make it late.
+    """
+
+    def __init__(
+        self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
+    ) -> None:
+        self.problem, self.instance, self.budget, self.seed = problem, instance, budget, seed
+        self.sense, self.ideal = problem.sense, problem.extras.ideal
+        self.rng = np.random.default_rng(seed)
+        self.best: Incumbent | None = None
+        self.bound: float | None = None
+        self.evaluations: int | None = None
+        self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
+        self._watch = watch
+        self._points: list[TracePoint] = []
+        self._notes: list[str] = []
+        self.started = time.monotonic()
+        self.deadline = self.started + budget.seconds
+
+    def time_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    def in_time(self, at: float) -> bool:
+        return at <= self.deadline + GRACE_SECONDS
+
+    def require_time_limit(self) -> None:
+        """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
+        if self.deadline == math.inf:
+            self.deadline = self.started + DEFAULT_SECONDS
+            self.note(f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s.")
+
+    def evaluations_left(self) -> float:
+        return (self.budget.max_evaluations or math.inf) - (self.evaluations or 0)
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.best.solution if self.best else None
+
+    @property
+    def proved(self) -> bool:
+        return self.within(OPTIMAL_GAP)
+
+    def within(self, gap: float) -> bool:
+        """Whether the incumbent is proved to be within `gap` of the optimum."""
+        if not self.best or self.bound is None:
+            return False
+        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
+
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
+    def offer(self, proposal: object, at: float | None = None) -> None:
+        """Keep a solution if it is in time and the best so far. Raise `RefusedError` if it breaks a rule."""
+        at = at or time.monotonic()
+        try:
+            solution = self.problem.solution_for(self.instance, proposal)
+            verdict = self.problem.checker(self.instance, solution)
+        except InputError as error:
+            raise RefusedError(f"The solution is malformed: {error}") from None
+        if verdict.objective is None:
+            raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
+        if self.best and not self._beats(verdict.objective, self.best.objective):
+            return
+        if not self.in_time(at):
+            self.note(f"A solution of {number(verdict.objective)} came after the time limit, and does not count.")
+            return
+        self.best = Incumbent(verdict.objective, solution, verdict)
+        self._record(at, objective=verdict.objective)
+        if verdict.objective == self.ideal:
+            self.tighten(verdict.objective, at)
+
+    def claim(self, objective: float, at: float) -> None:
+        """Trace a solver's own score of an incumbent that it does not hand over."""
+        if self.in_time(at):
+            self._record(at, objective=objective)
+
+    def tighten(self, bound: float, at: float) -> None:
+        if self.ideal is not None and self._beats(bound, self.ideal):
+            bound = self.ideal
+        if self.in_time(at) and (self.bound is None or self._beats(self.bound, bound)):
+            self.bound = bound + 0.0  # never -0.0
+            self._record(at, bound=self.bound)
+
+    def restore(self, point: TracePoint, best: Incumbent | None) -> None:
+        """Take over a point of another process's ledger, with the incumbent that it checked for it, if any."""
+        self._points.append(point)
+        self.best = best or self.best
+        self.bound = self.bound if point.bound is None else point.bound
+
+    def result(self, method: str, failure: Status | None = None) -> Result:
+        """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
+        seconds, best = time.monotonic() - self.started, None if failure == "invalid" else self.best
+        if failure:
+            self.bound = None
+        self._reconcile_bound()
+        for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
+            self.note(warning)
+        return Result(
+            status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
+            objective=best.objective if best else None,
+            bound=self.bound,
+            gap=relative_gap(best.objective, self.bound) if best and self.bound is not None else None,
+            seconds=seconds,
+            evaluations=self.evaluations,
+            method=method,
+            seed=self.seed,
+            solution=best.solution if best else None,
+            breakdown=self._breakdown(best) if best else None,
+            message=" ".join(self._notes),
+            trace=() if failure == "invalid" else self._trace(),
+        )
+
+    def _breakdown(self, best: Incumbent) -> dict[str, Any]:
+        return (best.verdict.breakdown or {}) | ({"statistics": self.statistics} if self.statistics else {})
+
+    def _beats(self, a: float, b: float) -> bool:
+        return self.sense * a < self.sense * b
+
+    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
+        self._points.append(TracePoint(max(0.0, at - self.started), objective, bound))
+        if self._watch:
+            self._watch(self._points[-1])
+
+    def _reconcile_bound(self) -> None:
+        """A bound that passes a checked solution is rounding if by little, and otherwise false."""
+        if not self.best or self.bound is None:
+            return
+        objective = self.best.objective
+        gap, passes = relative_gap(objective, self.bound), self._beats(objective, self.bound)
+        if gap <= ROUNDING or (passes and gap <= OPTIMAL_GAP) or objective == self.ideal:
+            self.bound = objective
+        elif passes:
+            self.note(f"The solver's bound of {number(self.bound)} is beaten by a checked solution, and is ignored.")
+            self.bound = None
+
+    def _trace(self) -> tuple[TracePoint, ...]:
+        """Improvements only, ending at the result's own figures. No claim may beat what the checker confirmed."""
+        trace = [TracePoint(0.0, None, None)]
+        for point in sorted(self._points, key=lambda point: point.seconds):
+            objective, bound = trace[-1].objective, trace[-1].bound
+            if point.objective is not None and self.best and not self._beats(point.objective, self.best.objective):
+                objective = (
+                    point.objective if objective is None or self._beats(point.objective, objective) else objective
+                )
+            if point.bound is not None and self.bound is not None:
+                final = relative_gap(point.bound, self.bound) <= ROUNDING or self._beats(self.bound, point.bound)
+                bound = self.bound if final else point.bound
+            if (objective, bound) != (trace[-1].objective, trace[-1].bound):
+                trace.append(TracePoint(point.seconds, objective, bound))
+        return tuple(trace[1:])

@@ -1,0 +1,18 @@
+"""A method's entry in the table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from instances.records import Params
+from opt.core.ledger import Ledger
+from opt.core.problem import Problem
+
+
+@dataclass(frozen=True)
+class Method:
+    summary: str
+    params: type[Params]
+    run: Callable[[Ledger, Any], None]  # (ledger, params): offer solutions and bounds to the ledger
+    prepare: Callable[[Problem, Any], None] = lambda problem, params: None  # imports and compilation, never timed
+    handover: Callable[[Any], float] = lambda params: 0.0  # seconds past the limit to write out what it found in time

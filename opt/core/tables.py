@@ -1,0 +1,59 @@
+"""Tables for people to read, whose numbers keep their full value for a spreadsheet."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, Self
+
+from opt.core.result import number
+
+
+class Rounded(float):
+    """A number that is printed as `text`."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> Self:
+        made = super().__new__(cls, value)
+        made.text = text
+        return made
+
+
+Value = str | float | None
+
+
+class Table(NamedTuple):
+    """Each row begins with its name."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[Value]]
+
+
+def significant(value: float) -> str:
+    """Three digits, or all those before the point."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def amount(value: float) -> str:
+    """An objective."""
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) >= 1 else f"{value:.3g}"
+
+
+def rounded(value: Any, style: Callable[[float], str] | str = significant) -> Rounded | None:
+    if value is None or math.isnan(value):
+        return None
+    return Rounded(value, format(value, style) if isinstance(style, str) else style(value))
+
+
+def row(name: str, values: Iterable[float | None], style: Callable[[float], str] | str) -> list[Value]:
+    return [name, *(rounded(value, style) for value in values)]
+
+
+def sparse_row(name: str, amounts: Iterable[float]) -> list[Value]:
+    """A zero is a dot, and amounts have at most two decimals unless they are below 1."""
+    return row(name, amounts, lambda units: number(shown) if (shown := round(units, 2 if units >= 1 else 6)) else ".")
+
+
+def text_of(value: Value, missing: str = "-") -> str:
+    if value is None:
+        return missing
+    return value if isinstance(value, str) else getattr(value, "text", None) or number(value)

@@ -1,0 +1,1 @@
+"""Instances, solutions and results, to and from files."""

@@ -1,0 +1,147 @@
+"""Instances, solutions and results, to and from files."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from instances.base import Instance, Solution
+from instances.errors import InputError, choose, located, shown, unknown
+from instances.overrides import overridden
+from instances.sheets.draft import finished, traced
+from opt.core.lookup import PROBLEMS, example, examples, problem_of
+from opt.core.result import Result
+from opt.files import spreadsheets
+from opt.system.disk import format_json, parse_json, read_text, require_writable, write_text
+
+PathLike = str | os.PathLike[str]
+InstanceSource = Instance | Mapping[str, Any] | PathLike
+SolutionSource = Solution | Result | Mapping[str, Any] | PathLike
+
+SOLUTION_SUFFIXES = ".json", ".xlsx", ".csv"
+
+log = logging.getLogger("lotbench")
+
+
+def load(
+    source: InstanceSource, *, problem: str | None = None, overrides: Mapping[str, object] | None = None
+) -> Instance:
+    """An instance from a file, a folder of CSV files, a bundled name, or a dict in the file format.
+
+    `problem` is for data that does not say. `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
+    """
+    if isinstance(source, str | os.PathLike):
+        with located(os.fspath(source)):
+            return _read_instance(Path(source), problem, overrides)
+    if isinstance(source, Instance) and not (problem or overrides):
+        return source
+    return _instance(source.to_dict() if isinstance(source, Instance) else source, problem, overrides)
+
+
+def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, object] | None) -> Instance:
+    if not os.path.exists(path):
+        if bundled := example(path.as_posix()):
+            return _instance(bundled.to_dict(), problem, overrides)
+        if not path.suffix:
+            raise InputError(f"no such file, and an {unknown('bundled instance', path.as_posix(), examples())}")
+    if spreadsheets.is_spreadsheet(path) or (path.suffix.lower() == ".txt" and _is_one_sheet(path, problem)):
+        return _from_spreadsheet(path, problem, overrides or {})
+    text, defaults = read_text(path), {"name": path.stem}
+    for entry in () if text.lstrip().startswith("{") else PROBLEMS.values():
+        if own := entry.extras.file_formats.get(path.suffix.lower()):
+            return _instance(defaults | {"problem": entry.name} | own.read(text), problem, overrides)
+    data = parse_json(text)
+    return _instance(defaults | data if isinstance(data, dict) else data, problem, overrides)
+
+
+def _is_one_sheet(path: Path, problem: str | None) -> bool:
+    """Excel's "Unicode text" is a .txt file."""
+    reads_one = problem is not None and problem in PROBLEMS and bool(PROBLEMS[problem].extras.read_sheet)
+    return reads_one and not read_text(path).lstrip().startswith("{")
+
+
+def _from_spreadsheet(path: Path, problem: str | None, overrides: Mapping[str, object]) -> Instance:
+    draft = spreadsheets.read_draft(path, problem)
+    data = {"name": path.resolve().stem} | finished(draft)
+    try:
+        return _instance(data, problem, overrides)
+    except InputError as error:
+        place, _, cause = str(error).partition(": ")
+        if place in overrides or (field := place.rpartition(".")[2]) in overrides:
+            raise  # no cell is at fault
+        advice = f". Add it, or give --set {field}=VALUE." * (cause == "this field is missing" and place.count(".") < 3)
+        raise InputError(f"{traced(error, draft)}{advice}") from None
+
+
+def _instance(data: object, problem: str | None, overrides: Mapping[str, object] | None) -> Instance:
+    if not isinstance(data, Mapping):
+        raise InputError(f"an instance should be an object with named fields, not {shown(data)}")
+    name = data.get("problem", problem)
+    if name is None:
+        raise InputError(
+            f'does not say which problem it is. Add a "problem" field or --problem: {", ".join(PROBLEMS)}.'
+        )
+    if problem not in (None, name):
+        raise InputError(f"is an instance of {shown(name)}, not of {shown(problem)}")
+    kind = choose("problem", name, PROBLEMS).instance_type
+    return kind.parse(overridden(kind, data, overrides) if overrides else data)
+
+
+def load_solution(instance: Instance, source: SolutionSource) -> Solution:
+    """A solution of `instance`, from itself, a result that holds it, or the file of either."""
+    if isinstance(source, str | os.PathLike):
+        if spreadsheets.is_spreadsheet(Path(source)):
+            return _solution(instance, spreadsheets.read_plan(Path(source), instance))
+        return _solution(instance, parse_json(read_text(Path(source))))
+    return _solution(instance, source)
+
+
+def _solution(instance: Instance, data: object) -> Solution:
+    if isinstance(data, Result):
+        data = data.solution
+    elif isinstance(data, Mapping):
+        data = data.get("solution", data)
+    if data is None:
+        raise InputError("holds no solution")
+    return problem_of(instance).solution_for(instance, data)
+
+
+def save(item: Instance | Solution | Result, path: PathLike, *, instance: InstanceSource | None = None) -> None:
+    """Write an instance, a solution or a result in the format that the path's suffix names, whole or not at all.
+
+    All three can be .json. An instance can also be .xlsx, a folder of CSV files (no suffix), or for cyclic the paper's
+    .txt. A solution or a result can also be .xlsx or .csv, for which it needs its `instance`.
+    """
+    if not isinstance(item, Instance | Solution | Result):
+        raise InputError(f"only an instance, a solution or a result can be saved, not {shown(item)}")
+    path = Path(path)
+    if isinstance(item, Instance):
+        _save_instance(item, path)
+        return
+    require_writable(path, SOLUTION_SUFFIXES)
+    if path.suffix.lower() == ".json":
+        write_text(path, format_json(item.to_dict()) + "\n")
+    elif instance is None:
+        raise InputError(f"{path}: a plan in a spreadsheet needs its instance's names. Pass `instance` too.")
+    else:
+        instance = load(instance)
+        spreadsheets.write_plan(instance, _solution(instance, item), item if isinstance(item, Result) else None, path)
+
+
+def _save_instance(item: Instance, path: Path) -> None:
+    formats = problem_of(item).extras.file_formats
+    if path.suffix.lower() == ".csv":
+        raise InputError(f"{path}: an instance is several tables. Name a folder for them, or an .xlsx file.")
+    if path.suffix:
+        require_writable(path, (".json", ".xlsx", *formats))
+    if path.suffix.lower() in ("", ".xlsx"):
+        spreadsheets.write_instance(item, path)
+    elif own := formats.get(path.suffix.lower()):
+        text = own.write(item)
+        kept, whole = type(item).parse({"name": item.name, **own.read(text)}).to_dict(), item.to_dict()
+        write_text(path, text)
+        if lost := [field for field in whole if whole[field] != kept.get(field)]:
+            log.warning(f"{path}: this format cannot hold all of {', '.join(lost)}. Keep the JSON too.")
+    else:
+        write_text(path, format_json(item.to_dict()) + "\n")

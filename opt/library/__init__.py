@@ -1,0 +1,1 @@
+"""The benchmark library: suites, best known values, and both as files."""

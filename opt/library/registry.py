@@ -1,0 +1,71 @@
+"""The best known solution and bound of each bundled instance, keyed by its content. No method may read them.
+
+A problem's folder has the values in `best-known.csv`, and the solutions by the same keys in `best-known.json.xz`.
+"""
+
+import csv
+import functools
+import hashlib
+import json
+import lzma
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instances.base import Instance
+from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.core.result import OPTIMAL_GAP, relative_gap
+
+VALUES, SOLUTIONS = "best-known.csv", "best-known.json.xz"
+
+
+class Known(NamedTuple):
+    objective: float
+    bound: float | None
+
+    @property
+    def is_proved(self) -> bool:
+        return self.bound is not None and relative_gap(self.objective, self.bound) <= OPTIMAL_GAP
+
+
+def key_of(instance: Instance) -> str:
+    """Its own name does not count, nor do fields at their defaults, so that a new optional field changes no key."""
+    content = instance.model_dump(mode="json", exclude={"name", "period_names"}, exclude_defaults=True)
+    return hashlib.sha256(json.dumps([instance.problem, content], sort_keys=True).encode()).hexdigest()[:24]
+
+
+def known(instance: Instance) -> Known | None:
+    return entries(instance.problem).get(key_of(instance))
+
+
+@functools.cache
+def entries(problem: str) -> dict[str, Known]:
+    if not (path := _stored(problem, VALUES)):
+        return {}
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {row["key"]: Known(float(row["objective"]), float(row["bound"]) if row["bound"] else None) for row in rows}
+
+
+@functools.cache
+def solutions(problem: str) -> dict[str, dict[str, Any]]:
+    return json.loads(lzma.decompress(path.read_bytes())) if (path := _stored(problem, SOLUTIONS)) else {}
+
+
+def _stored(problem: str, name: str) -> Path | None:
+    folder = PROBLEMS[problem].extras.folder if problem in BUILT_IN else None
+    return folder / name if folder and (folder / name).exists() else None
+
+
+def solu_text(instances: Iterable[Instance]) -> str:
+    """In MIPLIB's .solu format."""
+    lines = []
+    for instance in instances:
+        if not (entry := known(instance)):
+            lines.append(f"=unkn= {instance.name}")
+        elif entry.is_proved:
+            lines.append(f"=opt= {instance.name} {entry.objective!r}")
+        else:
+            lines.append(f"=best= {instance.name} {entry.objective!r}")
+            lines += [f"=bestdual= {instance.name} {entry.bound!r}"] * (entry.bound is not None)
+    return "\n".join(lines) + "\n"

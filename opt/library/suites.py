@@ -1,0 +1,45 @@
+"""Drawing instances from a suite, or from a problem's generator."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import Field
+
+from instances.base import Instance
+from instances.errors import choose, located
+from instances.records import Params, Record, Seed, Whole
+from instances.suites import Suite
+from opt.core.lookup import PROBLEMS
+
+
+def suites() -> dict[str, Suite]:
+    return {name: suite for problem in PROBLEMS.values() for name, suite in problem.extras.suites.items()}
+
+
+def generators() -> dict[str, Suite]:
+    return {name: problem.generator for name, problem in PROBLEMS.items() if problem.generator}
+
+
+class Sample(Record):
+    """Which instances to draw from a suite, or from a problem's generator."""
+
+    suite: str
+    seed: Seed = 1
+    count: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    params: dict[str, object] = Field(default_factory=dict)
+
+    def drawn(self) -> list[tuple[Params, Instance]]:
+        suite = choose("suite or problem", self.suite, suites() | generators())
+        with located(self.suite):
+            return list(suite.drawn(self.seed, self.count, self.params))
+
+
+def generate(
+    suite: str, *, seed: int = 1, count: int | None = None, params: Mapping[str, object] | None = None
+) -> list[Instance]:
+    """Draw a suite, or instances of any size from a problem's generator. The same arguments always give the same data.
+
+    `count` is the number in all, and a suite's sizes take turns. `params` gives a problem's size, or narrows a suite.
+    """
+    sample = Sample.parse({"suite": suite, "seed": seed, "count": count, "params": params or {}})
+    return [instance for _, instance in sample.drawn()]

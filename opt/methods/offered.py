@@ -1,0 +1,37 @@
+"""The methods that a problem has: its own, and those that follow from having a formulation."""
+
+import functools
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from opt.core.method import Method
+from opt.core.on_demand import OnDemand
+from opt.core.problem import Problem
+from opt.system.shadowing import require_unshadowed
+
+BUNDLED_SOLVERS = "highs", "cbc"
+OTHER_SOLVERS = "scip", "gurobi", "cplex"  # methods of every problem with a MILP, where they are installed
+
+
+@functools.cache
+def methods_of(problem: Problem) -> Mapping[str, Method]:
+    """All but the other solvers, which may be missing."""
+
+    def own(name: str) -> Method:
+        require_unshadowed("heuristics")
+        return problem.methods[name]
+
+    makers: dict[str, Callable[[], Method]] = {name: partial(own, name) for name in problem.methods}
+    for solver in BUNDLED_SOLVERS if problem.formulations else ():
+        makers.setdefault(solver, partial(_on_solver, solver, problem))
+    return OnDemand(makers)
+
+
+def has_method(problem: Problem, name: object) -> bool:
+    return name in tuple(methods_of(problem)) or (name in OTHER_SOLVERS and bool(problem.formulations))
+
+
+def _on_solver(solver: str, problem: Problem) -> Method:
+    from opt.methods.exact import exact
+
+    return exact(solver, problem.formulations, warm_starts={})

@@ -1,0 +1,1 @@
+"""All that `opt` knows of `arp-lots`."""

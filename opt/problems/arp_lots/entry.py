@@ -1,0 +1,63 @@
+"""The entry of ARP lot sizing."""
+
+from pathlib import Path
+from typing import Any
+
+from numpy.random import Generator
+
+from instances.arp_lots import checker, generator
+from instances.arp_lots.examples import EXAMPLES
+from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
+from instances.sheets.plans import Layout
+from opt.core.problem import Extras, Problem
+from opt.core.tables import Table, rounded
+from opt.problems.arp_lots.methods import METHODS
+from opt.problems.arp_lots.plot import plot_plan
+
+
+def probe(instance: ArpLotsInstance, samples: int, rng: Generator) -> Any:
+    from heuristics.arp_lots import convexity
+
+    return convexity.probe(instance, samples, rng)
+
+
+def tables(instance: ArpLotsInstance, solution: ArpLotsSolution, breakdown: dict[str, Any]) -> list[Table]:
+    products = zip(instance.products, solution.lots, breakdown["product_lead_time"], strict=True)
+    resources = zip(instance.resources, breakdown["utilisation"], breakdown["wait"], strict=True)
+    return [
+        Table(
+            ["Product", "Lot", "Lead time (h)"],
+            [[p.name, lot, rounded(hours, ".1f")] for p, lot, hours in products],
+        ),
+        Table(
+            ["Resource", "Utilisation", "Wait (h)"],
+            [[r.name, rounded(rho, ".1%"), rounded(wait, ".1f")] for r, rho, wait in resources if rho],
+        ),
+    ]
+
+
+def layout(instance: ArpLotsInstance) -> Layout:
+    return Layout(None, instance.row_names())
+
+
+ARP_LOTS = Problem(
+    name="arp-lots",
+    summary="Choose lot sizes in a network of queues, for the least lead time or cost",
+    instance_type=ArpLotsInstance,
+    solution_type=ArpLotsSolution,
+    checker=checker.check,
+    methods=METHODS,
+    generator=generator.ANY_SIZE,
+    plot=plot_plan,
+    extras=Extras(
+        why_infeasible=checker.why_infeasible,
+        ideal=0.0,
+        examples=EXAMPLES,
+        suites=generator.SUITES,
+        layout=layout,
+        tables=tables,
+        convexity_probe=probe,
+        folder=Path(__file__).parent,
+        paper="opt.problems.arp_lots.paper",
+    ),
+)

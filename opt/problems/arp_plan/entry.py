@@ -1,0 +1,84 @@
+"""The entry of ARP sales and operations planning."""
+
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from instances.arp_plan import capacity, checker, generator
+from instances.arp_plan.examples import EXAMPLES
+from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from instances.sheets.plans import Layout
+from opt.core.problem import Extras, Problem
+from opt.core.tables import Table, Value, row, sparse_row
+from opt.problems.arp_plan.methods import METHODS
+from opt.problems.arp_plan.plot import plot_plan
+
+
+def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict[str, Any]) -> list[Table]:
+    """The plan in the manner of the paper's Table 8."""
+    periods, money = instance.period_labels(instance.periods), breakdown["by_period"]
+    products = instance.products
+
+    def by_product(what: str, key: str, style: str) -> list[list[Value]]:
+        return [row(f"{p.name} {what}", values, style) for p, values in zip(products, breakdown[key], strict=True)]
+
+    accounts = [row(name.replace("_", " ").capitalize(), [*each, sum(each)], ",.0f") for name, each in money.items()]
+    accounts.append(row("Profit so far", [*accumulate(money["profit"]), None], ",.0f"))
+    volumes = [
+        sparse_row(f"{product.name} {what}", values)
+        for product, *own in zip(products, breakdown["volume"], breakdown["outsourced"], solution.lots, strict=True)
+        for what, values in zip(("demand", "volume", "of which bought", "lot"), (product.demand, *own), strict=True)
+        if any(values)
+    ]
+    service = by_product("lead time (h)", "lead_time", ".2f") + by_product("service level", "service_level", ".1%")
+    service += by_product(f"quote for {100 * instance.service_level:g}% (h)", "quoted_lead_time", ".0f")
+    names = instance.row_names()["shifts"]
+    hours = [
+        [name, *(f"{count:g}+{round(extra, 2):g}" for count, extra in zip(*own, strict=True))]
+        for name, *own in zip(names, solution.shifts, solution.overtime, strict=True)
+    ]
+    load = [row(name, rho, ".0%") for name, rho in zip(names, breakdown["utilisation"], strict=True)]
+    shares = [
+        row(label, (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)), ".3g")
+        for product, routing, made in zip(products, solution.routing, breakdown["volume"], strict=True)
+        for label, own in zip(product.route_labels, routing, strict=True)
+    ]
+    return [
+        Table(["Money", *periods, "Total"], accounts),
+        Table(["Units", *periods], volumes),
+        Table(["Service", *periods], service),
+        Table(["Shifts+overtime", *periods], hours),
+        Table(["Utilisation", *periods], load),
+        Table(["Route's share", *periods], shares),
+    ]
+
+
+def layout(instance: ArpPlanInstance) -> Layout:
+    """A column of `timing` is the period in which the units are due."""
+    periods, products = instance.period_labels(instance.periods), instance.products
+    made = periods if len(set(periods)) == len(periods) else range(1, len(periods) + 1)
+    timing = [[f"{product.name}, made in {period}" for period in made] for product in products]
+    routing = [product.route_labels for product in products]
+    return Layout(periods, {**instance.row_names(), "timing": timing, "routing": routing})
+
+
+ARP_PLAN = Problem(
+    name="arp-plan",
+    summary="Plan volumes, routes, shifts and lots over several periods in a network of queues, for the most profit",
+    instance_type=ArpPlanInstance,
+    solution_type=ArpPlanSolution,
+    checker=checker.check,
+    maximise=True,
+    methods=METHODS,
+    generator=generator.ANY_SIZE,
+    plot=plot_plan,
+    extras=Extras(
+        why_infeasible=capacity.why_infeasible,
+        examples=EXAMPLES,
+        suites=generator.SUITES,
+        layout=layout,
+        tables=tables,
+        folder=Path(__file__).parent,
+        paper="opt.problems.arp_plan.paper",
+    ),
+)

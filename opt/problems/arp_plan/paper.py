@@ -1,0 +1,151 @@
+"""The ARP planning paper's base case, scenarios, and Tables 3 and 4, on its own data."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opt.core.tables import Value, rounded
+from opt.report.exhibits import Exhibit
+from opt.report.papers import HERE, PUBLISHED, Finding, Reproduction, factor, published, unpacked
+from opt.study.store import Contents
+
+WHOLE = ",.0f"
+MODES = {  # Table 4: the lot sizing and the method, with the published profit, evaluations and lots
+    "Static, iterative": ("static", "iterative", 47_368, 22_896_190, [[16], [23]]),
+    "Static, simultaneous": ("static", "de", 47_626, 4_564_494, [[17], [26]]),
+    "Dynamic, simultaneous": ("dynamic", "de", 50_143, 7_162_194, [[15, 67, 59], [23, 27, 35]]),
+}
+CAVEAT = (
+    "These are the authors' own data, under the arrival and lateness rules that their tables use, so the published "
+    "figures compare with ours directly. Profits are the best over the seeds. The paper gives no settings for its DE, "
+    "so ours has those of the authors' lot-sizing paper."
+)
+
+
+def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
+    role = trials["method_name"].mask(unpacked(trials["params"], "mode") == "iterative", "iterative")
+    trials = trials.assign(
+        role=role.replace({"search": "auto"}), case=factor(trials, "case"), lots=factor(trials, "lot_sizing")
+    )
+    failed, trials = trials["failed"].sum(), trials.dropna(subset="value")
+    trials = trials.sort_values("value", ascending=False, kind="stable")
+    cases = trials[trials["case"].notna() & trials["lots"].isna()]
+    printed = pd.DataFrame(published("arp-plan")["cases"]).T.astype(float)
+    profits = cases.groupby(["case", "role"])["value"].max().unstack().reindex(columns=["de", "auto", "deterministic"])
+    profits = profits.reindex([case for case in printed.index if case in profits.index])
+    best = cases[cases["role"] != "deterministic"].drop_duplicates("case").set_index("case")
+    traditional = cases[cases["role"] == "deterministic"].drop_duplicates("case").set_index("case")
+    exhibits = [
+        _by_period(contents, runs.loc["base", "key"], number, title)
+        for runs, number, title in ((best, 8, "the base case"), (traditional, 22, "its deterministic plan"))
+        if "base" in runs.index
+    ]
+    exhibits += [_scenarios(contents, best, printed), _table_3(profits, printed), _table_4(contents, trials)]
+    caveat = CAVEAT + f" The {failed} trials that failed are left out." * bool(failed)
+    return Reproduction(caveat, exhibits, list(_findings(trials, profits, printed)))
+
+
+def _by_period(contents: Contents, key: str, number: int, title: str) -> Exhibit:
+    found = contents.stored("trials", "breakdown", key)
+    found |= found["by_period"] | {"profit_so_far": np.cumsum(found["by_period"]["profit"])}
+    rows: list[list[Value]] = []
+    for name, theirs in published("arp-plan")[f"table {number}"].items():
+        label, by_product = name.replace("_", " ").capitalize(), np.ndim(theirs) == 2
+        for p, pair in enumerate(zip(np.atleast_2d(found[name]), np.atleast_2d(theirs), strict=True), 1):
+            figures = (rounded(value, ".2f" if by_product else WHOLE) for values in pair for value in values)
+            rows.append([label + f", P{p}" * by_product, *figures])
+    header = ["Figure", *(f"Period {t}, {source}" for source in (HERE, PUBLISHED) for t in (1, 2, 3))]
+    return Exhibit(f"table-{number}", f"Table {number}: {title}", header, rows)
+
+
+def _scenarios(contents: Contents, best: pd.DataFrame, printed: pd.DataFrame) -> Exhibit:
+    rows: list[list[Value]] = []
+    for case in (case for case in printed.index if case in best.index):
+        plan, found = (contents.stored("trials", part, best.loc[case, "key"]) for part in ("solution", "breakdown"))
+        lead_time = np.nanmean(np.array(found["lead_time"][0], dtype=float))
+        ours = found["profit"], lead_time, np.sum(plan["shifts"]), np.sum(plan["overtime"])
+        theirs = printed.loc[case, ["profit", "lead_time", "shifts", "overtime"]]
+        rows.append([case, *(rounded(value, WHOLE) for pair in zip(ours, theirs, strict=True) for value in pair)])
+    names = "Profit", "P1's lead time", "Shifts", "Overtime"
+    header = ["Case", *(f"{name}, {source}" for name in names for source in (HERE, PUBLISHED))]
+    note = (
+        "The best plan of this study. Lead time is the mean over the periods; shifts and hours of overtime are totals."
+    )
+    return Exhibit("table-2", "Tables 2 and 9-21: the scenarios", header, rows, note)
+
+
+def _table_3(profits: pd.DataFrame, printed: pd.DataFrame) -> Exhibit:
+    def gain(stochastic: float, traditional: float) -> float:
+        return 100 * (stochastic - traditional) / abs(traditional)
+
+    rows: list[list[Value]] = []
+    for case, (de, auto, traditional) in profits.iterrows():
+        theirs = printed.loc[case, ["profit", "deterministic"]].tolist()
+        figures = de, auto, theirs[0], traditional, theirs[1], gain(np.fmax(de, auto), traditional), gain(*theirs)
+        rows.append([case, *(rounded(value, WHOLE) for value in figures)])
+    header = [
+        "Case",
+        "DE",
+        "auto",
+        "DE, published",
+        "Deterministic",
+        "Deterministic, published",
+        "Gain %",
+        "Gain %, published",
+    ]
+    return Exhibit("table-3", "Table 3: stochastic against deterministic planning", header, rows)
+
+
+def _runs(trials: pd.DataFrame, lots: str, role: str) -> pd.DataFrame:
+    return trials[(trials["lots"] == lots) & (trials["role"] == role)]
+
+
+def _table_4(contents: Contents, trials: pd.DataFrame) -> Exhibit:
+    def shown(lots: Any, mode: str) -> list[str]:
+        return [", ".join(f"{lot:.0f}" for lot in own[: 1 if mode == "static" else None]) for own in lots]
+
+    rows: list[list[Value]] = []
+    for name, (mode, role, profit, evaluations, lots) in MODES.items():
+        for source, method in (("DE", role), ("auto", "auto"))[: 1 if role == "iterative" else 2]:
+            if len(runs := _runs(trials, mode, method)):
+                figures = runs["value"].max(), runs["value"].mean(), runs["evaluations"].mean()
+                found = shown(contents.stored("trials", "solution", runs["key"].iloc[0])["lots"], mode)
+                warned = "yes" if contents.stored("trials", "breakdown", runs["key"].iloc[0])["warnings"] else "no"
+                rows.append([name, source, *(rounded(value, WHOLE) for value in figures), *found, warned])
+        rows.append(
+            [name, PUBLISHED, rounded(profit, WHOLE), None, rounded(evaluations, WHOLE), *shown(lots, mode), None]
+        )
+    header = ["Mode", "Source", "Profit", "Mean profit", "Evaluations", "P1's lots", "P2's lots", "Warning"]
+    note = (
+        "The best of these plans make P1 early, where the published rule charges no lateness. The checker warns when a "
+    )
+    note += "lead time then outruns its period."
+    return Exhibit("table-4", "Table 4: the lot-size modes", header, rows, note, labels=2)
+
+
+def _findings(trials: pd.DataFrame, profits: pd.DataFrame, printed: pd.DataFrame) -> Iterator[Finding]:
+    best = profits[["de", "auto"]].max(axis=1).dropna()
+    if len(gains := (best - profits["deterministic"]).dropna()):
+        evidence = f"on {(gains > 0).sum()} of {len(gains)} cases, by {gains.min():,.0f} to {gains.max():,.0f}."
+        yield Finding("Planning with queues always beats the deterministic plan.", bool((gains > 0).all()), evidence)
+    if ((above := (best - printed["profit"]).dropna()) >= -1).any():  # failing to reach them shows nothing
+        reached, beaten = (above >= -1).sum(), (above > 1).sum()
+        evidence = f"{reached} of {len(above)} are reached, and {beaten} beaten, by up to {above.max():,.0f}."
+        yield Finding("No plan beats the published ones.", not beaten, evidence)
+    if "base" in best.index and len(best) > 1:
+        ours, theirs = ((each - each["base"]).drop("base") for each in (best, printed["profit"][best.index]))
+        same = np.sign(ours) == np.sign(theirs)
+        evidence = f"{same.sum()} of {len(same)} move as the paper's detailed tables have it."
+        yield Finding("Each scenario moves the profit up or down as reported.", bool(same.all()), evidence)
+    runs = [_runs(trials, mode, role) for mode, role, *_ in MODES.values()]
+    if all(map(len, runs)):
+        iterative, simultaneous, _ = (own["value"].max() for own in runs)
+        effort = [own["evaluations"].mean() for own in runs[:2]]
+        evidence = f"{simultaneous:,.0f} in {effort[1]:,.0f} evaluations, against {iterative:,.0f} in {effort[0]:,.0f}."
+        holds = simultaneous > iterative and effort[1] < effort[0]
+        yield Finding("DE does better, and sooner, with lots chosen at once than in turn.", holds, evidence)
+        static, dynamic = (trials[trials["lots"] == mode]["value"].max() for mode in ("static", "dynamic"))
+        evidence = f"the best profits are {dynamic:,.0f} and {static:,.0f}."
+        yield Finding("Dynamic lots earn more than static ones.", dynamic > static + 1, evidence)

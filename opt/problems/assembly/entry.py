@@ -1,0 +1,61 @@
+"""The entry of assembly lot sizing with quoted lead times."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from instances.assembly import checker, generator
+from instances.assembly.examples import EXAMPLES
+from instances.assembly.types import AssemblyInstance, AssemblySolution
+from instances.sheets.plans import Layout
+from opt.core.problem import Extras, Problem
+from opt.core.tables import Table, Value, row, sparse_row
+from opt.problems.assembly.methods import FORMULATIONS, METHODS
+from opt.problems.assembly.plot import plot_plan
+
+
+def tables(instance: AssemblyInstance, solution: AssemblySolution, breakdown: dict[str, Any]) -> list[Table]:
+    labels = instance.period_labels(instance.periods)
+
+    def dates(name: str, periods: Iterable[int | None]) -> list[Value]:
+        return [name, *(labels[period - 1] if period else None for period in periods)]
+
+    demands = [
+        sparse_row("Units", instance.demand),
+        dates("Assembly starts", solution.start),
+        row("Quote", solution.quote, "d"),
+        row("Expected tardiness", breakdown["expected_tardiness"], ".2f"),
+        row("On time", breakdown["on_time_probability"], ".0%"),
+    ]
+    releases = [
+        dates(component.name, periods) for component, periods in zip(instance.components, solution.release, strict=True)
+    ]
+    return [Table(["Demand of period", *labels], demands), Table(["Release, for a start in", *labels], releases)]
+
+
+def layout(instance: AssemblyInstance) -> Layout:
+    rows = {"start": "Assembly starts", "quote": "Quote", **instance.row_names()}
+    return Layout(instance.period_labels(instance.periods), rows, dated=("start", "release"))
+
+
+ASSEMBLY = Problem(
+    name="assembly",
+    summary="Time assemblies, component orders and quoted lead times when the components' lead times are random",
+    instance_type=AssemblyInstance,
+    solution_type=AssemblySolution,
+    checker=checker.check,
+    formulations=FORMULATIONS,
+    methods=METHODS,
+    generator=generator.ANY_SIZE,
+    plot=plot_plan,
+    extras=Extras(
+        why_infeasible=lambda instance: None,
+        ideal=0.0,
+        examples=EXAMPLES,
+        suites=generator.SUITES,
+        layout=layout,
+        tables=tables,
+        folder=Path(__file__).parent,
+        paper="opt.problems.assembly.paper",
+    ),
+)

@@ -1,0 +1,48 @@
+"""The entry of the cyclic buffer problem."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from instances.cyclic import checker, generator, rows
+from instances.cyclic.examples import EXAMPLES
+from instances.cyclic.types import CyclicInstance, CyclicSolution, why_infeasible
+from opt.core.problem import Extras, FileFormat, Problem, rows_by_period
+from opt.core.tables import Table, sparse_row
+from opt.problems.cyclic.methods import FORMULATIONS, METHODS
+from opt.problems.cyclic.plot import plot_plan
+
+
+def tables(instance: CyclicInstance, solution: CyclicSolution, breakdown: dict[str, Any]) -> list[Table]:
+    """The plan in the manner of the paper's Table 2."""
+    names = instance.row_names()
+    lines: list[list[Any]] = []
+    for side, amounts, total in (("supply", solution.supply, "Supplied"), ("demand", solution.demand, "Drawn")):
+        lines += [sparse_row(name, row) for name, row in zip(names[side], amounts, strict=True)]
+        lines.append([total, *np.sum(amounts, axis=0).tolist()])
+    return [Table(["Period", *instance.period_labels(instance.periods)], [*lines, ["Stock", *breakdown["stock"]]])]
+
+
+CYCLIC = Problem(
+    name="cyclic",
+    summary="Time batch suppliers and demanders round a cycle so that the buffer between them holds least",
+    instance_type=CyclicInstance,
+    solution_type=CyclicSolution,
+    checker=checker.check,
+    formulations=FORMULATIONS,
+    methods=METHODS,
+    generator=generator.ANY_SIZE,
+    plot=plot_plan,
+    extras=Extras(
+        why_infeasible=why_infeasible,
+        ideal=0.0,
+        examples=EXAMPLES,
+        suites=generator.SUITES,
+        file_formats={".txt": FileFormat(rows.read, rows.write)},
+        layout=rows_by_period,
+        tables=tables,
+        folder=Path(__file__).parent,
+        paper="opt.problems.cyclic.paper",
+    ),
+)

@@ -1,0 +1,79 @@
+"""The methods of `cyclic`. Each imports what it needs, when it is first asked for."""
+
+from functools import partial
+
+from formulations.base import Formulation
+from instances.cyclic.types import CyclicInstance
+from opt.core.method import Method
+from opt.core.on_demand import OnDemand
+from opt.methods.sliced import Sliced
+
+PAPER_SECONDS = 60  # section 6.2
+
+
+def compact() -> Formulation:
+    from formulations.cyclic.compact import COMPACT
+
+    return COMPACT
+
+
+def paper() -> Formulation:
+    from formulations.cyclic.paper import PAPER
+
+    return PAPER
+
+
+def auto() -> Method:
+    from opt.methods.auto import Split, auto
+
+    def split(instance: CyclicInstance) -> Split:
+        """Beyond a few hundred timing variables the MILP's bound stays at 0, so the time is better spent searching."""
+        variables = instance.periods * (len(instance.demanders) + len(instance.suppliers))
+        return Split(opening=3000 * variables, milp_share=0.5 if variables <= 500 else 0.1 if variables <= 1000 else 0)
+
+    return auto(search(), compact(), split)
+
+
+def on_solver(solver: str) -> Method:
+    from opt.methods.exact import exact
+
+    return exact(solver, FORMULATIONS, warm_starts=OnDemand({"random": random}))
+
+
+def search() -> Sliced:
+    from heuristics.cyclic.search import TimingSearch
+
+    return Sliced("Our annealing of the timing alone", TimingSearch)
+
+
+def ga() -> Method:
+    from heuristics.cyclic.genetic import Genetic, GeneticParams
+
+    return Sliced("The paper's genetic algorithm", Genetic, GeneticParams, PAPER_SECONDS).method()
+
+
+def sa() -> Method:
+    from heuristics.cyclic.annealing import Annealing, AnnealingParams
+
+    return Sliced("The paper's simulated annealing", Annealing, AnnealingParams, PAPER_SECONDS).method()
+
+
+def random() -> Sliced:
+    from heuristics.base import PaperParams
+    from heuristics.cyclic.sampling import Sampling
+
+    return Sliced("The paper's best of many random plans", Sampling, PaperParams, PAPER_SECONDS)
+
+
+FORMULATIONS = OnDemand({"compact": compact, "paper": paper})
+METHODS = OnDemand[Method](
+    {
+        "auto": auto,
+        "search": lambda: search().method(),
+        "highs": partial(on_solver, "highs"),
+        "cbc": partial(on_solver, "cbc"),
+        "ga": ga,
+        "sa": sa,
+        "random": lambda: random().method(),
+    }
+)

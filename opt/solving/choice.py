@@ -1,0 +1,49 @@
+"""From what a user calls a method to the method itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from instances.errors import choose, located
+from instances.records import Params
+from opt.core.budget import Budget
+from opt.core.method import Method
+from opt.core.problem import Problem
+from opt.methods.custom import Function, custom
+from opt.methods.offered import OTHER_SOLVERS, methods_of
+from opt.system.sources import Source, read_source
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method and its validated parameters."""
+
+    name: str
+    method: Method
+    params: Params
+
+
+def choose_method(
+    problem: Problem, method: str | Function | Source, given: Mapping[str, object], budget: Budget
+) -> Choice:
+    if callable(method):
+        entry = custom(method)
+    elif isinstance(method, Source):
+        entry = custom(method.load())
+    elif isinstance(method, str) and (source := read_source(method)):
+        entry = custom(source.load())
+    elif method in OTHER_SOLVERS and problem.formulations:
+        from opt.methods.exact import installed
+
+        entry = installed(method, problem.formulations)
+    else:
+        entry = choose(f"{problem.name} method", method, methods_of(problem))
+    if "stop" in entry.params.model_fields and not budget.is_given:
+        given = {"stop": "paper", **given}
+    with located(name := name_of(method)):
+        return Choice(name, entry, entry.params.parse(given))
+
+
+def name_of(method: str | Function | Source) -> str:
+    if isinstance(method, Source):
+        return f"{method.path}:{method.function}"
+    return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)

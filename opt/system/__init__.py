@@ -1,0 +1,1 @@
+"""Child processes, interrupts, atomic files, users' source files and shadowing."""

@@ -1,0 +1,139 @@
+"""A Python process that serves requests, that can be killed with all that it started, and that never outlives us."""
+
+import importlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+import psutil
+
+_LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM"
+ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
+OWN_MARK = "LOTBENCH_CHILD"
+
+Reply = Callable[[Any], None]
+
+
+class Child:
+    """Calls `handler(request, reply)` for each request. Replies arrive in `inbox`, and then None when it has ended.
+
+    It has a session of its own, so that Ctrl-C reaches only the parent. A second process guards it, and kills it if the
+    parent dies: the child cannot be trusted to notice that while it holds the GIL.
+    """
+
+    def __init__(self, handler: Callable[[Any, Reply], None], log: IO[bytes] | None = None) -> None:
+        self.inbox: queue.Queue[Any] = queue.Queue()
+        self._mark = mark = f"LOTBENCH_CHILD_{uuid.uuid4().hex}"  # a variable that all it starts inherit
+        marked, names = {mark: "1", OWN_MARK: mark}, (handler.__module__, handler.__name__)
+        self.process = _start(_serve, names, marked, stdout=subprocess.PIPE, stderr=log)
+        self._guard = _start(_guard, (str(self.process.pid), mark), {}, stdout=subprocess.DEVNULL, stderr=log)
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def send(self, request: object) -> None:
+        assert self.process.stdin
+        with suppress(BrokenPipeError):  # the listener reports the end of the process
+            _write(self.process.stdin, request)
+
+    def kill(self) -> int:
+        """End the process and whatever it started, and return its exit status."""
+        if self._guard.returncode is None:
+            _kill_family(self.process.pid, self._mark)
+        for process in (self._guard, self.process):
+            assert process.stdin
+            process.kill()
+            process.wait()
+            with suppress(BrokenPipeError):
+                process.stdin.close()
+        return self.process.returncode
+
+    def _listen(self) -> None:
+        assert self.process.stdout
+        _read_all(self.process.stdout, self.inbox.put)
+        self.inbox.put(None)
+
+
+def descendants(pid: int) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return psutil.Process(pid).children(recursive=True)
+    return []
+
+
+def kill_marked(mark: str, pids: Iterable[int]) -> bool:
+    """Of `pids`, kill those that have inherited a child's mark, whatever their parent or session. Say if any had."""
+    found = False
+    for pid in set(pids) - {os.getpid()}:
+        with suppress(psutil.Error):
+            if mark in (process := psutil.Process(pid)).environ():
+                process.kill()
+                found = True
+    return found
+
+
+def _kill_family(pid: int, mark: str) -> None:
+    """The tree and the group find those that were started with another environment."""
+    for process in descendants(pid):
+        with suppress(psutil.Error):
+            process.kill()
+    kill_marked(mark, psutil.pids())
+    with suppress(ProcessLookupError, PermissionError):
+        if hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+        else:
+            os.kill(pid, signal.SIGTERM)
+
+
+def _start(
+    function: Callable[..., None], arguments: Iterable[str], variables: dict[str, str], **streams: Any
+) -> subprocess.Popen[bytes]:
+    """-P keeps the working folder, where a user may have a heuristics.py, off the import path."""
+    name = function.__name__
+    boot = f"import sys; sys.path.append(sys.argv[1]); from opt.system.child import {name}; {name}(*sys.argv[2:])"
+    command = [sys.executable, "-P", "-c", boot, str(Path(__file__).parents[2]), *arguments]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD | variables, start_new_session=True, **streams
+    )
+
+
+def _guard(pid: str, mark: str) -> None:
+    sys.stdin.read()  # nothing is ever sent, so this returns when the parent is gone
+    _kill_family(int(pid), mark)
+
+
+def _serve(module: str, name: str) -> None:
+    """The pipes move to new descriptors, so that printing or reading cannot disturb them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout, turn = sys.stderr, threading.Lock()
+
+    def reply(body: object) -> None:
+        with turn, suppress(BrokenPipeError):  # the parent has gone, and the guard is about to act
+            _write(replies, body)
+
+    handler = getattr(importlib.import_module(module), name)
+    _read_all(requests, lambda request: handler(request, reply))
+    _kill_family(os.getpid(), os.environ[OWN_MARK])
+
+
+def _write(pipe: IO[bytes], body: object) -> None:
+    pipe.write(pickle.dumps(body, pickle.HIGHEST_PROTOCOL))
+    pipe.flush()
+
+
+def _read_all(pipe: IO[bytes], deliver: Reply) -> None:
+    with pipe:
+        while True:
+            try:
+                body = pickle.load(pipe)
+            except (EOFError, pickle.UnpicklingError):  # a kill may cut a message short
+                return
+            deliver(body)
