@@ -1,6 +1,6 @@
 """What every search's kernels are written with."""
 
-from typing import Any
+from typing import Any, Self, dataclass_transform, get_type_hints
 
 import numpy as np
 from numpy.random import Generator
@@ -10,10 +10,27 @@ from formulations.kernel import Integers, Reals, kernel
 
 __all__ = ["Integers", "Reals", "Scalars", "accepts", "below", "copy", "kernel", "scalars", "shuffle_front"]
 
-Scalars = Any  # a NumPy record, whose fields a kernel can change in place
+
+@dataclass_transform(kw_only_default=True)
+class Scalars:
+    """Named numbers that outlive a call to a kernel. Declare them as in a dataclass, each an int, a float or a bool.
+
+    Calling the class gives a NumPy record, whose fields both Python and a kernel change in place: `now.best = cost`.
+    """
+
+    def __new__(cls, **given: float) -> Self:
+        kinds = get_type_hints(cls)
+        if misfits := [name for name in (*kinds, *given) if name not in kinds or hasattr(np.record, name)]:
+            raise TypeError(f"{cls.__name__} cannot have a field called {misfits[0]}")
+        values = tuple(given[name] if name in given else getattr(cls, name) for name in kinds)
+        return np.rec.array([values], dtype=np.dtype(list(kinds.items()), align=True))[0]
+
+    def __getitem__(self, name: str) -> Any: ...
+
+    def __setitem__(self, name: str, value: float) -> None: ...
 
 
-def scalars(**values: float) -> Scalars:
+def scalars(**values: float) -> Any:
     """Named numbers that outlive a call to a kernel. Each has the type of its first value."""
     fields = [(name, np.float64 if isinstance(value, float) else np.int64) for name, value in values.items()]
     return np.array([tuple(values.values())], dtype=np.dtype(fields, align=True))[0]

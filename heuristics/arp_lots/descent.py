@@ -11,7 +11,7 @@ from pydantic import Field
 
 from formulations.arp_lots.objective import Plant, objective, plant_of, solution_of
 from heuristics.base import PaperParams, Standing, Task
-from heuristics.kernel import Reals, Scalars, copy, kernel, scalars
+from heuristics.kernel import Reals, Scalars, copy, kernel
 from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
 from instances.records import Real
 
@@ -29,31 +29,41 @@ class DescentParams(PaperParams):
     stopping_precision: Real = Field(default=1e-9, ge=0)  # the least relative gain that is worth going on for
 
 
+class Now(Scalars):
+    gradient_precision: float  # these four are the parameters
+    initial_step: float
+    step_precision: float
+    stopping_precision: float
+    restarts: bool  # from random lots, when a descent has ended
+    evaluations: int = 0
+    best: float = np.inf  # of whole lots
+    phase: int = STARTING  # what the next evaluation is for
+    value: float = np.inf  # of the current, continuous lots
+    product: int = 0  # whose slope is measured next
+    step: float = 0.0  # the length to try next
+    difference: float = WIDEST  # the fraction of a lot over which slopes are measured
+    settled: bool = False  # whether this width of difference has no more to gain
+
+
 class Path(NamedTuple):
     lots: Reals
     slope: Reals
     trial: Reals
     best: Reals
-    now: Scalars
+    now: Now
 
 
 class SteepestDescent:
     def __init__(self, task: Task[ArpLotsInstance, ArpLotsSolution, DescentParams]) -> None:
         """It starts from the largest lots, which are always feasible. Given budget, it restarts from random ones."""
         self.instance, self.rng, self.plant = task.instance, task.rng, plant_of(task.instance)
-        now = scalars(
-            **task.params.model_dump(exclude={"stop"}),
-            **{"evaluations": 0, "best": np.inf, "phase": STARTING, "value": np.inf, "product": 0, "step": 0.0},
-            difference=WIDEST,
-            settled=False,
-            restarts=task.params.stop != "paper",
-        )
+        now = Now(**task.params.model_dump(exclude={"stop"}), restarts=task.params.stop != "paper")
         lots, slope, trial, best = (self.plant.largest.copy() for _ in range(4))
         self.path = Path(lots, slope, trial, best, now)
 
     def advance(self, until: int, horizon: int) -> Standing:
         descend(self.plant, self.path, until, self.rng)
-        return Standing(int(self.path.now["evaluations"]), float(self.path.now["best"]))
+        return Standing(int(self.path.now.evaluations), float(self.path.now.best))
 
     def solution(self) -> ArpLotsSolution:
         return solution_of(self.instance, self.plant, self.path.best)
@@ -62,13 +72,13 @@ class SteepestDescent:
 @kernel
 def descend(plant: Plant, path: Path, until: int, rng: Generator) -> None:
     now = path.now
-    while now["evaluations"] < until and now["phase"] != OVER:
-        now["evaluations"] += 1
+    while now.evaluations < until and now.phase != OVER:
+        now.evaluations += 1
         fill_trial(plant, path)
         value = objective(plant, path.trial)
-        if now["phase"] == DIFFERENCING:
+        if now.phase == DIFFERENCING:
             note_slope(plant, path, value)
-        elif now["phase"] == STEPPING:
+        elif now.phase == STEPPING:
             judge_step(path, value)
         else:
             judge_whole_lots(plant, path, value, rng)
@@ -78,13 +88,13 @@ def descend(plant: Plant, path: Path, until: int, rng: Generator) -> None:
 def fill_trial(plant: Plant, path: Path) -> None:
     now, steepest = path.now, 1e-300
     copy(path.lots, path.trial)
-    if now["phase"] == DIFFERENCING:
-        path.trial[now["product"]] *= 1 + now["difference"]  # upwards, where there is never an overload
-    elif now["phase"] == STEPPING:
+    if now.phase == DIFFERENCING:
+        path.trial[now.product] *= 1 + now.difference  # upwards, where there is never an overload
+    elif now.phase == STEPPING:
         for slope in path.slope:
             steepest = max(steepest, abs(slope))
         for p in range(len(path.lots)):
-            moved = path.lots[p] - now["step"] * path.slope[p] / steepest
+            moved = path.lots[p] - now.step * path.slope[p] / steepest
             path.trial[p] = min(max(moved, plant.smallest[p]), plant.largest[p])
     else:
         for p in range(len(path.lots)):
@@ -93,43 +103,43 @@ def fill_trial(plant: Plant, path: Path) -> None:
 
 @kernel
 def note_slope(plant: Plant, path: Path, value: float) -> None:
-    now, p = path.now, path.now["product"]
-    slope = (value - now["value"]) / (now["difference"] * path.lots[p])
+    now, p = path.now, path.now.product
+    slope = (value - now.value) / (now.difference * path.lots[p])
     blocked = path.lots[p] == (plant.smallest[p] if slope > 0 else plant.largest[p])
-    path.slope[p] = 0.0 if blocked or abs(slope) < now["gradient_precision"] * now["value"] else slope
-    now["product"] = (p + 1) % len(path.lots)
-    if now["product"] == 0:
-        now["phase"] = STEPPING
+    path.slope[p] = 0.0 if blocked or abs(slope) < now.gradient_precision * now.value else slope
+    now.product = (p + 1) % len(path.lots)
+    if now.product == 0:
+        now.phase = STEPPING
 
 
 @kernel
 def judge_step(path: Path, value: float) -> None:
     """Take a step that gains, and try twice its length next time. Otherwise halve it."""
     now = path.now
-    if value < now["value"]:
+    if value < now.value:
         copy(path.trial, path.lots)
-        now["settled"] = now["value"] - value < now["stopping_precision"] * value
-        now["value"], now["step"], now["phase"] = value, 2 * now["step"], ROUNDING
+        now.settled = now.value - value < now.stopping_precision * value
+        now.value, now.step, now.phase = value, 2 * now.step, ROUNDING
     else:
-        now["step"] /= 2
-        if now["step"] < now["step_precision"]:
-            now["settled"], now["phase"] = True, ROUNDING
+        now.step /= 2
+        if now.step < now.step_precision:
+            now.settled, now.phase = True, ROUNDING
 
 
 @kernel
 def judge_whole_lots(plant: Plant, path: Path, value: float, rng: Generator) -> None:
     now = path.now
-    if value < now["best"]:
-        now["best"] = value
+    if value < now.best:
+        now.best = value
         copy(path.trial, path.best)
-    if now["phase"] == STARTING:
-        now["value"], now["step"], now["settled"] = value, now["initial_step"], value == np.inf
-        now["difference"] = WIDEST
-    elif now["settled"] and now["difference"] > NARROWEST:
-        now["difference"], now["step"], now["settled"] = now["difference"] / 3, now["initial_step"], False
-    now["phase"] = DIFFERENCING if len(path.lots) else OVER
-    if now["settled"]:
-        now["phase"] = STARTING if now["restarts"] else OVER
+    if now.phase == STARTING:
+        now.value, now.step, now.settled = value, now.initial_step, value == np.inf
+        now.difference = WIDEST
+    elif now.settled and now.difference > NARROWEST:
+        now.difference, now.step, now.settled = now.difference / 3, now.initial_step, False
+    now.phase = DIFFERENCING if len(path.lots) else OVER
+    if now.settled:
+        now.phase = STARTING if now.restarts else OVER
         for p in range(len(path.lots)):
             least = plant.smallest[p] if value < np.inf else path.lots[p]  # after an overload, only larger lots
             path.lots[p] = np.ceil(least + rng.random() * (plant.largest[p] - least))

@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.arp_plan.plant import Plan, plan_of, plant_of, solution_of
-from heuristics.arp_plan.annealing import Walk, anneal
+from heuristics.arp_plan.annealing import Now, Walk, anneal
 from heuristics.arp_plan.evolution import evolve, stage_for
 from heuristics.arp_plan.genes import HOURS, LOT, ROUTING, decode
 from heuristics.base import Standing, Task
 from heuristics.evolution import EvolutionParams
-from heuristics.kernel import scalars
 from instances.arp_plan.capacity import lightest_plan
 from instances.arp_plan.rules import decisions_of
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
@@ -47,11 +46,7 @@ class PlanSearch:
         start = decisions_of(task.instance, task.start) if task.start else lightest_plan(task.instance).plan
         assert start
         self.paths, self.free_lots = task.instance.paths(), task.instance.lot_sizing != "fixed"
-        self.now = scalars(
-            **{"evaluations": 0, "best": np.inf, "stale": True, "temperature": 0.0, "cooling": 1.0, "fineness": 1.0},
-            **{"first": 0, "periods": 1, "period": 0, "resource": 0, "held_shifts": 0.0, "timing_share": 0.0},
-            lot_share=0.2 * self.free_lots,
-        )
+        self.now = Now(lot_share=0.2 * self.free_lots)
         plan, trial, best = (plan_of(self.plant, start) for _ in range(3))
         self.walk = Walk(plan, trial, best, np.ones(task.instance.periods, dtype=bool), self.now)
         self.decisions = len(self.plant.resources) + len(self.plant.routes) + len(self.plant.products)  # a period
@@ -62,12 +57,12 @@ class PlanSearch:
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.horizon = horizon
-        while self.now["evaluations"] < until:
-            if self.now["evaluations"] == self.job_ends:
+        while self.now.evaluations < until:
+            if self.now.evaluations == self.job_ends:
                 evaluations, self.spend = next(self.jobs)
                 self.job_ends += evaluations
             self.spend(min(until, self.job_ends))
-        return Standing(int(self.now["evaluations"]), float(self.now["best"] - self.plant.revenue))
+        return Standing(int(self.now.evaluations), float(self.now.best - self.plant.revenue))
 
     def solution(self) -> ArpPlanSolution:
         return solution_of(self.plant, self.walk.best)
@@ -78,8 +73,8 @@ class PlanSearch:
         size = self.decisions * len(whole)
         yield self._annealing(whole, DESCENT)
         while True:
-            self.scale = self.now["best"] / size if self.now["best"] < np.inf else 0.0
-            affordable = OPENING_SHARE * (self.horizon - self.now["evaluations"]) / size
+            self.scale = self.now.best / size if self.now.best < np.inf else 0.0
+            affordable = OPENING_SHARE * (self.horizon - self.now.evaluations) / size
             yield self._annealing(whole, Cooling(min(3 * size, affordable), 0.3, 1e-4))
             kept, failures = _copy(self.walk.plan), 0
             while failures < 4 * size:
@@ -104,24 +99,24 @@ class PlanSearch:
         if upset == "lots" or (upset == "timing" and rng.random() < 0.5):
             self._upset_lots(p, span)
         if upset == "shift":
-            self.now["period"], self.now["resource"] = t, (m := rng.choice(self.plant.layout.order))
-            self.now["held_shifts"] = min(kept.shifts[t, m] + 1, self.plant.resources["max_shifts"][m])
+            self.now.period, self.now.resource = t, (m := rng.choice(self.plant.layout.order))
+            self.now.held_shifts = min(kept.shifts[t, m] + 1, self.plant.resources["max_shifts"][m])
         if upset == "period":
             yield from self._evolving(t, {p, int(rng.integers(len(self.plant.products)))})
         if upset == "heat":
             hot *= 10
         yield self._annealing(span, Cooling(15, hot, hot / 10), timing=upset in ("shift", "heat"))
-        self.now["held_shifts"] = 0
+        self.now.held_shifts = 0
         yield self._annealing(span, Cooling(40, hot / 10, 3e-5))
         if self.walk.plan.cost.sum() < kept.cost.sum() + 0.01 * self.scale:
             yield self._annealing(span, SETTLING)
 
     def _annealing(self, span: range, cooling: Cooling, timing: bool = True) -> Job:
         now, moves = self.now, max(2, int(cooling.effort * self.decisions * len(span)))
-        now["first"], now["periods"], now["stale"] = span.start, len(span), True
-        now["timing_share"], now["fineness"] = 0.4 * timing, cooling.fineness
-        now["temperature"] = cooling.hot and cooling.hot * self.scale
-        now["cooling"] = cooling.hot and (cooling.cold / cooling.hot) ** (1 / moves)
+        now.first, now.periods, now.stale = span.start, len(span), True
+        now.timing_share, now.fineness = 0.4 * timing, cooling.fineness
+        now.temperature = cooling.hot and cooling.hot * self.scale
+        now.cooling = cooling.hot and (cooling.cold / cooling.hot) ** (1 / moves)
         return moves, lambda until: anneal(self.plant, self.walk, until, self.rng)
 
     def _evolving(self, t: int, products: set[int]) -> Iterator[Job]:
@@ -130,11 +125,11 @@ class PlanSearch:
         used = {m for p in products for path in self.paths[p] for m in path}
         groups = [(ROUTING, t, p) for p in products] + [(HOURS, t, m) for m in used]
         groups += [(LOT, t, p) for p in products if self.instance.lot_sizing == "dynamic"]
-        stage, began = stage_for(plant, groups, t, t, EvolutionParams()), int(self.now["evaluations"])
+        stage, began = stage_for(plant, groups, t, t, EvolutionParams()), int(self.now.evaluations)
 
         def spend(until: int) -> None:
             evolve(plant, stage, trial, until - began, self.rng)
-            self.now["evaluations"] = until
+            self.now.evaluations = until
 
         yield DE_GENERATIONS * len(stage.evolution.values), spend
         if stage.evolution.now["best"] < np.inf:

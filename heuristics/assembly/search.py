@@ -20,13 +20,21 @@ from formulations.assembly.costs import (
 from heuristics.assembly.retuning import Desk, desk_for, retune_component, retune_start
 from heuristics.assembly.scoring import Sheet, copy_plan, is_used, score, sheet_for
 from heuristics.base import Standing, Task
-from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel, scalars
+from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 from instances.records import Params
 
 SHORTEST_ROUND = 200
 MOVES_PER_PERIOD = 300
 HOTTEST = 0.02  # of the mean cost of a period's demand, beyond the setups of a start
+
+
+class Now(Scalars):
+    evaluations: int = 0
+    best: float = np.inf
+    cost: float = np.inf  # of the current plan
+    temperature: float = 0.0
+    cooling: float = 1.0  # the temperature's factor at each move
 
 
 class Walk(NamedTuple):
@@ -36,14 +44,14 @@ class Walk(NamedTuple):
     best: Plan
     sheet: Sheet  # of the current plan
     trial_sheet: Sheet
-    now: Scalars
+    now: Now
 
 
 class RetuningSearch:
     def __init__(self, task: Task[AssemblyInstance, AssemblySolution, Params]) -> None:
         self.rng, self.costs = task.rng, costs_of(task.instance)
         costs, demanded = self.costs, np.flatnonzero(self.costs.demand)
-        self.now = scalars(evaluations=0, best=np.inf, cost=np.inf, temperature=0.0, cooling=1.0)
+        self.now = Now()
         current, trial, best = (empty_plan(costs) for _ in range(3))
         self.walk = walk = Walk(demanded, current, trial, best, sheet_for(costs), sheet_for(costs), self.now)
         self.desk, self.round_ends, self.moves = desk_for(costs), 0, SHORTEST_ROUND
@@ -54,23 +62,23 @@ class RetuningSearch:
             start = plan_of(task.start)
             walk.best.start[:] = start.start
             np.copyto(walk.best.release, start.release, where=start.release != NONE)
-        self.now["best"] = self._resume()
+        self.now.best = self._resume()
 
     def advance(self, until: int, horizon: int) -> Standing:
         now = self.now
-        while now["evaluations"] < until and len(self.walk.demanded):
-            if now["evaluations"] == self.round_ends:
+        while now.evaluations < until and len(self.walk.demanded):
+            if now.evaluations == self.round_ends:
                 self._begin_round(horizon)
             anneal(self.costs, self.walk, self.desk, min(until, self.round_ends), self.rng)
-        return Standing(int(now["evaluations"]), float(now["best"]))
+        return Standing(int(now.evaluations), float(now.best))
 
     def solution(self) -> AssemblySolution:
         return solution_of(self.walk.best)
 
     def _resume(self) -> float:
-        self.now["cost"] = score(self.costs, self.walk.best, self.walk.sheet, True)
+        self.now.cost = score(self.costs, self.walk.best, self.walk.sheet, True)
         copy_plan(self.walk.best, self.walk.current)
-        return self.now["cost"]
+        return self.now.cost
 
     def _begin_round(self, horizon: int) -> None:
         """Reheat the best plan: sometimes enough to move whole batches, sometimes only to trade setups."""
@@ -83,23 +91,23 @@ class RetuningSearch:
         hottest = HOTTEST * self._resume() / len(self.walk.demanded) + setups_of_a_start + 1e-12
         cold = np.clip(0.02 * self.costs.part_setup.mean(), 1e-4 * hottest, 0.1 * hottest)
         hot = cold * (hottest / cold) ** (self.rng.uniform(0.3, 1) * min(1, self.moves / usual))
-        self.now["temperature"], self.now["cooling"] = hot, (cold / hot) ** (1 / self.moves)
+        self.now.temperature, self.now.cooling = hot, (cold / hot) ** (1 / self.moves)
 
 
 @kernel
 def anneal(costs: Costs, walk: Walk, desk: Desk, until: int, rng: Generator) -> None:
     now = walk.now
-    while now["evaluations"] < until:
-        now["evaluations"] += 1
-        now["temperature"] *= now["cooling"]
+    while now.evaluations < until:
+        now.evaluations += 1
+        now.temperature *= now.cooling
         copy_plan(walk.current, walk.trial)
-        move(costs, walk, desk, 2 * now["temperature"] * rng.random(), rng)
+        move(costs, walk, desk, 2 * now.temperature * rng.random(), rng)
         cost = score(costs, walk.trial, walk.trial_sheet, True)
-        if cost != now["cost"] and cost < now["cost"] + now["temperature"] * rng.standard_exponential():
+        if cost != now.cost and cost < now.cost + now.temperature * rng.standard_exponential():
             copy_plan(walk.trial, walk.current)
-            now["cost"] = score(costs, walk.current, walk.sheet, False)
-            if cost < now["best"] - 1e-12 * cost:
-                now["best"] = cost
+            now.cost = score(costs, walk.current, walk.sheet, False)
+            if cost < now.best - 1e-12 * cost:
+                now.best = cost
                 copy_plan(walk.current, walk.best)
 
 

@@ -14,7 +14,7 @@ from heuristics.cyclic.construction import draw_process, remove_units
 from heuristics.cyclic.improvement import Tools, improve, tools_for, total_of
 from heuristics.cyclic.plan import Buffer, integers
 from heuristics.cyclic.sampling import Bench, Sampling, evaluate, goes_on
-from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel, scalars, shuffle_front
+from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel, shuffle_front
 from instances.cyclic.types import CyclicInstance, CyclicSolution
 from instances.records import Whole
 
@@ -32,6 +32,11 @@ class GeneticParams(PaperParams):
         return self
 
 
+class Cursor(Scalars):
+    chromosome: int = 0
+    restart: int = 0
+
+
 class Population(NamedTuple):
     copied: int
     extreme: int
@@ -42,7 +47,7 @@ class Population(NamedTuple):
     fitness: Reals  # [chromosome]
     ranking: Integers  # the chromosomes, best first
     suppliers: Integers  # scratch for a list of suppliers
-    next: Scalars  # the chromosome and restart to be evaluated next
+    next: Cursor  # the chromosome and restart to be evaluated next
 
 
 class Genetic(Sampling):
@@ -62,7 +67,7 @@ class Genetic(Sampling):
             fitness=np.zeros(size),
             ranking=np.arange(size, dtype=np.int64),
             suppliers=integers(len(most)),
-            next=scalars(chromosome=0, restart=0),
+            next=Cursor(),
         )
         for genes in self.population.genes:
             remove_units(genes, buffer.surplus, self.rng)
@@ -75,19 +80,19 @@ class Genetic(Sampling):
 def evolve(buffer: Buffer, bench: Bench, population: Population, tools: Tools, until: int, rng: Generator) -> None:
     cursor, plan = population.next, bench.plan
     while goes_on(bench.tally, until):
-        c = cursor["chromosome"]
+        c = cursor.chromosome
         draw_plan_for(buffer, bench, population.genes[c], rng)
         improve(buffer, plan, bench.stock, tools, rng)
         value = evaluate(buffer, bench)
-        if cursor["restart"] == 0 or value < population.fitness[c]:
+        if cursor.restart == 0 or value < population.fitness[c]:
             population.fitness[c] = value
             for p in range(buffer.demanders, buffer.processes):
                 population.final_genes[c, p - buffer.demanders] = total_of(plan.amount[p, : plan.occurrences[p]])
 
-        cursor["restart"] = (cursor["restart"] + 1) % population.restarts
-        if cursor["restart"] == 0:
-            cursor["chromosome"] = (c + 1) % len(population.fitness)
-            if cursor["chromosome"] == 0:
+        cursor.restart = (cursor.restart + 1) % population.restarts
+        if cursor.restart == 0:
+            cursor.chromosome = (c + 1) % len(population.fitness)
+            if cursor.chromosome == 0:
                 breed(population, buffer.least_demand, rng)
 
 

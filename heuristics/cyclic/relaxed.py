@@ -19,17 +19,17 @@ SPARE_SHARE = 0.1
 def anneal_relaxed(buffer: Buffer, timing: Timing, spare: Integers, until: int, rng: Generator) -> None:
     """`spare` is each period's unused capacity. The shortfall and the best plan are not kept up to date."""
     now = timing.now
-    while now["evaluations"] < until:
+    while now.evaluations < until:
         allowed, kind = cool(now, rng), rng.random()
-        now["shortage_price"] *= now["tightening"]
+        now.shortage_price *= now.tightening
         if kind < LEVEL_SHARE:
-            units = some_units(now["unit"], rng)
+            units = some_units(now.unit, rng)
             try_adding(timing, 0, buffer.periods, units if rng.random() < 0.5 else -units, allowed)
-        elif kind < SPARE_SHARE and now["surplus"] > 0:
+        elif kind < SPARE_SHARE and now.surplus > 0:
             try_moving_spare(buffer, timing, spare, allowed, rng)
         else:
             shift = propose_shift(buffer, timing.plan, rng)
-            if 2 * abs(stock_added(timing, shift)) > buffer.periods * now["unit"]:
+            if 2 * abs(stock_added(timing, shift)) > buffer.periods * now.unit:
                 try_large_shift(buffer, timing, shift, allowed, rng)
             elif shift_cost(buffer, timing, shift) <= allowed:
                 apply_shift(buffer, timing, shift)
@@ -46,9 +46,9 @@ def cost_of_adding(timing: Timing, first: int, periods: int, units: int) -> floa
     excess = shortage = 0
     for t in range(first, first + periods):
         before = stock[t if t < len(stock) else t - len(stock)]
-        excess += max(before + units, now["ceiling"]) - max(before, now["ceiling"])
+        excess += max(before + units, now.ceiling) - max(before, now.ceiling)
         shortage += min(before, 0) - min(before + units, 0)
-    return price(now, units * periods, excess) + now["shortage_price"] * shortage
+    return price(now, units * periods, excess) + now.shortage_price * shortage
 
 
 @kernel
@@ -71,7 +71,7 @@ def try_moving_spare(buffer: Buffer, timing: Timing, spare: Integers, allowed: f
     source = below(buffer.periods, rng)
     while spare[source] == 0:
         source = wrapped(source + 1, buffer.periods)
-    units = min(spare[source], some_units(timing.now["unit"], rng))
+    units = min(spare[source], some_units(timing.now.unit, rng))
     distance = 1 + int(buffer.periods // 2 * rng.random() ** 3)
     later = rng.random() < 0.5
     target = wrapped(source + distance if later else source - distance, buffer.periods)
@@ -116,9 +116,9 @@ def energy(timing: Timing, lift: int) -> float:
     for t in range(len(stock)):
         level = stock[t] + lift
         total += level
-        excess += max(level - now["ceiling"], 0)
+        excess += max(level - now.ceiling, 0)
         shortage -= min(level, 0)
-    return price(now, total, excess) + now["shortage_price"] * shortage
+    return price(now, total, excess) + now.shortage_price * shortage
 
 
 @kernel

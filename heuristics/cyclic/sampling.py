@@ -18,8 +18,13 @@ from heuristics.cyclic.plan import (
     objective,
     solution_of,
 )
-from heuristics.kernel import Integers, Scalars, kernel, scalars
+from heuristics.kernel import Integers, Scalars, kernel
 from instances.cyclic.types import CyclicInstance, CyclicSolution
+
+
+class Tally(Scalars):
+    evaluations: int = 0
+    best: float = np.inf
 
 
 class Bench(NamedTuple):
@@ -29,19 +34,19 @@ class Bench(NamedTuple):
     best: Plan
     stock: Integers
     scratch: Integers
-    tally: Scalars
+    tally: Tally
 
 
 class Sampling:
     def __init__(self, task: Task[CyclicInstance, CyclicSolution, PaperParams]) -> None:
         self.rng = task.rng
         self.buffer = buffer = buffer_of(task.instance)
-        tally = scalars(evaluations=0, best=np.inf)
+        tally = Tally()
         self.bench = Bench(empty_plan(buffer), empty_plan(buffer), integers(buffer.periods), scratch_for(buffer), tally)
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.work(until)
-        return Standing(int(self.bench.tally["evaluations"]), float(self.bench.tally["best"]))
+        return Standing(int(self.bench.tally.evaluations), float(self.bench.tally.best))
 
     def work(self, until: int) -> None:
         sample(self.buffer, self.bench, until, self.rng)
@@ -51,9 +56,9 @@ class Sampling:
 
 
 @kernel
-def goes_on(tally: Scalars, until: int) -> bool:
+def goes_on(tally: Tally, until: int) -> bool:
     """Nothing beats an empty buffer."""
-    return tally["evaluations"] < until and tally["best"] > 0
+    return tally.evaluations < until and tally.best > 0
 
 
 @kernel
@@ -61,9 +66,9 @@ def evaluate(buffer: Buffer, bench: Bench) -> float:
     """Score the plan on the bench, and keep it if it is the best so far."""
     derive_stock(buffer, bench.plan, bench.stock)
     value = objective(buffer, bench.stock)
-    bench.tally["evaluations"] += 1
-    if value < bench.tally["best"]:
-        bench.tally["best"] = value
+    bench.tally.evaluations += 1
+    if value < bench.tally.best:
+        bench.tally.best = value
         copy_plan(bench.plan, bench.best)
     return value
 

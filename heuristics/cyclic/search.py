@@ -11,8 +11,7 @@ from heuristics.cyclic.construction import draw_timing, scratch_for
 from heuristics.cyclic.plan import buffer_of, by_period, copy_plan, empty_plan, integers
 from heuristics.cyclic.relaxed import anneal_relaxed
 from heuristics.cyclic.strict import Trials, anneal_strict, settle
-from heuristics.cyclic.timing import Timing
-from heuristics.kernel import scalars
+from heuristics.cyclic.timing import Now, Timing
 from instances.cyclic.types import CyclicInstance, CyclicSolution
 from instances.records import Params
 
@@ -46,18 +45,10 @@ class TimingSearch:
         self.scale = float(buffer.batch.mean()) / 5
 
         weight = buffer.total_weight + PEAK_AS_TOTAL * buffer.peak_weight
-        self.now = scalars(
-            evaluations=0,
-            best=np.inf,
-            surplus=0,  # capacity less demand, over the cycle
-            unit=max(1, round(self.scale)),  # the least stock worth moving
-            ceiling=0,  # a unit below the best plan's peak
+        self.now = Now(
+            unit=max(1, round(self.scale)),
             total_price=buffer.total_weight / weight,
             excess_price=buffer.peak_weight / weight,
-            shortage_price=0.0,
-            tightening=1.0,
-            temperature=0.0,
-            cooling=1.0,
         )
         plans = empty_plan(buffer, most.max()), empty_plan(buffer, most.max())
         effect = np.where(is_demander, buffer.batch, -buffer.batch)
@@ -74,14 +65,14 @@ class TimingSearch:
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.horizon, now = horizon, self.now
-        while now["evaluations"] < until and now["best"] > 0:
-            if now["evaluations"] == self.round_ends:
+        while now.evaluations < until and now.best > 0:
+            if now.evaluations == self.round_ends:
                 self._begin(next(self.schedule))
             if self.relaxed:
                 anneal_relaxed(self.buffer, self.timing, self.spare, min(until, self.round_ends), self.rng)
             else:
                 anneal_strict(self.buffer, self.timing, self.trials, min(until, self.round_ends), self.rng)
-        return Standing(int(now["evaluations"]), float(now["best"]))
+        return Standing(int(now.evaluations), float(now.best))
 
     def solution(self) -> CyclicSolution:
         self.timing.best.amount[:] = 1
@@ -118,9 +109,9 @@ class TimingSearch:
         settle(self.buffer, timing)
         self.spare[:] = np.roll(timing.stock, 1) - timing.shortfall - timing.stock
         self.round_ends += moves
-        now["temperature"], now["cooling"] = hot * self.scale, (cold / hot) ** (1 / moves)
-        lenient, severe = (times * now["total_price"] + now["excess_price"] for times in (4, 10))
-        now["shortage_price"], now["tightening"] = lenient, (severe / lenient) ** (1 / moves)
+        now.temperature, now.cooling = hot * self.scale, (cold / hot) ** (1 / moves)
+        lenient, severe = (times * now.total_price + now.excess_price for times in (4, 10))
+        now.shortage_price, now.tightening = lenient, (severe / lenient) ** (1 / moves)
 
     def _adopt(self, start: CyclicSolution) -> None:
         """Take the start's timing. A supplier that it leaves idle keeps its random slots, which can only help."""

@@ -22,10 +22,10 @@ class Trials(NamedTuple):
 def settle(buffer: Buffer, timing: Timing) -> None:
     """Derive the shortfall and the stock from the plan."""
     timing.shortfall[:] = 0
-    timing.now["surplus"] = 0
+    timing.now.surplus = 0
     for p in range(buffer.processes):
         book(timing.shortfall, timing.plan.time[p, : timing.plan.occurrences[p]], timing.effect[p])
-        timing.now["surplus"] -= timing.effect[p] * timing.plan.occurrences[p]
+        timing.now.surplus -= timing.effect[p] * timing.plan.occurrences[p]
     fill_least_stock(timing.shortfall, timing.stock)
     keep_if_best(buffer, timing)
 
@@ -33,7 +33,7 @@ def settle(buffer: Buffer, timing: Timing) -> None:
 @kernel
 def anneal_strict(buffer: Buffer, timing: Timing, trials: Trials, until: int, rng: Generator) -> None:
     now = timing.now
-    while now["evaluations"] < until and now["best"] > 0:
+    while now.evaluations < until and now.best > 0:
         allowed = cool(now, rng)
         if rng.random() < RECOUNT_SHARE:
             moved = try_recount(buffer, timing, trials, allowed, rng)
@@ -46,11 +46,11 @@ def anneal_strict(buffer: Buffer, timing: Timing, trials: Trials, until: int, rn
 @kernel
 def keep_if_best(buffer: Buffer, timing: Timing) -> None:
     value = objective(buffer, timing.stock)
-    if value < timing.now["best"]:
+    if value < timing.now.best:
         peak = 0
         for level in timing.stock:
             peak = max(peak, level)
-        timing.now["best"], timing.now["ceiling"] = value, max(0, peak - timing.now["unit"])
+        timing.now.best, timing.now.ceiling = value, max(0, peak - timing.now.unit)
         copy_plan(timing.plan, timing.best)
 
 
@@ -89,7 +89,7 @@ def adopt_stock(timing: Timing, trial: Integers, allowed: float) -> bool:
     """Take the least stock for the present shortfall, unless its energy is more than `allowed` higher."""
     fill_least_stock(timing.shortfall, trial)
     total = excess = 0
-    stock, ceiling = timing.stock, timing.now["ceiling"]
+    stock, ceiling = timing.stock, timing.now.ceiling
     for t in range(len(stock)):
         total += trial[t] - stock[t]
         excess += max(trial[t], ceiling) - max(stock[t], ceiling)
@@ -104,7 +104,7 @@ def try_recount(buffer: Buffer, timing: Timing, trials: Trials, allowed: float, 
     """Add or drop an occurrence. A supplier with fewer slots can space them in ways that no full set contains."""
     p, change = below(buffer.processes, rng), 1 if rng.random() < 0.5 else -1
     effect, count = timing.effect[p], timing.plan.occurrences[p] + change
-    if not trials.fewest[p] <= count <= trials.most[p] or change * effect > timing.now["surplus"]:
+    if not trials.fewest[p] <= count <= trials.most[p] or change * effect > timing.now.surplus:
         return False
     old, new = timing.plan.time[p, : count - change], trials.times[:count]
     retime(buffer, p, old, new, rng)
@@ -113,7 +113,7 @@ def try_recount(buffer: Buffer, timing: Timing, trials: Trials, allowed: float, 
     if adopt_stock(timing, trials.stock, allowed):
         copy(new, timing.plan.time[p])
         timing.plan.occurrences[p] = count
-        timing.now["surplus"] -= change * effect
+        timing.now.surplus -= change * effect
         return True
     book(timing.shortfall, new, -effect)
     book(timing.shortfall, old, effect)

@@ -1,5 +1,6 @@
 """The state that `search` anneals, and its moves. It holds timing alone, since the best amounts follow from that."""
 
+import math
 from typing import NamedTuple
 
 from numpy.random import Generator
@@ -11,13 +12,27 @@ TURN_SHARE = 0.15
 PAIR_SHARE = 0.3
 
 
+class Now(Scalars):
+    unit: int  # the least stock worth moving
+    total_price: float  # of a unit of stock in a period
+    excess_price: float  # of such a unit above the ceiling
+    ceiling: int = 0  # a unit below the best plan's peak
+    shortage_price: float = 0.0  # of a unit short in a period, while shortages are allowed
+    tightening: float = 1.0  # that price's factor at each move
+    surplus: int = 0  # capacity less demand, over the cycle
+    evaluations: int = 0
+    best: float = math.inf
+    temperature: float = 0.0
+    cooling: float = 1.0  # the temperature's factor at each move
+
+
 class Timing(NamedTuple):
     plan: Plan  # its amounts are not used
     best: Plan
     effect: Integers  # [process]: what one occurrence adds to its period's shortfall, DQ or -SQ
     shortfall: Integers  # [period]: demand less capacity
     stock: Integers  # [period]
-    now: Scalars
+    now: Now
 
 
 class Shift(NamedTuple):
@@ -82,17 +97,17 @@ def propose_partner(buffer: Buffer, plan: Plan, rng: Generator) -> Shift:
 
 
 @kernel
-def price(now: Scalars, total: int, excess: int) -> float:
+def price(now: Now, total: int, excess: int) -> float:
     """The energy of `total` units of stock, `excess` of which lie above the ceiling.
 
     The peak itself would tell the search nothing until every period at the peak was lowered at once.
     """
-    return now["total_price"] * total + now["excess_price"] * excess
+    return now.total_price * total + now.excess_price * excess
 
 
 @kernel
-def cool(now: Scalars, rng: Generator) -> float:
+def cool(now: Now, rng: Generator) -> float:
     """Count a move and lower the temperature. Return the rise in energy that the Metropolis rule allows it."""
-    now["evaluations"] += 1
-    now["temperature"] *= now["cooling"]
-    return now["temperature"] * rng.standard_exponential()
+    now.evaluations += 1
+    now.temperature *= now.cooling
+    return now.temperature * rng.standard_exponential()

@@ -14,8 +14,8 @@ from heuristics.base import Standing, Task
 from heuristics.freight.cost import SPECK
 from heuristics.freight.flow import network_for
 from heuristics.freight.lots import recursion_for, replan
-from heuristics.freight.walk import Plan, Walk, anneal, try_plan
-from heuristics.kernel import Integers, Reals, scalars
+from heuristics.freight.walk import Now, Plan, Walk, anneal, try_plan
+from heuristics.kernel import Integers, Reals
 from instances.freight.types import FreightInstance, FreightSolution
 from instances.records import Params
 
@@ -49,10 +49,7 @@ class FlowSearch:
         for i in range(needs.products):
             replan(needs, orders, i, 0, needs.periods, self.recursion)
 
-        self.now = scalars(
-            **{"evaluations": 0, "best": np.inf, "cost": np.inf, "temperature": 0.0, "cooling": 1.0},
-            **{"scale": _typical_cost(needs, orders, bulky), "first": 0, "width": 0},
-        )
+        self.now = Now(scale=_typical_cost(needs, orders, bulky))
         current, trial, best = (Plan(np.zeros(shape), np.zeros(needs.periods)) for _ in range(3))
         self.walk = Walk(bulky, current, trial, best, np.zeros(shape), np.zeros(shape), self.now)
         self._move_to(_packed(needs, orders))
@@ -63,13 +60,13 @@ class FlowSearch:
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.horizon, now = horizon, self.now
-        while now["evaluations"] < until:
-            if now["evaluations"] == self.round_ends:
+        while now.evaluations < until:
+            if now.evaluations == self.round_ends:
                 self._begin(next(self.schedule))
             anneal(self.needs, self.walk, self.network, self.recursion, min(until, self.round_ends), self.rng)
             if not len(self.walk.bulky):
                 break
-        return Standing(int(now["evaluations"]), float(now["best"]))
+        return Standing(int(now.evaluations), float(now.best))
 
     def solution(self) -> FreightSolution:
         return tidied(self.needs, self.walk.answer)
@@ -77,7 +74,7 @@ class FlowSearch:
     def _rounds(self) -> Iterator[Round]:
         """The number of plans grows to what the budget can afford, and falls to one as it is spent."""
         periods, rng = self.needs.periods, self.rng
-        members = [Member(self.now["best"], Plan(*map(np.copy, self.walk.best)))]
+        members = [Member(self.now.best, Plan(*map(np.copy, self.walk.best)))]
         while True:
             wanted = min(
                 MOST_MEMBERS, 1 + (self.horizon - self.round_ends) // (MOVES_PER_MEMBER * self.needs.need.size)
@@ -97,7 +94,7 @@ class FlowSearch:
             else:
                 self._move_to(members[chosen].plan)
                 yield Round(middle, width, WARM * (HOTTEST / WARM) ** rng.random())
-            cost = self.now["cost"]
+            cost = self.now.cost
             if cost < members[chosen].cost and not any(np.isclose(cost, member.cost, 1e-9, 0) for member in members):
                 members[chosen] = self._current()
 
@@ -105,19 +102,19 @@ class FlowSearch:
         """Rounds start short, for early answers. One that is short for its window stays cool, so as to recover."""
         now, periods = self.now, self.needs.periods
         width = min(next_round.width, periods)
-        now["first"], now["width"] = min(max(0, next_round.middle - width // 2), periods - width), width
+        now.first, now.width = min(max(0, next_round.middle - width // 2), periods - width), width
         usual = MOVES_PER_CELL * self.needs.products * width
         self.moves = max(SHORTEST_ROUND, min(2 * self.moves, usual, (self.horizon - self.round_ends) // 2))
         self.round_ends += self.moves
         hot = max(COLD, next_round.hot * min(1, self.moves / usual) ** 2)
-        now["temperature"], now["cooling"] = hot * now["scale"], (COLD / hot) ** (1 / self.moves)
+        now.temperature, now.cooling = hot * now.scale, (COLD / hot) ** (1 / self.moves)
 
     def _move_to(self, plan: Plan) -> None:
         self.walk.trial.orders[:], self.walk.trial.containers[:] = plan
         try_plan(self.needs, self.walk, self.network, np.inf)
 
     def _current(self) -> Member:
-        return Member(self.now["cost"], Plan(*map(np.copy, self.walk.current)))
+        return Member(self.now.cost, Plan(*map(np.copy, self.walk.current)))
 
 
 def _packed(needs: Needs, orders: Reals) -> Plan:

@@ -23,6 +23,17 @@ class Plan(NamedTuple):
     containers: Reals
 
 
+class Now(Scalars):
+    scale: float  # the cost of a typical decision
+    evaluations: int = 0
+    best: float = np.inf
+    cost: float = np.inf  # of the current plan
+    temperature: float = 0.0
+    cooling: float = 1.0  # the temperature's factor at each move
+    first: int = 0  # the first period of the window that moves are drawn from
+    width: int = 0  # of that window
+
+
 class Walk(NamedTuple):
     bulky: Integers  # the products that have volume and needs; the others' first plan is already their best
     current: Plan
@@ -30,30 +41,30 @@ class Walk(NamedTuple):
     best: Plan
     answer: Reals  # the best plan's orders, in whole units if they must be
     whole: Reals
-    now: Scalars
+    now: Now
 
 
 @kernel
 def anneal(needs: Needs, walk: Walk, network: Network, recursion: Recursion, until: int, rng: Generator) -> None:
     now, current, trial = walk.now, walk.current, walk.trial
-    while now["evaluations"] < until and len(walk.bulky):
-        now["evaluations"] += 1
-        now["temperature"] *= now["cooling"]
-        allowed = now["temperature"] * rng.standard_exponential()
+    while now.evaluations < until and len(walk.bulky):
+        now.evaluations += 1
+        now.temperature *= now.cooling
+        allowed = now.temperature * rng.standard_exponential()
         copy_plan(current, trial)
-        t = now["first"] + below(now["width"], rng)
+        t = now.first + below(now.width, rng)
         containers_only = rng.random() < CONTAINER_SHARE
         if not containers_only:
             move_lots(needs, walk, recursion, t, rng)
             # Flows are slow to mend, so skip a move that better packing is unlikely to pay for.
             if (
                 follow_with_containers(needs, current, trial, rng)
-                > allowed + PACKING_HOPE * now["scale"] * rng.standard_exponential()
+                > allowed + PACKING_HOPE * now.scale * rng.standard_exponential()
             ):
                 continue
         if containers_only or rng.random() < CONTAINER_SHARE:
             move_a_container(trial.containers, t, rng)
-        try_plan(needs, walk, network, now["cost"] + allowed)
+        try_plan(needs, walk, network, now.cost + allowed)
 
 
 @kernel
@@ -62,7 +73,7 @@ def move_lots(needs: Needs, walk: Walk, recursion: Recursion, t: int, rng: Gener
     for _ in range(2 if rng.random() < PAIR_SHARE else 1):
         i = walk.bulky[below(len(walk.bulky), rng)]
         if rng.random() < REPLAN_SHARE:
-            replan_at_random(needs, walk.trial.orders, i, t, 3 * walk.now["scale"] * rng.random() ** 2, recursion, rng)
+            replan_at_random(needs, walk.trial.orders, i, t, 3 * walk.now.scale * rng.random() ** 2, recursion, rng)
         else:
             move_a_lot(needs, walk.trial.orders, i, t, rng)
 
@@ -112,10 +123,10 @@ def try_plan(needs: Needs, walk: Walk, network: Network, ceiling: float) -> None
     if needs.whole_units and cost <= ceiling:
         cost = round_orders(needs, trial.orders, trial.containers, walk.whole, network.load)
     if cost <= ceiling:
-        now["cost"] = cost
+        now.cost = cost
         copy_plan(trial, walk.current)
-        if cost < now["best"] - 1e-10 * abs(cost):
-            now["best"] = cost
+        if cost < now.best - 1e-10 * abs(cost):
+            now.best = cost
             copy_plan(trial, walk.best)
             copy_orders(walk.whole if needs.whole_units else trial.orders, walk.answer)
 
