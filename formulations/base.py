@@ -27,6 +27,7 @@ class Built(NamedTuple):
     read: Reader
     write: Writer
     restriction: str | None = None  # why it may lack the optimum
+    leeway: Callable[[float], float] | None = None  # (bound): how far the checker's tolerances let a solution beat it
 
 
 @dataclass(frozen=True)

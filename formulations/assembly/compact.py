@@ -5,6 +5,7 @@ Periods and components are numbered from 1.
 """
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,11 @@ from formulations.assembly.costs import (
     fixed_cost,
     part_cost,
     plan_of,
+    rounding_leeway,
     solution_of,
     weight,
 )
-from formulations.base import Formulation, Model
+from formulations.base import Built, Formulation, Model
 from formulations.kernel import uncompiled
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 
@@ -175,4 +177,9 @@ def nonzeros(instance: AssemblyInstance) -> int:
     return len(instance.components) * periods**2 * (3 * periods + longest * (periods // 2 + 2 * longest + 4))
 
 
-COMPACT = Formulation.whole(build, read, write, nonzeros)
+COMPACT = Formulation(
+    lambda instance, start, deadline: Built(
+        build(instance), read, write, leeway=partial(rounding_leeway, costs_of(instance))
+    ),
+    nonzeros,
+)

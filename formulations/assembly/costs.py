@@ -72,6 +72,16 @@ def costs_of(instance: AssemblyInstance) -> Costs:
     )
 
 
+def rounding_leeway(costs: Costs, bound: float) -> float:
+    """The most by which the MILPs' costs and the checker's can differ, or 0 if that is lost in a solver's precision.
+
+    A unit's cost is what the longest delay would cost, less savings, and these can cancel to almost nothing.
+    """
+    at_stake = costs.demand @ (costs.waiting + costs.holding + costs.tardiness) * costs.longest
+    error = float(np.finfo(float).eps * (costs.components + costs.longest) * at_stake)
+    return error if error > 1e-7 * bound else 0.0
+
+
 def empty_plan(costs: Costs) -> Plan:
     periods = costs.periods
     return Plan(*(np.full(shape, NONE, np.int64) for shape in (periods, periods, (periods, costs.components))))

@@ -1,13 +1,14 @@
 """A MILP that picks at most one pattern of releases for each start period, and assigns each demand to one."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from formulations.assembly.catalogue import Catalogue, catalogue_of, pattern_at
-from formulations.assembly.costs import Costs, costs_of, empty_plan, plan_of, solution_of
+from formulations.assembly.costs import Costs, costs_of, empty_plan, plan_of, rounding_leeway, solution_of
 from formulations.base import Built, Formulation, Model
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 
@@ -18,7 +19,8 @@ def catalogue_for(instance: AssemblyInstance, start: AssemblySolution | None, de
 
 def built_on(instance: AssemblyInstance, catalogue: Catalogue) -> Built:
     lacked = catalogue.lacked and f"the enumeration of patterns ran out of {catalogue.lacked}"
-    return Built(_model(costs_of(instance), catalogue), read, write, lacked)
+    costs = costs_of(instance)
+    return Built(_model(costs, catalogue), read, write, lacked, partial(rounding_leeway, costs))
 
 
 def _model(costs: Costs, catalogue: Catalogue) -> Model:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from formulations.freight.needs import fewest_containers, needs_of
+from formulations.freight.tolerances import lenient
 from instances.freight.types import FreightInstance
 
 
@@ -10,13 +10,20 @@ def lower_bound(instance: FreightInstance) -> float:
     """Charge the lowest rate on the fewest containers that carry everything, and the rest of each rate by volume.
 
     No plan pays less, and the products then separate into Wagner-Whitin problems. With free containers it is exact.
+    Costs are only ever added, since a difference of large sums would lose a small optimum.
     """
-    needs = needs_of(instance)
+    eased = lenient(instance)
+    needs = eased.needs
     lowest_rate = needs.container_cost.min()
-    price = needs.price + np.outer(needs.volume, needs.container_cost - lowest_rate) / needs.capacity
-    before = np.pad(needs.due, ((0, 0), (1, 0)))
-    cheapest = np.zeros_like(before)  # [product, t]: the least cost of the first t periods' needs
-    for t in range(1, needs.periods + 1):
-        lot = before[:, [t]] - before[:, :t]  # by the period in which it is ordered
-        cheapest[:, t] = (cheapest[:, :t] + needs.setup_cost[:, :t] * (lot > 0) + price[:, :t] * lot).min(axis=1)
-    return float(cheapest[:, -1].sum() + needs.offset + lowest_rate * fewest_containers(needs)[-1])
+    surcharge = needs.container_cost - lowest_rate
+    price = needs.unit_cost + np.outer(needs.volume, surcharge) / needs.capacity  # held until t, by period of order
+    cost = needs.setup_cost.copy()  # of the needs until t, by the period of the last order
+    cheapest = np.zeros(needs.products)
+    for t in range(needs.periods):
+        cost[:, t] += cheapest
+        cost[:, : t + 1] += price[:, : t + 1] * needs.need[:, [t]]
+        price[:, : t + 1] += needs.holding_cost[:, [t]]
+        cheapest = np.where(needs.need[:, t] > 0, cost[:, : t + 1].min(axis=1), cheapest)
+    freight = lowest_rate * eased.fewest_containers[-1] - surcharge @ eased.overfill
+    bound = max(0.0, float(cheapest.sum() + needs.forced_holding + freight))
+    return bound - eased.leeway(bound)

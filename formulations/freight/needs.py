@@ -36,6 +36,9 @@ def needs_of(instance: FreightInstance) -> Needs:
     for t in range(instance.periods):  # a need that is only rounding must not force an order
         earlier = due[:, t - 1] if t else 0.0
         due[:, t] = np.where(due[:, t] - earlier > TOLERANCE / 2, due[:, t], earlier)
+    need, demand = np.diff(due, prepend=0), table_of(instance, "demand")
+    if not instance.whole_units:  # a difference of large sums would blur a small demand
+        need = np.where((need > 0) & (np.abs(need - demand) <= 2 * np.spacing(due)), demand, need)
     holding_cost, unit_cost = table_of(instance, "holding_cost"), table_of(instance, "unit_cost")
     forced_holding = float((holding_cost * (due - uncovered).clip(min=0)).sum())
     return Needs(
@@ -45,7 +48,7 @@ def needs_of(instance: FreightInstance) -> Needs:
         capacity=instance.container_capacity,
         container_cost=by_period([instance.container_cost], instance.periods)[0],
         volume=np.array([product.volume for product in instance.products]),
-        need=np.diff(due, prepend=0),
+        need=need,
         due=due,
         setup_cost=table_of(instance, "setup_cost"),
         holding_cost=holding_cost,
@@ -56,18 +59,14 @@ def needs_of(instance: FreightInstance) -> Needs:
     )
 
 
-def fewest_containers(needs: Needs) -> Reals:
-    """How many must have come by each period, allowing each period the checker's tolerance."""
-    return np.ceil(needs.volume @ needs.due / needs.capacity - TOLERANCE * np.arange(1, needs.periods + 1)) + 0.0
-
-
 def tidied(needs: Needs, orders: Reals) -> FreightSolution:
     """A plan without numerical noise: specks go, and the latest order makes up any shortage that they leave."""
     orders = np.where(orders > TOLERANCE / 10, orders.round(0 if needs.whole_units else 10), 0.0)
     ordered, latest = np.zeros(needs.products), np.full(needs.products, -1)
     for t in range(needs.periods):
         ordered += orders[:, t]
-        short = np.where(needs.due[:, t] - ordered > TOLERANCE / 1000, needs.due[:, t] - ordered, 0.0)
+        short = needs.due[:, t] - ordered
+        short = np.where(short > np.maximum(TOLERANCE / 1000, 2 * np.spacing(ordered)), short, 0.0)
         latest = np.where((orders[:, t] > 0) | ((latest < 0) & (short > 0)), t, latest)
         orders[np.arange(needs.products), latest] += short
         ordered += short

@@ -1,18 +1,21 @@
 """The paper's model P, reconstructed from its prose. Products and periods are numbered from 1."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.base import Formulation, Model, assign, values_of
-from formulations.freight.needs import Needs, needs_of, orders_of, tidied
+from formulations.base import Built, Formulation, Model, Writer, assign, values_of
+from formulations.freight.loading import fitted
+from formulations.freight.needs import Needs, Reals, needs_of, orders_of, tidied
+from formulations.freight.tolerances import Lenient, lenient
 from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution
 
 
-def model_p(needs: Needs) -> Model:
+def model_p(eased: Lenient) -> Model:
     """Demand and stock are net of initial stock, whose holding cost is a constant."""
-    model = pyo.ConcreteModel(name="freight")
+    needs, model = eased.needs, pyo.ConcreteModel(name="freight")
     model.products = pyo.RangeSet(needs.products)
     model.periods = pyo.RangeSet(needs.periods)
     amounts = pyo.NonNegativeIntegers if needs.whole_units else pyo.NonNegativeReals
@@ -23,11 +26,9 @@ def model_p(needs: Needs) -> Model:
     # Volumes are rescaled so that the solvers neither drop the smallest nor tolerate more overload than the checker.
     smallest = needs.volume[needs.volume > 0].min(initial=needs.capacity)
     room = float(np.clip(0.01 * needs.capacity / smallest, 100, 1e6))
-    # Whole units of a rounded volume, such as three of 0.666667, can land within the checker's tolerance. Continuous
-    # amounts would always use it up, and then tip over.
-    allowance = TOLERANCE if needs.whole_units else 0
+    overfill = eased.overfill.tolist()  # such as three units of 0.666667 in a container of 2
     need, volume = needs.need.tolist(), (needs.volume * room / needs.capacity).tolist()
-    still_needed = (needs.due[:, -1:] - needs.due + needs.need).tolist()
+    still_needed = needs.need[:, ::-1].cumsum(axis=1)[:, ::-1].tolist()
 
     def priced(costs: Any, variable: Any) -> Any:
         return sum(cost * cell for cost, cell in zip(costs.ravel().tolist(), variable.values(), strict=True))
@@ -52,7 +53,7 @@ def model_p(needs: Needs) -> Model:
     def capacity(model: Model, t: int) -> Any:
         """The products share the period's containers (eq. 3)."""
         return sum(volume[i - 1] * model.order[i, t] for i in model.products) <= room * (
-            model.containers[t] + allowance
+            model.containers[t] + overfill[t - 1]
         )
 
     @model.Constraint(model.products, model.periods)
@@ -64,22 +65,39 @@ def model_p(needs: Needs) -> Model:
 
 
 def read(instance: FreightInstance, model: Model) -> FreightSolution:
-    products = len(instance.products)
-    return tidied(needs_of(instance), values_of(model.order, products) * (values_of(model.setup, products) > 0.5))
+    needs = needs_of(instance)
+    setups, containers = values_of(model.setup, needs.products) > 0.5, values_of(model.containers, 1)[0].round()
+    orders = _exact_lots(needs, values_of(model.order, needs.products) * setups)
+    orders = np.array(tidied(needs, orders).orders, dtype=float)
+    return tidied(needs, fitted(needs, orders, setups, containers))
+
+
+def _exact_lots(needs: Needs, orders: Reals) -> Reals:
+    """An order that meets the needs until the next one, but for a few specks, becomes just their sum."""
+    until_next = np.zeros(needs.products)
+    for t in reversed(range(needs.periods)):
+        until_next += needs.need[:, t]
+        placed = orders[:, t] > TOLERANCE / 10
+        near = placed & np.isclose(orders[:, t], until_next, rtol=1e-12, atol=(2 + needs.periods) * TOLERANCE)
+        orders[near, t], until_next[placed] = until_next[near], 0
+    return orders
 
 
 def write(instance: FreightInstance, model: Model, solution: FreightSolution) -> None:
-    needs = needs_of(instance)
+    needs = lenient(instance).needs
     orders = orders_of(needs, solution)
     assign(model.order, orders)
     assign(model.setup, orders > 0)
-    assign(model.stock, (orders.cumsum(axis=1) - needs.due).clip(min=0))
+    assign(model.stock, (orders - needs.need).cumsum(axis=1).clip(min=0))
     assign(model.containers, np.ceil(needs.volume @ orders / needs.capacity - TOLERANCE))
 
 
-PAPER = Formulation.whole(
-    lambda instance: model_p(needs_of(instance)),
-    read,
-    write,
-    lambda instance: 6 * len(instance.products) * instance.periods,
-)
+def formulation(model_of: Callable[[Lenient], Model], write: Writer, nonzeros_a_cell: int) -> Formulation:
+    def build(instance: FreightInstance, start: FreightSolution | None, deadline: float) -> Built:
+        eased = lenient(instance)
+        return Built(model_of(eased), read, write, leeway=eased.leeway)
+
+    return Formulation(build, lambda instance: nonzeros_a_cell * len(instance.products) * instance.periods)
+
+
+PAPER = formulation(model_p, write, nonzeros_a_cell=6)

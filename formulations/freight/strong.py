@@ -5,18 +5,17 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from formulations.base import Formulation, Model, assign, values_of
+from formulations.base import Model, assign, values_of
 from formulations.freight import paper
-from formulations.freight.needs import fewest_containers, needs_of
+from formulations.freight.tolerances import Lenient
 from instances.freight.types import FreightInstance, FreightSolution
 
 LONGEST_WINDOW = 10
 
 
-def build(instance: FreightInstance) -> Model:
-    needs = needs_of(instance)
-    model = paper.model_p(needs)
-    fewest, due = fewest_containers(needs).tolist(), np.pad(needs.due, ((1, 0), (1, 0))).tolist()
+def build(eased: Lenient) -> Model:
+    model = paper.model_p(eased)
+    fewest, need = eased.fewest_containers.tolist(), np.pad(eased.needs.need, ((1, 0), (1, 0))).tolist()
     model.containers_so_far = pyo.Var(model.periods, domain=pyo.Integers, bounds=lambda _, t: (fewest[t - 1], None))
 
     @model.Constraint(model.periods)
@@ -27,7 +26,7 @@ def build(instance: FreightInstance) -> Model:
         (i, first, last)
         for i in model.products
         for last in model.periods
-        if due[i][last] > due[i][last - 1]
+        if need[i][last] > 0
         for first in range(max(1, last - LONGEST_WINDOW + 1), last + 1)
     ]
     model.windows = pyo.Set(initialize=windows, dimen=3)
@@ -35,8 +34,8 @@ def build(instance: FreightInstance) -> Model:
     @model.Constraint(model.windows)
     def cover(model: Model, i: int, first: int, last: int) -> Any:
         """A window's need is met from stock or by setups in it, each of which can serve only what follows it."""
-        served = sum((due[i][last] - due[i][t - 1]) * model.setup[i, t] for t in range(first, last + 1))
-        return (model.stock[i, first - 1] if first > 1 else 0) + served >= due[i][last] - due[i][first - 1]
+        served = sum(sum(need[i][t : last + 1]) * model.setup[i, t] for t in range(first, last + 1))
+        return (model.stock[i, first - 1] if first > 1 else 0) + served >= sum(need[i][first : last + 1])
 
     return model
 
@@ -46,4 +45,4 @@ def write(instance: FreightInstance, model: Model, solution: FreightSolution) ->
     assign(model.containers_so_far, values_of(model.containers, 1).cumsum())
 
 
-STRONG = Formulation.whole(build, paper.read, write, lambda instance: 70 * len(instance.products) * instance.periods)
+STRONG = paper.formulation(build, write, nonzeros_a_cell=70)

@@ -15,6 +15,7 @@ from opt.core.result import OPTIMAL_GAP, Result, Status, TracePoint, number, rel
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 ROUNDING = 1e-9
+MOST_LEEWAY = 9e-6  # of a bound: see `tighten`
 
 Watcher = Callable[[TracePoint], None]
 
@@ -48,6 +49,8 @@ class Ledger:
         self._watch = watch
         self._points: list[TracePoint] = []
         self._notes: list[str] = []
+        self._doubt: str | None = None
+        self._leeway = 0.0  # as a share of the bound
         self.started = time.monotonic()
         self.deadline = self.started + budget.seconds
 
@@ -78,11 +81,15 @@ class Ledger:
         """Whether the incumbent is proved to be within `gap` of the optimum."""
         if not self.best or self.bound is None:
             return False
-        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
+        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP) + self._leeway
 
     def note(self, text: str) -> None:
         if text not in self._notes:
             self._notes.append(text)
+
+    def lacks_proof(self, reason: str) -> None:
+        """Why a solver gave none. The result says so, unless a proof comes from elsewhere."""
+        self._doubt = reason
 
     def offer(self, proposal: object, at: float | None = None) -> None:
         """Keep a solution if it is in time and the best so far. Raise `RefusedError` if it breaks a rule."""
@@ -109,7 +116,14 @@ class Ledger:
         if self.in_time(at):
             self._record(at, objective=objective)
 
-    def tighten(self, bound: float, at: float) -> None:
+    def tighten(self, bound: float, at: float, leeway: float = 0.0) -> None:
+        """A solution that lives off the checker's tolerances may beat `bound` by `leeway`, so that much is taken off.
+
+        One that does not is still optimal if it meets `bound`, as long as the leeway is slight.
+        """
+        if leeway and self.in_time(at):
+            self._leeway = min(relative_gap(bound, bound - self.sense * leeway), MOST_LEEWAY)
+            bound -= self.sense * leeway
         if self.ideal is not None and self._beats(bound, self.ideal):
             bound = self.ideal
         if self.in_time(at) and (self.bound is None or self._beats(self.bound, bound)):
@@ -128,6 +142,8 @@ class Ledger:
         if failure:
             self.bound = None
         self._reconcile_bound()
+        if self._doubt and not (failure or self.proved):
+            self.note(f"There is no proof, because {self._doubt}.")
         for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
             self.note(warning)
         return Result(

@@ -14,8 +14,9 @@ from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.methods.compiling import announcing_compilation
 from opt.methods.sliced import Sliced
-from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
+from opt.milp.adapter import SOLVERS, Compiled, compile_model, solve_compiled
 from opt.milp.cbc import KILL_AFTER_SECONDS
+from opt.milp.magnitudes import is_ordinary
 from opt.milp.program import Event, Options, SolverError
 
 SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
@@ -83,15 +84,34 @@ class Milp:
         self.ledger, self.solver, self.params = ledger, solver, params
         build_by = deadline - SOLVING_SHARE * (deadline - time.monotonic())
         try:
-            self.model, self.read, self.write, self.restriction = formulation.built(
-                ledger.instance, ledger.solution, build_by
-            )
+            built = formulation.built(ledger.instance, ledger.solution, build_by)
         except InputError as too_large:
             raise SolverError(str(too_large)) from None
+        self.model, self.read, self.write, self.restriction, self.leeway = built
         self.compiled = compile_model(self.model)
 
     def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
         """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
+        ledger, name = self.ledger, SOLVERS[self.solver].NAME
+        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap)
+        if fixed is not None:
+            self.write(ledger.instance, self.model, ledger.solution)
+            return self._solve(self.compiled.fixing(fixed), options, bounding=False) == "finished"
+        bounding = not self.restriction
+        status = self._solve(self.compiled, options, bounding)
+        if status == "finished" and bounding and not ledger.within(options.gap) and is_ordinary(self.compiled.program):
+            status = self._solve(self.compiled, options._replace(tight=True), bounding)  # it leant on a tolerance
+        if status == "infeasible":
+            raise SolverError(f"{name} calls the model infeasible, though the instance has a solution")
+        if status == "finished" and bounding and not ledger.proved and ledger.in_time(time.monotonic()):
+            ledger.lacks_proof(
+                f"{name} stopped at the gap that was asked for"
+                if ledger.within(options.gap)
+                else f"the gap that is left comes from tolerances, the checker's or {name}'s, at these magnitudes"
+            )
+        return status == "finished"
+
+    def _solve(self, compiled: Compiled, options: Options, bounding: bool) -> str:
         ledger, refusals = self.ledger, []
         if ledger.solution:
             self.write(ledger.instance, self.model, ledger.solution)
@@ -104,18 +124,16 @@ class Milp:
                     refusals.append(refusal)
             elif event.objective is not None:
                 ledger.claim(event.objective, event.at)
-            elif event.bound is not None and fixed is None and not self.restriction:
-                ledger.tighten(event.bound, event.at)
+            elif bounding and event.bound is not None:
+                ledger.tighten(event.bound, event.at, self.leeway(event.bound) if self.leeway else 0.0)
+            elif bounding and event.doubt:
+                ledger.lacks_proof(event.doubt)
 
-        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap)
-        compiled = self.compiled if fixed is None else self.compiled.fixing(fixed)
         status = solve_compiled(compiled, self.solver, options, ledger.best is not None, listen).status
-        if status == "infeasible":
-            raise SolverError(
-                f"{SOLVERS[self.solver].NAME} calls the model infeasible, though the instance has a solution"
-            )
         if refusals and not ledger.best:
+            if not options.tight and time.monotonic() < options.deadline:
+                return self._solve(compiled, options._replace(tight=True), bounding)
             raise refusals[-1]
         if refusals:
             ledger.note(f"One of the solver's incumbents was set aside. {refusals[-1]}.")
-        return status == "finished"
+        return status

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -11,11 +12,18 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from formulations.base import Model
-from opt.milp import cbc, highs
+from opt.milp import cbc, highs, scip
+from opt.milp.careful import CarefulSolve
 from opt.milp.installed import INSTALLED
-from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.milp.magnitudes import is_ordinary
+from opt.milp.program import Ending, Event, Listener, NumericalError, Options, Program, SolverError, Vector
 
-SOLVERS: dict[str, Any] = {"highs": highs, "cbc": cbc, **INSTALLED}  # each has `NAME`, `prepare` and `solve`
+SOLVERS: dict[str, Any] = {
+    "highs": highs,
+    "cbc": cbc,
+    "scip": scip,
+    **INSTALLED,
+}  # each has `NAME`, `prepare` and `solve`
 
 
 class Outcome(NamedTuple):
@@ -55,25 +63,26 @@ def solve_model(
 
 
 def solve_compiled(compiled: Compiled, solver: str, options: Options, start: bool, listen: Listener | None) -> Outcome:
+    """Awkward numbers, a numerical failure or `options.tight` call for a `CarefulSolve`."""
     program, variables, scale = compiled
     best, bound = math.inf, -math.inf
+    incumbent: Vector | None = None
 
-    def hear(event: Event) -> None:
-        nonlocal best, bound
+    def hear(event: Event, exact: bool = False) -> None:
+        nonlocal best, bound, incumbent
         if event.values is not None:
             if not program.admits(event.values):
                 return  # such as the fractional point that CBC hands over when it has found nothing
-            values = np.where(program.integer, event.values.round(), event.values)
-            objective = float(program.cost @ values + program.offset)
-            if objective >= best:
+            values = program.rounded(event.values)
+            if (objective := program.objective(values)) >= best and not exact:
                 return
-            best, event = objective, Event(event.at, values, objective)
+            best, incumbent, event = objective, values, Event(event.at, values, objective)
             for variable, value in zip(variables, values.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
         if event.bound is not None:
             bound = max(bound, event.bound)
         if listen:
-            listen(Event(event.at, event.values, unscaled(event.objective), unscaled(event.bound)))
+            listen(Event(event.at, event.values, unscaled(event.objective), unscaled(event.bound), event.doubt))
 
     def unscaled(value: float | None) -> float | None:
         return value * scale if value is not None and math.isfinite(value) else None
@@ -88,15 +97,31 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
         hear(Event(time.monotonic(), np.zeros(0)))
         hear(Event(time.monotonic(), bound=best))
         return Outcome("finished", unscaled(best), unscaled(best))
-    in_time = time.monotonic() < options.deadline
-    ending: Ending = SOLVERS[solver].solve(program, options, first, hear) if in_time else "stopped"
 
-    found = math.isfinite(best)
-    if ending == "infeasible" and found:
-        raise SolverError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
-    if ending == "finished" and not found:
-        raise SolverError(f"{SOLVERS[solver].NAME} finished without a solution that satisfies the model")
-    return Outcome("no_solution" if ending == "stopped" and not found else ending, unscaled(best), unscaled(bound))
+    def plainly() -> Ending:
+        ending: Ending = SOLVERS[solver].solve(program, options, first, hear)
+        if ending == "infeasible" and incumbent is not None:
+            raise NumericalError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
+        if ending == "finished" and incumbent is None:
+            raise NumericalError(f"{SOLVERS[solver].NAME} finished without a solution that satisfies the model")
+        return ending
+
+    def carefully() -> Ending:
+        """An exact solution replaces a cheaper one that leans on a tolerance."""
+        return CarefulSolve(SOLVERS[solver], program, options, first, partial(hear, exact=True)).run()
+
+    if time.monotonic() >= options.deadline:
+        ending: Ending = "stopped"
+    elif options.tight or not is_ordinary(program):
+        ending = carefully()
+    else:
+        try:
+            ending = plainly()
+        except NumericalError:
+            bound = -math.inf
+            ending = carefully()
+    status = "no_solution" if ending == "stopped" and incumbent is None else ending
+    return Outcome(status, unscaled(best), unscaled(bound))
 
 
 def compile_model(model: Model) -> Compiled:

@@ -4,7 +4,7 @@ import logging
 import math
 import os
 import re
-import select
+import selectors
 import signal
 import subprocess
 import tempfile
@@ -17,7 +17,17 @@ from threading import Event as Flag
 
 import numpy as np
 
-from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.milp.program import (
+    TIGHT_TOLERANCE,
+    Ending,
+    Event,
+    Listener,
+    NumericalError,
+    Options,
+    Program,
+    SolverError,
+    Vector,
+)
 from opt.system.interrupts import deferred_interrupt
 
 NAME = "CBC"
@@ -66,6 +76,10 @@ def _command(options: Options, started: bool) -> list[str]:
         "randomCbcSeed": 1 + options.seed % (2**31 - 1),  # 0 would mean the time of day
         "threads": options.threads if options.threads > 1 else 0,
     } | ({"mipStart": "start.txt"} if started else {})
+    if options.tight:
+        flags |= dict.fromkeys(("integerTolerance", "primalTolerance", "dualTolerance"), TIGHT_TOLERANCE)
+    if not options.presolve:
+        flags |= {"presolve": "off", "cuts": "off"}
     words = [word for flag, value in flags.items() for word in (f"-{flag}", str(value))]
     return [prepare(), "model.mps", *words, "-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
 
@@ -103,14 +117,14 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     cut_short = pressed.is_set() or time.monotonic() >= options.deadline
     said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
     if not said and not cut_short:
-        raise SolverError(f"CBC ended without an answer. Its last words: {last_line}")
+        raise NumericalError(f"CBC ended without an answer. Its last words: {last_line}")
     if not said or "infeasible" in said.lower():
         return "stopped" if cut_short else "infeasible"
     if not said.startswith(("Optimal", "Stopped")):
         raise SolverError(f"CBC ended with the status {said!r}")
 
     values = _values(vector.read_bytes())
-    objective = float(program.cost @ values + program.offset)
+    objective = program.objective(values)
     matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
     listen(Event(min(matching, default=sightings[-1][0] if sightings else time.monotonic()), values))
     if cut_short or said.startswith("Stopped"):
@@ -129,7 +143,8 @@ def _values(saved: bytes) -> Vector:
 def _log_of(command: list[str], folder: Path, deadline: float, pressed: Flag) -> Generator[str, None, None]:
     """Run CBC to its end, and yield its lines as they are printed. It would buffer them on a pipe, so it gets a pty."""
     ours, theirs = os.openpty()
-    with open(ours, "rb", buffering=0) as terminal:
+    with open(ours, "rb", buffering=0) as terminal, selectors.DefaultSelector() as selector:
+        selector.register(terminal, selectors.EVENT_READ)  # plain `select` fails on descriptors from 1,024 on
         with open(theirs, "wb") as output:
             process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         try:
@@ -140,7 +155,7 @@ def _log_of(command: list[str], folder: Path, deadline: float, pressed: Flag) ->
                         log.warning("Waiting for CBC to hand over its solution. A second Ctrl-C gives it up.")
                     process.send_signal(signal.SIGINT)  # CBC finishes its node, then writes its incumbent
                     nudged = True
-                if select.select([terminal], [], [], 0.05)[0]:
+                if selector.select(0.05):
                     try:
                         chunk = terminal.read(65536)
                     except OSError:  # how Linux says that the other end has closed

@@ -14,7 +14,17 @@ from typing import Any
 import highspy
 import numpy as np
 
-from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.milp.program import (
+    TIGHT_TOLERANCE,
+    Ending,
+    Event,
+    Listener,
+    NumericalError,
+    Options,
+    Program,
+    SolverError,
+    Vector,
+)
 from opt.system.child import Child, Reply
 
 NAME = "HiGHS"
@@ -70,6 +80,7 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
             elif body is None:
                 raise SolverError(f"HiGHS crashed (exit status {child.kill()})")
             elif isinstance(body, SolverError):
+                reusable = True
                 raise body
             else:
                 reusable = True
@@ -91,12 +102,16 @@ def _serve(request: Any, reply: Reply) -> None:
 def _run(program: Program, options: Options, start: Vector | None, reply: Reply) -> Ending:
     highspy.Highs.resetGlobalScheduler(True)  # or a change of `threads` fails
     highs = program.in_highs()
-    settings = {
+    settings: dict[str, Any] = {
         "time_limit": max(0.0, options.deadline - time.monotonic()),
         "random_seed": options.seed % 2**31,
         "threads": options.threads,
         "mip_rel_gap": options.gap,
     }
+    if options.tight:
+        settings |= {f"{kind}_feasibility_tolerance": TIGHT_TOLERANCE for kind in ("mip", "primal", "dual")}
+    if not options.presolve:
+        settings["presolve"] = "off"
     for name, value in settings.items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS refused {name}={value}")
@@ -117,7 +132,8 @@ def _run(program: Program, options: Options, start: Vector | None, reply: Reply)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if status not in _ENDINGS:
-        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+        kind = NumericalError if status in (_Status.kSolveError, _Status.kUnknown) else SolverError
+        raise kind(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         reply(Event(time.monotonic(), np.array(highs.getSolution().col_value)))
     if program.integer.any():

@@ -2,8 +2,8 @@
 
 import logging
 import math
+import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,11 @@ from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
 from formulations.base import Model
-from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.milp.program import TIGHT_TOLERANCE, Ending, Event, Listener, Options, Program, SolverError, Vector
 
 MARGIN_SECONDS, MARGIN_SHARE = 0.02, 0.01  # the solver is told to stop this much early, so that its answer is in time
+
+_turn = threading.Lock()  # Pyomo captures the whole process's output during a solve, and hangs if two threads do
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,17 @@ class Installed:
     NAME: str
     interface: str  # a persistent one, so that the time limit is set after the model has been handed over
     package: str
-    settings: Callable[[float, Options], dict[str, Any]]  # (seconds, options)
+    names: tuple[str, str, str, str]  # its own, for the time limit, the gap, the threads and the seed
+    tolerances: tuple[str, ...]
+    presolve: str
+
+    def settings(self, options: Options) -> dict[str, float]:
+        values = seconds_for(options), options.gap, options.threads, options.seed % 2_000_000_000
+        return (
+            dict(zip(self.names, values, strict=True))
+            | dict.fromkeys(self.tolerances if options.tight else (), TIGHT_TOLERANCE)
+            | ({} if options.presolve else {self.presolve: 0})
+        )
 
     def prepare(self) -> Any:
         solver = pyo.SolverFactory(self.interface)
@@ -38,7 +50,7 @@ class Installed:
             return "infeasible"
         solver, model = self.prepare(), _in_pyomo(program, start)
         try:
-            with LoggingIntercept(module="pyomo", level=logging.WARNING):  # of "aborted", at every time limit
+            with _turn, LoggingIntercept(module="pyomo", level=logging.WARNING):  # of "aborted", at every time limit
                 results, ended = self._results(solver, model, options, start is not None)
                 if has_solution := len(results.solution) > 0:
                     model.solutions.load_from(results)
@@ -59,13 +71,14 @@ class Installed:
     def _results(self, solver: Any, model: Model, options: Options, started: bool) -> tuple[Any, float]:
         solver.set_instance(model)
         flags = {"warmstart": True} if started else {}
-        if hasattr(solver, "config") and "warmstart_discrete_vars" in solver.config:  # Pyomo's newer interfaces
-            solver.config.warmstart_discrete_vars, flags = started, {}
-        seconds = max(1e-3, (options.deadline - time.monotonic()) * (1 - MARGIN_SHARE) - MARGIN_SECONDS)
         began = time.monotonic()
-        results = solver.solve(model, load_solutions=False, options=self.settings(seconds, options), **flags)
+        results = solver.solve(model, load_solutions=False, options=self.settings(options), **flags)
         own = getattr(results.solver, "wallclock_time", None)  # without the time that Pyomo takes to copy the answer
         return results, min(time.monotonic(), began + own if isinstance(own, float) else math.inf)
+
+
+def seconds_for(options: Options) -> float:
+    return max(1e-3, (options.deadline - time.monotonic()) * (1 - MARGIN_SHARE) - MARGIN_SECONDS)
 
 
 def _in_pyomo(program: Program, start: Vector | None) -> Model:
@@ -86,26 +99,33 @@ def _in_pyomo(program: Program, start: Vector | None) -> Model:
         if not columns:
             continue
         row = LinearExpression(linear_coefs=weights, linear_vars=[x[j] for j in columns])
-        model.rows.add(
-            row == float(low) if low == high else row <= float(high) if low == -np.inf else row >= float(low)
-        )
+        if low == high:
+            model.rows.add(row == float(low))
+            continue
+        if low > -np.inf:
+            model.rows.add(row >= float(low))
+        if high < np.inf:
+            model.rows.add(row <= float(high))
     cost = LinearExpression(constant=program.offset, linear_coefs=program.cost.tolist(), linear_vars=x)
     model.cost = pyo.Objective(expr=cost)
     return model
 
 
-def _named(*names: str) -> Callable[[float, Options], dict[str, Any]]:
-    """From a solver's names for the time limit, the gap, the threads and the seed."""
-    return lambda seconds, o: dict(zip(names, (seconds, o.gap, o.threads, o.seed % 2_000_000_000), strict=True))
-
-
 INSTALLED = {
-    "scip": Installed(
-        "SCIP",
-        "scip_persistent",
-        "pyscipopt",
-        _named("limits/time", "limits/gap", "lp/threads", "randomization/randomseedshift"),
+    "gurobi": Installed(
+        "Gurobi",
+        "gurobi_persistent",
+        "gurobipy",
+        ("TimeLimit", "MIPGap", "Threads", "Seed"),
+        ("IntFeasTol", "FeasibilityTol", "OptimalityTol"),
+        "Presolve",
     ),
-    "gurobi": Installed("Gurobi", "gurobi_persistent", "gurobipy", _named("TimeLimit", "MIPGap", "Threads", "Seed")),
-    "cplex": Installed("CPLEX", "cplex_persistent", "cplex", _named("timelimit", "mipgap", "threads", "randomseed")),
+    "cplex": Installed(
+        "CPLEX",
+        "cplex_persistent",
+        "cplex",
+        ("timelimit", "mipgap", "threads", "randomseed"),
+        ("mip_tolerances_integrality", "simplex_tolerances_feasibility", "simplex_tolerances_optimality"),
+        "preprocessing_presolve",
+    ),
 }

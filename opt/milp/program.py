@@ -14,10 +14,15 @@ Vector = NDArray[np.float64]
 Ending = Literal["finished", "stopped", "infeasible"]
 
 TOLERANCE = 1e-5  # ten times the solvers' own
+TIGHT_TOLERANCE = 1e-9  # the least that they all accept
 
 
 class SolverError(MethodError):
     """The solver crashed or gave an answer that cannot be right."""
+
+
+class NumericalError(SolverError):
+    """A failure that other scaling or other settings may avoid."""
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,28 @@ class Program:
     rows: NDArray[np.int32]
     coefficients: Vector
 
-    def admits(self, x: Vector) -> bool:
+    @property
+    def columns(self) -> NDArray[np.intp]:
+        """Of each coefficient, as `rows` gives its row."""
+        return np.repeat(np.arange(len(self.cost)), np.diff(self.column_starts))
+
+    def by_row(self, terms: Vector) -> Vector:
+        """The sum over each row of a number for each coefficient."""
+        return np.bincount(self.rows, terms, len(self.row_lower)).astype(float)
+
+    def objective(self, x: Vector) -> float:
+        return float(self.cost @ x + self.offset)
+
+    def rounded(self, x: Vector) -> Vector:
+        return np.where(self.integer, x.round(), x)
+
+    def admits(self, x: Vector, relative: float = TOLERANCE, absolute: float = TOLERANCE) -> bool:
         """Whether `x` is whole where it must be, and within every bound and row."""
-        terms = self.coefficients * np.repeat(x, np.diff(self.column_starts))
-        activity = np.bincount(self.rows, terms, len(self.row_lower))
-        slack = TOLERANCE * (1 + np.bincount(self.rows, np.abs(terms), len(self.row_lower)))
+        terms = self.coefficients * x[self.columns]
+        activity, slack = self.by_row(terms), absolute + relative * self.by_row(np.abs(terms))
         return bool(
-            np.all(np.abs(x - x.round())[self.integer] <= TOLERANCE)
-            and np.all((self.lower - TOLERANCE <= x) & (x <= self.upper + TOLERANCE))
+            np.all(np.abs(x - x.round())[self.integer] <= absolute)
+            and np.all((self.lower - absolute <= x) & (x <= self.upper + absolute))
             and np.all((self.row_lower - slack <= activity) & (activity <= self.row_upper + slack))
         )
 
@@ -64,6 +83,8 @@ class Options(NamedTuple):
     seed: int = 1
     threads: int = 1
     gap: float = 0.0
+    tight: bool = False  # tolerances of `TIGHT_TOLERANCE`, in place of the solver's own
+    presolve: bool = True
 
 
 class Event(NamedTuple):
@@ -73,6 +94,7 @@ class Event(NamedTuple):
     values: Vector | None = None
     objective: float | None = None
     bound: float | None = None
+    doubt: str | None = None  # why the bound is missing, or short of the solver's own
 
 
 Listener = Callable[[Event], None]

@@ -1,0 +1,207 @@
+"""Solving a MILP whose numbers are awkward: a solver's proof of one counts only as far as a second solve agrees.
+
+Each solve gets the program tightened by the best solution so far, and scaled. Its solution is then made exact, with the
+whole numbers held. If that costs more, the solver leant on a fraction within its tolerance, such as a setup of 1e-9
+under a big M, and we branch on that number ourselves. We also do so where the numbers are beyond a solver, which is
+then trusted with relaxations alone.
+"""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from opt.milp.magnitudes import RESOLVABLE_SPAN, magnitudes_of
+from opt.milp.program import TIGHT_TOLERANCE, Ending, Event, Listener, NumericalError, Options, Program, Vector
+from opt.milp.scaling import Scaled, scaled
+from opt.milp.tightening import least_objective, narrowed
+
+AGREEMENT = 1e-7  # relative
+EXACT = 1e-12  # of the terms of a row
+COST_NOISE = 1e-4  # of a scaled objective
+MOST_SOLVES = 7  # of one node
+MOST_NODES = 100
+PATIENCE = 3  # with a solve without presolve, as a multiple of the time before it, and of 0.1 s
+ROUNDING_REACH = 1000  # how far a whole number that was taken as continuous may move, to become whole
+
+
+class Answer(NamedTuple):
+    """Of one solve, in the program's own units."""
+
+    ending: Ending
+    bound: float = -math.inf
+    values: Vector | None = None  # as the solver gave them
+    view: Scaled | None = None  # what the solver was given, unless tightening left it nothing to do
+
+
+class CarefulSolve:
+    def __init__(self, solver: Any, program: Program, options: Options, start: Vector | None, listen: Listener) -> None:
+        self.solver, self.program, self.listen = solver, program, listen
+        self.options = options._replace(tight=True)
+        self.best, self.objective = start, math.inf if start is None else program.objective(start)
+        self.rough: Event | None = None  # the last solution that was not exact
+        self.doubt: str | None = None
+        self.timed_out = False  # a solver may stop a moment before the deadline
+
+    def run(self) -> Ending:
+        """The bound is passed on only at the end, since a later solve may contradict an earlier one."""
+        nodes, bounds, solved = [(self.program, -math.inf)], [], 0
+        while nodes and solved < MOST_NODES and self._in_time():
+            (node, inherited), solved = nodes.pop(), solved + 1
+            if (answer := self._confirmed(node, linear=False)).bound == -math.inf and self._in_time():
+                answer = self._confirmed(node, linear=True)
+            bound = max(inherited, answer.bound)
+            if self._closes(bound) or not (halves := _halves(node, answer)):
+                bounds.append(bound)
+            else:
+                nodes += [(half, bound) for half in halves]
+        bound = min([self.objective, *bounds, *(bound for _, bound in nodes)])
+        if bound == math.inf:
+            return "infeasible"
+        at = min(time.monotonic(), self.options.deadline)
+        self.listen(Event(at, bound=bound))
+        if self._closes(bound):
+            return "finished"
+        if self.rough and self.rough.values is not None and self.program.objective(self.rough.values) < self.objective:
+            self.listen(self.rough)
+        if self._in_time():
+            self.doubt = self.doubt or f"{self.solver.NAME}'s best solution holds only within its tolerances"
+            if self.best is None and not self.rough:
+                raise NumericalError(f"no solution was found, because {self.doubt}")
+        if self.doubt:
+            self.listen(Event(at, doubt=self.doubt))
+        return "stopped"
+
+    def _in_time(self) -> bool:
+        return not self.timed_out and time.monotonic() < self.options.deadline
+
+    def _closes(self, bound: float) -> bool:
+        return self.best is not None and self.objective - bound <= max(self.options.gap, AGREEMENT) * abs(
+            self.objective
+        )
+
+    def _confirmed(self, node: Program, linear: bool) -> Answer:
+        """The lesser bound of two solves that no solution refutes. If `linear`, they are of the relaxation."""
+        answers: dict[int, Answer] = {}
+        began = time.monotonic()
+        for turn in range(MOST_SOLVES):
+            options = self.options._replace(seed=self.options.seed + turn)
+            try:
+                answer = self._without_presolve(node, options, linear, began) if turn % 2 else None
+                answer = answers[turn % 2] = answer or self._solved(node, options, self.objective, linear)
+            except NumericalError as failure:
+                self.doubt = str(failure)
+                continue
+            if not answer.view:
+                return answer
+            if answer.values is not None and self._in_time():
+                self._make_exact(answer.values, answer.view)
+            answers = {key: each for key, each in answers.items() if self._stands(each, node)}
+            if len(answers) == 2 or not self._in_time():
+                break
+        if not answers or (len(answers) < 2 and self._in_time()):
+            if self._in_time():
+                self.doubt = self.doubt or f"{self.solver.NAME}'s answers contradict each other"
+            return Answer("stopped")
+        if not linear and (span := min(each.view.span for each in answers.values() if each.view)) > RESOLVABLE_SPAN:
+            self.doubt = (
+                f"a constraint mixes quantities that differ by a factor of {span:.0e}, "
+                f"and a solver can resolve {RESOLVABLE_SPAN:.0e}"
+            )
+            return Answer("stopped")
+        return min(answers.values(), key=lambda each: each.bound)
+
+    def _without_presolve(self, node: Program, options: Options, linear: bool, began: float) -> Answer | None:
+        """Presolve makes most false proofs. A model that takes too long without it gets no answer here."""
+        now = time.monotonic()
+        deadline = now + PATIENCE * max(0.1, now - began)
+        if deadline > (now + options.deadline) / 2:
+            return None
+        answer = self._solved(node, options._replace(deadline=deadline, presolve=False), self.objective, linear)
+        return None if answer.ending == "stopped" else answer
+
+    def _stands(self, answer: Answer, node: Program) -> bool:
+        """Whether its costs were scaled finely enough for the best solution, and that solution does not refute it."""
+        if self.best is None or not answer.view:
+            return True
+        precision = AGREEMENT * abs(self.objective)
+        if (
+            answer.ending != "stopped"
+            and answer.view.cost_unit * COST_NOISE > precision
+            and self.objective != answer.view.objective
+        ):
+            return False
+        holds_best = np.all(((node.lower <= self.best) & (self.best <= node.upper))[node.integer])
+        return not holds_best or (answer.ending != "infeasible" and answer.bound <= self.objective + precision)
+
+    def _solved(self, node: Program, options: Options, cutoff: float, linear: bool = False) -> Answer:
+        if (narrow := narrowed(node, cutoff + 10 * AGREEMENT * abs(cutoff))) is None:
+            return Answer("infeasible", cutoff)
+        view = scaled(node, narrow, cutoff)
+        values, bound = None, least_objective(narrow)
+        if not view.free.any():
+            self._offer(view.origin, time.monotonic(), polished=True)
+            return Answer("finished", bound)
+        if self._closes(bound):
+            return Answer("finished", bound)
+        claimed = -math.inf
+
+        def hear(event: Event) -> None:
+            nonlocal values, claimed
+            if event.values is not None:
+                values = view.original(event.values)
+                self._offer(values, event.at, polished=bool(np.all((narrow.lower == narrow.upper)[node.integer])))
+            elif event.bound is not None:
+                claimed = max(claimed, event.bound)
+
+        start = view.scaled(self.best) if self.best is not None else None
+        start = start if start is not None and view.program.admits(start, 0, TIGHT_TOLERANCE) else None
+        given = replace(view.program, integer=np.zeros_like(view.program.integer)) if linear else view.program
+        ending = self.solver.solve(given, options, start if given.integer.any() else None, hear)
+        if ending == "infeasible":
+            return Answer(ending, cutoff, view=view)
+        if ending == "stopped":
+            self.timed_out, claimed = options.deadline == self.options.deadline, claimed - COST_NOISE
+        return Answer(ending, max(bound, claimed * view.cost_unit), values, view)
+
+    def _offer(self, values: Vector, at: float, polished: bool) -> None:
+        """With every whole number held, a solver has no fraction to lean on, and its own precision is enough."""
+        values = self.program.rounded(values).clip(self.program.lower, self.program.upper)
+        if (objective := self.program.objective(values)) >= self.objective or not self.program.admits(values):
+            return
+        if polished or self.program.admits(values, EXACT, 0):
+            self.best, self.objective = values, objective
+            self.listen(Event(at, values))
+        else:
+            self.rough = Event(at, values)
+
+    def _make_exact(self, values: Vector, view: Scaled) -> None:
+        """Solve again near `values`: first for the whole numbers that were taken as continuous, then for the rest."""
+        if self._closes(self.program.objective(values)):
+            return
+        for reach in (np.where(view.relaxed, ROUNDING_REACH, 0), 0) if view.relaxed.any() else (0,):
+            whole, program = values.round(), self.program
+            lower = np.where(program.integer, (whole - reach).clip(program.lower, program.upper), program.lower)
+            upper = np.where(program.integer, (whole + reach).clip(program.lower, program.upper), program.upper)
+            with suppress(NumericalError):
+                near = self._solved(replace(program, lower=lower, upper=upper), self.options, math.inf).values
+                values = values if near is None else near
+
+
+def _halves(node: Program, answer: Answer) -> list[Program]:
+    """Split on the whole number whose fraction does most in a row. The half to be solved first comes last."""
+    if answer.values is None or not answer.view:
+        return []
+    values = answer.values.clip(node.lower, node.upper)
+    fraction = np.abs(values - node.rounded(values))[node.columns]
+    effect = fraction * np.abs(node.coefficients) / magnitudes_of(node).smallest[node.rows]
+    if not effect.any():
+        return []
+    narrow = np.where(answer.view.relaxed[node.columns], 0, effect)  # splitting a wide range gains little
+    column = node.columns[(narrow if narrow.max() > AGREEMENT else effect).argmax()]
+    down, up = replace(node, upper=node.upper.copy()), replace(node, lower=node.lower.copy())
+    down.upper[column], up.lower[column] = math.floor(values[column]), math.ceil(values[column])
+    return [down, up] if values[column] % 1 < 0.5 else [up, down]

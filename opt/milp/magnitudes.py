@@ -1,0 +1,72 @@
+"""How large and how small a MILP's quantities are, read from its matrices, and so how far a solver can be trusted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from opt.milp.program import Program, Vector
+
+# A solver's own tolerances are about 1e-6, so they resolve five orders of magnitude with one to spare.
+ORDINARY_SPAN = 1e5
+ORDINARY_TERMS = 1e-4, 1e7
+ORDINARY_COST_SPAN = 1e9
+RESOLVABLE_SPAN = 1e9  # scaled, and under tight tolerances
+
+
+class Magnitudes(NamedTuple):
+    grain: Vector  # [column]: the least value that matters, which for a whole number is 1
+    size: Vector  # [column]: the largest that it is likely to take
+    smallest: Vector  # [row]: its least constant or term, each column being at its grain
+    largest: Vector  # [row]: and its greatest
+
+    @property
+    def span(self) -> float:
+        """The finest distinction that any row draws. No scaling changes it, since whole numbers cannot be scaled."""
+        return float((self.largest / self.smallest).max(initial=1))
+
+
+def magnitudes_of(program: Program) -> Magnitudes:
+    """A continuous column takes its magnitudes from the constants and whole numbers that it shares a row with."""
+    rows, columns, weight = program.rows, program.columns, np.abs(program.coefficients)
+    whole, count = program.integer[columns], len(program.row_lower)
+    # Only a side that excludes 0 forces anything to be that small.
+    forced = np.maximum(program.row_lower, -program.row_upper).clip(min=0)
+    sides = np.abs([program.row_lower, program.row_upper])
+    least = np.fmin(_least(rows[whole], weight[whole], count), np.where(forced > 0, forced, np.nan))
+    most = np.fmax(_most(rows[whole], weight[whole], count), np.where(sides < np.inf, sides, 0).max(axis=0))
+
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    known = np.where((reach > 0) & (reach < np.inf), reach, np.nan)
+    size = _most(columns, most[rows] / np.where(weight > 0, weight, np.nan), len(reach))
+    size = np.nan_to_num(np.fmin(known, size), nan=1.0)
+    grain = _least(columns, least[rows] / np.where(weight > 0, weight, np.nan), len(reach))
+    grain = np.where(program.integer, 1.0, np.fmin(grain, size))
+    smallest = np.nan_to_num(np.fmin(least, _least(rows, weight * grain[columns], count)), nan=1.0)
+    largest = np.fmax(np.fmax(most, _most(rows, weight * grain[columns], count)), smallest)
+    return Magnitudes(grain, np.maximum(size, grain), smallest, largest)
+
+
+def is_ordinary(program: Program) -> bool:
+    """Whether a solver can be trusted with the program as it stands, under its own settings."""
+    found = magnitudes_of(program)
+    mixed = program.rows[~program.integer[program.columns]]  # a sum of whole numbers alone gathers no rounding error
+    costs = np.abs(program.cost)[program.cost != 0]
+    return bool(
+        found.span <= ORDINARY_SPAN
+        and found.smallest.min(initial=1) >= ORDINARY_TERMS[0]
+        and found.largest[mixed].max(initial=1) <= ORDINARY_TERMS[1]
+        and costs.max(initial=0) <= ORDINARY_COST_SPAN * costs.min(initial=1)
+    )
+
+
+def _least(groups: np.ndarray, values: Vector, count: int) -> Vector:
+    """Of each group's positive values, or NaN if it has none."""
+    least = np.full(count, np.nan)
+    np.fmin.at(least, groups, np.where(values > 0, values, np.nan))
+    return least
+
+
+def _most(groups: np.ndarray, values: Vector, count: int) -> Vector:
+    most = np.full(count, np.nan)
+    np.fmax.at(most, groups, np.where(values > 0, values, np.nan))
+    return most
