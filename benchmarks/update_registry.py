@@ -33,7 +33,8 @@ def update(problem: str, cases: dict[str, opt.Instance], folders: list[Path]) ->
                 objective = before.objective
             else:
                 solutions[key] = {table: rows for table, rows in solution.items() if table != "names"}
-            bounds = [*own["bound"].dropna(), *([before.bound] if before and before.bound is not None else [])]
+            proved = own.loc[own["bound_kind"] == "proved", "bound"]  # a user's claims stay out
+            bounds = [*proved.dropna(), *([before.bound] if before and before.bound is not None else [])]
             bound = max(bounds, key=lambda value: sense * value, default=None)
             if bound is not None and not reaches(bound, objective, sense):
                 sys.exit(f"{cases[key].name}: a bound of {bound} contradicts a solution of {objective}")

@@ -25,7 +25,7 @@ class Built(NamedTuple):
 
     model: Model
     read: Reader
-    write: Writer
+    write: Writer | None  # without one, the solver gets no start
     restriction: str | None = None  # why it may lack the optimum
     leeway: Callable[[float], float] | None = None  # (bound): how far the checker's tolerances let a solution beat it
 

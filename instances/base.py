@@ -1,10 +1,12 @@
 """What every problem's instance, solution and verdict have in common."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 from pydantic import model_validator
+from pydantic.fields import FieldInfo
 
 from instances.errors import InputError, shown
 from instances.records import Name, Record, Whole
@@ -17,6 +19,7 @@ class Document(Record):
 
     problem: str
     format: Whole = FORMAT
+    _writes_nulls: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
@@ -28,7 +31,26 @@ class Document(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """The record in its file format."""
-        return self.model_dump(mode="json", exclude_none=True)
+        if not self._writes_nulls:
+            return self.model_dump(mode="json", exclude_none=True)
+        fields, data = type(self).model_fields, self.model_dump(mode="json")
+        return {k: v for k, v in data.items() if v is not None or k not in fields or fields[k].default is not None}
+
+
+def problems_of(kind: type[Document]) -> dict[type[Document], str]:
+    """Of a type and those that it extends, nearest first, each that names its problem."""
+    bases = (base for base in kind.__mro__ if issubclass(base, Document))
+    declaring = (base for base in bases if "problem" in inspect.get_annotations(base))
+    return {base: name for base in declaring if isinstance(name := base.model_fields["problem"].default, str)}
+
+
+def name_problem(kind: type[Document], name: str) -> None:
+    """Give a user's type the `problem` field that ours declare. In theirs, null may differ from a field's default."""
+    annotation: Any = Literal[name]
+    kind.__annotations__ = {**inspect.get_annotations(kind), "problem": annotation}
+    kind.model_fields["problem"] = FieldInfo.from_annotated_attribute(annotation, name)
+    kind._writes_nulls = True
+    kind.model_rebuild(force=True, raise_errors=False)
 
 
 class Instance(Document):
@@ -71,7 +93,7 @@ class Verdict:
     feasible: bool
     objective: float | None = None
     breakdown: dict[str, Any] | None = None
-    violations: tuple[Violation, ...] = ()
+    violations: Sequence[Violation] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "violations": [asdict(violation) for violation in self.violations]}

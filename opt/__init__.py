@@ -7,32 +7,34 @@ import importlib
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from opt import problems
-from opt.core import lookup
 from opt.system import shadowing
 
 if TYPE_CHECKING:
     from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
     from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
     from instances.assembly.types import AssemblyInstance, AssemblySolution
-    from instances.base import Instance, Solution
+    from instances.base import Instance, Solution, Verdict, Violation
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
     from instances.freight.types import FreightInstance, FreightSolution
+    from opt.core.lookup import register
+    from opt.core.problem import Problem
     from opt.core.result import Result
     from opt.files.documents import load, save
     from opt.library.suites import generate
     from opt.methods.custom import Run
     from opt.report.study import Study, compare
+    from opt.solving.audit import solve
     from opt.solving.evolution import differential_evolution
     from opt.solving.models import formulate
     from opt.solving.probe import probe_convexity
-    from opt.solving.running import check, solve
+    from opt.solving.running import check
 
 shadowing.require_unshadowed("instances", "formulations")
 if _shadow := shadowing.shadow_of("heuristics"):  # files, the checker and a user's own methods work without it
     warnings.warn(f"{_shadow} As it is, no built-in method can run.", RuntimeWarning, stacklevel=2)
-lookup.BUILT_IN.update(problems.ENTRIES)
+
+importlib.import_module("opt.problems")  # which makes them known, now that nothing hides their types
 
 # Each is imported on first use, so that the command line and the solver processes start quickly.
 _HOMES = {
@@ -48,10 +50,13 @@ _HOMES = {
     "FreightSolution": "instances.freight.types",
     "InputError": "instances.errors",
     "Instance": "instances.base",
+    "Problem": "opt.core.problem",
     "Result": "opt.core.result",
     "Run": "opt.methods.custom",
     "Solution": "instances.base",
     "Study": "opt.report.study",
+    "Verdict": "instances.base",
+    "Violation": "instances.base",
     "check": "opt.solving.running",
     "compare": "opt.report.study",
     "differential_evolution": "opt.solving.evolution",
@@ -59,14 +64,16 @@ _HOMES = {
     "generate": "opt.library.suites",
     "load": "opt.files.documents",
     "probe_convexity": "opt.solving.probe",
+    "register": "opt.core.lookup",
     "save": "opt.files.documents",
-    "solve": "opt.solving.running",
+    "solve": "opt.solving.audit",
 }
 __all__ = [
     "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",
     "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
-    "InputError", "Instance", "Result", "Run", "Solution", "Study",
-    "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "save", "solve",
+    "InputError", "Instance", "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
+    "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "register",
+    "save", "solve",
 ]  # fmt: skip
 
 

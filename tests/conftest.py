@@ -1,8 +1,15 @@
+import json
 import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
-from tests.processes import LOTBENCH
+from tests.processes import LOTBENCH, wait_until
+
+DASK = str(Path(sys.executable).with_name("dask"))
+LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
 
 @pytest.fixture
@@ -16,3 +23,28 @@ def lotbench(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers, all bound to 127.0.0.1."""
+    from distributed import Client
+
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            process = stack.enter_context(
+                subprocess.Popen([DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        file = tmp_path / "scheduler.json"
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        options = "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path)
+        workers = [start("worker", address, *options) for _ in range(2)]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, scheduler, workers

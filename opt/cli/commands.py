@@ -1,8 +1,6 @@
 """The commands and their flags."""
 
 import json
-import sys
-from contextlib import redirect_stdout
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -17,6 +15,7 @@ from opt.cli.options import (
     InstanceArgument,
     JsonOption,
     ParamOption,
+    PluginOption,
     ProblemOption,
     SeedOption,
     SetOption,
@@ -24,6 +23,7 @@ from opt.cli.options import (
     assignments,
 )
 from opt.cli.versions import show_versions
+from opt.system.foreign import blaming, printing_to_stderr
 
 app = Typer(
     help="Exact and heuristic methods for published planning models, compared under fair time limits.",
@@ -37,6 +37,7 @@ app = Typer(
 @app.callback()
 def options(
     version: Annotated[bool, Option("--version", callback=show_versions, help="Of lotbench and its solvers.")] = False,
+    plugins: PluginOption = None,
 ) -> None:
     pass
 
@@ -57,6 +58,7 @@ def solve(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
     from instances.sheets.book import sheets_of
@@ -66,11 +68,13 @@ def solve(
     from opt.core.lookup import problem_of
     from opt.files.documents import SOLUTION_SUFFIXES
     from opt.plots import new_figure
+    from opt.solving.audit import audited
     from opt.solving.choice import choose_method
     from opt.solving.running import execute
     from opt.system.disk import replacing, require_writable
 
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    with printing_to_stderr():
+        instance = opt.load(source, problem=problem, overrides=assignments(overrides))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     if output:
         require_writable(output, SOLUTION_SUFFIXES)
@@ -78,20 +82,24 @@ def solve(
         if output.resolve() in (path.resolve() for path in (Path(source), *tables)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
     draw = problem_of(instance).plot
+    if plot and not draw:
+        raise InputError(f"--plot: {instance.problem} has no plot")
     if plot:
         require_writable(plot, (".png", ".svg", ".pdf"))
-    with redirect_stdout(sys.stderr):  # a user's method may print
+    with printing_to_stderr():  # a user's code may print
         choice = choose_method(problem_of(instance), method, assignments(params), settings)
         result = execute(instance, choice, settings, start, partial(Ledger, watch=display.ProgressLines()))
+        result = audited(instance, result)
 
     solution, breakdown = result.solution, result.breakdown or {}
     try:  # first, so that a reader who closes the pipe early loses no file
-        if solution and output:
-            opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
-        if solution and plot and draw:
-            with new_figure() as figure, replacing(plot) as draft:
-                draw(figure, instance, solution, breakdown)
-                figure.savefig(draft)
+        with printing_to_stderr():
+            if solution and output:
+                opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
+            if solution and plot and draw:
+                with new_figure() as figure, replacing(plot) as draft, blaming("the plot", OSError):
+                    draw(figure, instance, solution, breakdown)
+                    figure.savefig(draft)
     finally:
         if as_json:
             print(json.dumps(result.to_dict(), allow_nan=False))
@@ -107,11 +115,13 @@ def check(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Test a solution against every rule, and score it."""
     from opt.cli import display
 
-    verdict = opt.check(opt.load(source, problem=problem, overrides=assignments(overrides)), solution)
+    with printing_to_stderr():
+        verdict = opt.check(opt.load(source, problem=problem, overrides=assignments(overrides)), solution)
     if as_json:
         print(json.dumps(verdict.to_dict(), allow_nan=False))
     else:
@@ -129,9 +139,10 @@ def generate(
     mps: Annotated[bool, Option("--mps", help="Also write each MILP, and a .solu file of known values.")] = False,
     formulation: Annotated[str | None, Option(metavar="F", help="Of the MPS files; implies --mps.")] = None,
     solutions: Annotated[bool, Option("--solutions", help="Also write the best known, to DIR/solutions.")] = False,
+    plugins: PluginOption = None,
 ) -> None:
     """Write a suite of instances, or instances of any size."""
-    from opt.library.writing import write_library
+    from opt.solving.exporting import write_library
 
     instances = opt.generate(suite, seed=seed, count=count, params=assignments(params))
     write_library(suite, instances, output, mps or formulation is not None, formulation, solutions)
@@ -145,16 +156,17 @@ def export(
     params: ParamOption = None,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
-    from opt.solving import models
+    from opt.solving import exporting
 
     given = assignments(params)
     formulation = given.pop("formulation", None)
     if given:
         raise unknown("parameter", next(iter(given)), ["formulation"])
     instance = opt.load(source, problem=problem, overrides=assignments(overrides))
-    models.export(instance, None if formulation is None else str(formulation), output)
+    exporting.export(instance, None if formulation is None else str(formulation), output)
     print(f"Wrote {output}")
 
 
@@ -166,6 +178,7 @@ def convert(
     ],
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Write an instance in another format."""
     opt.save(opt.load(source, problem=problem, overrides=assignments(overrides)), target)
@@ -180,6 +193,7 @@ def probe(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Test whether an arp-lots objective is convex in the lot sizes."""
     from opt.cli import display
@@ -196,13 +210,14 @@ def probe(
 def schema(
     problem: Annotated[str, Argument(metavar="PROBLEM")],
     solution: Annotated[bool, Option("--solution", help="Of its solutions, and not its instances.")] = False,
+    plugins: PluginOption = None,
 ) -> None:
     """Print a problem's JSON Schema."""
-    from opt.core.lookup import PROBLEMS
+    from opt.core.lookup import problem_named
     from opt.files.schemas import schema_of
     from opt.system.disk import format_json
 
-    entry = choose("problem", problem, PROBLEMS)
+    entry = problem_named(problem)
     print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))
 
 
@@ -212,6 +227,7 @@ app.add_typer(study.app, name="study")
 @app.command("list")
 def list_(
     what: Annotated[str | None, Argument(metavar="[problems|methods|instances|suites|studies]")] = None,
+    plugins: PluginOption = None,
 ) -> None:
     """List what lotbench has."""
     from opt.cli.catalogue import LISTS

@@ -76,7 +76,12 @@ def show_result(instance: Instance, result: Result) -> None:
     gap = None if result.gap is None else f"{100 * result.gap:.4g}%"
     seconds = None if result.seconds is None else f"{result.seconds:.2f}"
     run = {"instance": instance.name, "method": result.method, "status": result.status, "objective": result.objective}
-    effort = {"bound": result.bound, "gap": gap, "seconds": seconds, "evaluations": result.evaluations}
+    bound = (
+        f"{number(result.bound)} (claimed)"
+        if result.bound is not None and result.bound_kind == "claimed"
+        else result.bound
+    )
+    effort = {"bound": bound, "gap": gap, "seconds": seconds, "evaluations": result.evaluations}
     _show_figures(run | effort | (result.breakdown or {}))
     if result.message:
         print(f"\n{result.message}")

@@ -1,6 +1,7 @@
 """Arguments that several commands share."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -20,6 +21,21 @@ ParamOption = Annotated[
 TimeLimitOption = Annotated[float | None, Option(metavar="S", help="Seconds of wall time for a run.")]
 SeedOption = Annotated[int, Option(metavar="N", help="The random seed.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _load_plugins(paths: list[Path] | None) -> None:
+    if paths:
+        from opt.core.plugins import load_plugins
+        from opt.system.foreign import printing_to_stderr
+
+        with printing_to_stderr():
+            load_plugins(paths)
+
+
+PluginOption = Annotated[
+    list[Path] | None,
+    Option("--plugin", metavar="FILE", callback=_load_plugins, help="A Python file with problems of your own."),
+]
 
 
 def assignments(pairs: list[str] | None) -> dict[str, object]:

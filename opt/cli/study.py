@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError
-from opt.cli.options import ProblemOption, SetOption, TimeLimitOption, assignments
+from opt.cli.options import PluginOption, ProblemOption, SetOption, TimeLimitOption, assignments
 
 if TYPE_CHECKING:
     from opt.core.result import Result
@@ -35,6 +35,7 @@ def run(
     figures: FiguresOption = True,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    plugins: PluginOption = None,
 ) -> None:
     """Run the trials that the folder does not hold yet, and report."""
     from opt.study import running, store
@@ -69,6 +70,7 @@ def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
     figures: FiguresOption = True,
+    plugins: PluginOption = None,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
     from opt.cli.display import show_table, show_text

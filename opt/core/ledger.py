@@ -11,13 +11,20 @@ from instances.base import Instance, Solution, Verdict
 from instances.errors import InputError
 from opt.core.budget import DEFAULT_SECONDS, Budget
 from opt.core.problem import Problem
-from opt.core.result import OPTIMAL_GAP, Result, Status, TracePoint, number, relative_gap
+from opt.core.result import OPTIMAL_GAP, BoundKind, Result, Status, TracePoint, number, relative_gap
+from opt.system.foreign import CodeError
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 ROUNDING = 1e-9
 MOST_LEEWAY = 9e-6  # of a bound: see `tighten`
+CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
 
 Watcher = Callable[[TracePoint], None]
+
+
+def false_claim(bound: float | None, objective: float) -> str:
+    claim = "that there is no solution" if bound is None else f"a bound of {number(bound)}"
+    return f"Your code claims {claim}, which cuts off a known solution: the checker accepts one of {number(objective)}."
 
 
 class RefusedError(Exception):
@@ -30,20 +37,23 @@ class Incumbent(NamedTuple):
     verdict: Verdict
 
 
-class Ledger:
-    """Methods propose and the ledger has the checker score. The clock starts when it is made.
+class Goal(NamedTuple):
+    sense: int  # multiplying an objective by this makes lower better
+    ideal: float | None
 
-    Times passed in are readings of `time.monotonic`, so that the time taken to check a solution does not make it late.
+
+class Scoreboard:
+    """All of a run's record that needs no problem's code, so that a supervisor can keep one too.
+
+    The clock starts when it is made. Times passed in are readings of `time.monotonic`, so that the time taken to check
+    a solution does not make it late.
     """
 
-    def __init__(
-        self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
-    ) -> None:
-        self.problem, self.instance, self.budget, self.seed = problem, instance, budget, seed
-        self.sense, self.ideal = problem.sense, problem.extras.ideal
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, goal: Goal, budget: Budget, seed: int, watch: Watcher | None = None) -> None:
+        (self.sense, self.ideal), self.budget, self.seed = goal, budget, seed
         self.best: Incumbent | None = None
         self.bound: float | None = None
+        self.bound_kind: BoundKind = "proved"
         self.evaluations: int | None = None
         self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
         self._watch = watch
@@ -91,26 +101,6 @@ class Ledger:
         """Why a solver gave none. The result says so, unless a proof comes from elsewhere."""
         self._doubt = reason
 
-    def offer(self, proposal: object, at: float | None = None) -> None:
-        """Keep a solution if it is in time and the best so far. Raise `RefusedError` if it breaks a rule."""
-        at = at or time.monotonic()
-        try:
-            solution = self.problem.solution_for(self.instance, proposal)
-            verdict = self.problem.checker(self.instance, solution)
-        except InputError as error:
-            raise RefusedError(f"The solution is malformed: {error}") from None
-        if verdict.objective is None:
-            raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
-        if self.best and not self._beats(verdict.objective, self.best.objective):
-            return
-        if not self.in_time(at):
-            self.note(f"A solution of {number(verdict.objective)} came after the time limit, and does not count.")
-            return
-        self.best = Incumbent(verdict.objective, solution, verdict)
-        self._record(at, objective=verdict.objective)
-        if verdict.objective == self.ideal:
-            self.tighten(verdict.objective, at)
-
     def claim(self, objective: float, at: float) -> None:
         """Trace a solver's own score of an incumbent that it does not hand over."""
         if self.in_time(at):
@@ -126,9 +116,19 @@ class Ledger:
             bound -= self.sense * leeway
         if self.ideal is not None and self._beats(bound, self.ideal):
             bound = self.ideal
-        if self.in_time(at) and (self.bound is None or self._beats(self.bound, bound)):
+        if self.in_time(at) and self.bound_kind != "refuted" and (self.bound is None or self._beats(self.bound, bound)):
             self.bound = bound + 0.0  # never -0.0
             self._record(at, bound=self.bound)
+
+    def take_on_trust(self) -> None:
+        """From now on the bounds are a user's claims."""
+        if self.bound_kind == "proved":
+            self.bound_kind = "claimed"
+
+    def refute(self, reason: str) -> None:
+        """A user's model or claim is wrong, so the run ends without a bound."""
+        self.bound, self.bound_kind = None, "refuted"
+        self.note(f"{reason} So there is no bound.")
 
     def restore(self, point: TracePoint, best: Incumbent | None) -> None:
         """Take over a point of another process's ledger, with the incumbent that it checked for it, if any."""
@@ -142,8 +142,11 @@ class Ledger:
         if failure:
             self.bound = None
         self._reconcile_bound()
-        if self._doubt and not (failure or self.proved):
+        if self._doubt and not (failure or self.proved or self.bound_kind == "refuted"):
             self.note(f"There is no proof, because {self._doubt}.")
+        is_bounded = self.bound is not None or failure == "infeasible"
+        if is_bounded and self.bound_kind == "claimed":
+            self.note(CLAIMED)
         for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
             self.note(warning)
         return Result(
@@ -159,6 +162,7 @@ class Ledger:
             breakdown=self._breakdown(best) if best else None,
             message=" ".join(self._notes),
             trace=() if failure == "invalid" else self._trace(),
+            bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
         )
 
     def _breakdown(self, best: Incumbent) -> dict[str, Any]:
@@ -180,6 +184,8 @@ class Ledger:
         gap, passes = relative_gap(objective, self.bound), self._beats(objective, self.bound)
         if gap <= ROUNDING or (passes and gap <= OPTIMAL_GAP) or objective == self.ideal:
             self.bound = objective
+        elif passes and self.bound_kind == "claimed":
+            self.refute(false_claim(self.bound, objective))
         elif passes:
             self.note(f"The solver's bound of {number(self.bound)} is beaten by a checked solution, and is ignored.")
             self.bound = None
@@ -199,3 +205,38 @@ class Ledger:
             if (objective, bound) != (trace[-1].objective, trace[-1].bound):
                 trace.append(TracePoint(point.seconds, objective, bound))
         return tuple(trace[1:])
+
+
+class Ledger(Scoreboard):
+    """Methods propose, and the ledger has the checker score."""
+
+    def __init__(
+        self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
+    ) -> None:
+        self.problem, self.instance, self.rng = problem, instance, np.random.default_rng(seed)
+        super().__init__(Goal(problem.sense, problem.extras.ideal), budget, seed, watch)
+
+    def offer(self, proposal: object, at: float | None = None) -> float:
+        """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule."""
+        at = at or time.monotonic()
+        try:
+            solution = self.problem.solution_for(self.instance, proposal)
+            verdict = self.problem.check(self.instance, solution)
+        except CodeError:
+            raise
+        except InputError as error:
+            raise RefusedError(f"The solution is malformed: {error}") from None
+        if verdict.objective is None:
+            raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
+        if not self.best or self._beats(verdict.objective, self.best.objective):
+            self._keep(Incumbent(verdict.objective, solution, verdict), at)
+        return verdict.objective
+
+    def _keep(self, better: Incumbent, at: float) -> None:
+        if not self.in_time(at):
+            self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
+            return
+        self.best = better
+        self._record(at, objective=better.objective)
+        if better.objective == self.ideal:
+            self.tighten(better.objective, at)

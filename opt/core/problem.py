@@ -1,18 +1,23 @@
 """All that `opt` knows of a problem."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from instances.base import Instance, Solution, Verdict
+from instances.base import Document, Instance, Solution, Verdict, problems_of
 from instances.errors import InputError, shown
 from instances.sheets.plans import Layout
 from instances.suites import Suite
-from opt.core.tables import Table
+from opt.core.tables import Table, plain_table
+from opt.core.vetting import adopt_types, guarded_verdict, require_well_formed
+from opt.system.foreign import blaming
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+D = TypeVar("D", bound=Document)
 
 
 class FileFormat(NamedTuple):
@@ -43,41 +48,84 @@ class Extras:
     paper: str | None = None  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
 
 
+NO_EXTRAS = Extras()
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem:
+    """A kind of instance, a kind of solution, and a `checker(instance, solution)` that returns a `Verdict`.
+
+    The rest is optional. `formulations` are functions `(instance)` that return `(model, read)` or `(model, read,
+    write)`, and the first is the default. `methods` are functions `(instance, run)`. `generator(rng, **params)` draws
+    an instance, and `plot(figure, instance, solution, breakdown)` draws a plan. `extras` is internal.
+    """
+
     name: str
     instance_type: type[Instance]
     solution_type: type[Solution]
-    checker: Callable[[Any, Any], Verdict]  # (instance, solution)
+    checker: Callable[[Any, Any], Verdict]
     maximise: bool = False
     summary: str = ""
-    formulations: Mapping[str, Any] = field(default_factory=dict)  # the default comes first
+    formulations: Mapping[str, Any] = field(default_factory=dict)
     methods: Mapping[str, Any] = field(default_factory=dict)
     generator: Any = None
-    plot: Callable[["Figure", Any, Any, dict[str, Any]], None] | None = None  # (figure, instance, solution, breakdown)
-    extras: Extras = field(default=Extras(), repr=False)
+    plot: Callable[["Figure", Any, Any, dict[str, Any]], None] | None = None
+    extras: Extras = field(default=NO_EXTRAS, repr=False)
+
+    def __post_init__(self) -> None:
+        if not self.is_built_in:
+            require_well_formed(self)
+            adopt_types(self)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Ours are trusted to keep their contracts, and their records cannot be changed. A user's are guarded."""
+        return self.extras != NO_EXTRAS
 
     @property
     def sense(self) -> int:
         """Multiplying an objective by this makes lower better."""
         return -1 if self.maximise else 1
 
+    def check(self, instance: Instance, solution: Solution) -> Verdict:
+        if self.is_built_in:
+            return self.checker(instance, solution)
+        return guarded_verdict(self.checker, self.lent(instance), self.lent(solution))
+
+    def lent(self, record: D) -> D:
+        """For a user's code. A user's types may hold lists, and a change to one must not reach what is scored."""
+        return record if self.is_built_in else record.model_copy(deep=True)
+
     def why_infeasible(self, instance: Instance) -> str | None:
         return self.extras.why_infeasible(instance) if self.extras.why_infeasible else None
 
     def tables(self, instance: Instance, solution: Solution, breakdown: dict[str, Any]) -> Sequence[Table]:
         """The plan, for people to read."""
-        return self.extras.tables(instance, solution, breakdown) if self.extras.tables else ()
+        if self.extras.tables:
+            return self.extras.tables(instance, solution, breakdown)
+        decisions = {name: value for name, value in solution.to_dict().items() if name not in Solution.model_fields}
+        return [plain_table(name, value, instance.row_names().get(name)) for name, value in decisions.items()]
 
     def solution_for(self, instance: Instance, data: object) -> Solution:
         """A typed solution that carries the instance's row names. Names that it came with must be the same."""
-        if isinstance(data, Solution) and not isinstance(data, self.solution_type):
-            data = data.to_dict()
-        solution = self.solution_type.parse(data)
+        if isinstance(data, Solution) and not (self.is_built_in and type(data) is self.solution_type):
+            data = _as_data(data, self.solution_type)
+        if isinstance(data, Mapping) and data.get("problem") in (self.name, *problems_of(self.solution_type).values()):
+            data = {key: value for key, value in data.items() if key != "problem"}  # its own, or one that it builds on
+        with nullcontext() if self.is_built_in else blaming("the solution's type", InputError):
+            solution = self.solution_type.parse(data)
         names = instance.row_names()
         for table, given in (solution.names or {}).items():
             if given != names.get(table):
                 raise InputError(
                     f"names.{table}: the rows are {shown(given)}, but the instance has {shown(names.get(table))}"
                 )
-        return solution.model_copy(update={"names": names})
+        return self.lent(solution).model_copy(update={"names": names or None})
+
+
+def _as_data(solution: Solution, kind: type[Solution]) -> dict[str, Any]:
+    """To be validated afresh. Of a type that extends `kind`, only the part that `kind` has."""
+    data = solution.model_dump(warnings=False)
+    if not isinstance(solution, kind):
+        return data
+    return {name: value for name, value in data.items() if name in kind.model_fields and name != "problem"}

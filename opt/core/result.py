@@ -6,12 +6,17 @@ from typing import Any, Literal
 from instances.base import Solution
 
 Status = Literal["optimal", "feasible", "infeasible", "no_solution", "invalid", "error"]
+BoundKind = Literal["proved", "claimed", "refuted"]
 
 OPTIMAL_GAP = 1e-6
 
 
 class MethodError(Exception):
     """A method could not go on, which becomes the status `error`."""
+
+
+class InfeasibleError(Exception):
+    """A method has proved that there is no solution, which becomes the status `infeasible`."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,11 @@ class TracePoint:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """What a run found. `objective` and `breakdown` come from the checker, and what is unknown is None."""
+    """What a run found. `objective` and `breakdown` come from the checker, and what is unknown is None.
+
+    `bound_kind` is "claimed" if the bound or the status rests on a user's own method or formulation, and "refuted" if
+    that was shown to be wrong, in which case there is no bound and `message` says why.
+    """
 
     status: Status
     objective: float | None = None
@@ -39,6 +48,7 @@ class Result:
     breakdown: dict[str, Any] | None = None
     message: str = ""
     trace: tuple[TracePoint, ...] = ()
+    bound_kind: BoundKind | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `lotbench solve --json` prints it."""
@@ -54,6 +64,8 @@ class Result:
             for name in ("objective", "bound")
             if getattr(self, name) is not None
         ]
+        if self.bound_kind in ("claimed", "refuted"):
+            parts.append(f"bound {self.bound_kind}" if self.bound is None else "as claimed")
         if self.gap:
             parts.append(f"gap {100 * self.gap:.3g}%")
         if self.seconds is not None:
@@ -66,6 +78,11 @@ def relative_gap(a: float, b: float) -> float:
     if a == b:
         return 0.0
     return 1.0 if a * b < 0 else abs(a - b) / max(abs(a), abs(b))
+
+
+def beats(objective: float, bound: float, sense: int) -> bool:
+    """By more than a solver's rounding."""
+    return sense * (bound - objective) > 1e-9 and relative_gap(objective, bound) > OPTIMAL_GAP
 
 
 def sentence(text: str) -> str:

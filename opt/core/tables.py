@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
+from instances.errors import shown
 from opt.core.result import number
 
 
@@ -50,10 +51,28 @@ def row(name: str, values: Iterable[float | None], style: Callable[[float], str]
 
 def sparse_row(name: str, amounts: Iterable[float]) -> list[Value]:
     """A zero is a dot, and amounts have at most two decimals unless they are below 1."""
-    return row(name, amounts, lambda units: number(shown) if (shown := round(units, 2 if units >= 1 else 6)) else ".")
+    return row(name, amounts, lambda units: number(kept) if (kept := round(units, 2 if units >= 1 else 6)) else ".")
 
 
 def text_of(value: Value, missing: str = "-") -> str:
     if value is None:
         return missing
     return value if isinstance(value, str) else getattr(value, "text", None) or number(value)
+
+
+def plain_table(name: str, data: Any, labels: Sequence[str] | None = None) -> Table:
+    """Of one field of a solution, whatever it holds. A list is a row, and a list of lists a row each."""
+
+    def values(part: Any) -> list[Value]:
+        items = part if isinstance(part, list) else [part]
+        return [item if type(item) in (int, float, str) else None if item is None else shown(item) for item in items]
+
+    if isinstance(data, dict):
+        rows = [[key, *values(part)] for key, part in data.items()]
+    elif isinstance(data, list) and any(isinstance(part, list | dict) for part in data):
+        names = labels if labels and len(labels) == len(data) else map(str, range(1, len(data) + 1))
+        rows = [[label, *values(part)] for label, part in zip(names, data, strict=True)]
+    else:
+        rows = [["", *values(data)]]
+    width = max(map(len, rows), default=1)
+    return Table([name, *map(str, range(1, width))], [[*each, *[""] * (width - len(each))] for each in rows])

@@ -3,17 +3,19 @@
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from instances.base import Instance, Solution
-from instances.errors import InputError, choose, located, shown, unknown
+from instances.base import Instance, Solution, problems_of
+from instances.errors import InputError, located, shown, unknown
 from instances.overrides import overridden
 from instances.sheets.draft import finished, traced
-from opt.core.lookup import PROBLEMS, example, examples, problem_of
+from opt.core.lookup import PROBLEMS, example, examples, problem_named, problem_of
 from opt.core.result import Result
 from opt.files import spreadsheets
 from opt.system.disk import format_json, parse_json, read_text, require_writable, write_text
+from opt.system.foreign import blaming
 
 PathLike = str | os.PathLike[str]
 InstanceSource = Instance | Mapping[str, Any] | PathLike
@@ -29,14 +31,21 @@ def load(
 ) -> Instance:
     """An instance from a file, a folder of CSV files, a bundled name, or a dict in the file format.
 
-    `problem` is for data that does not say. `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
+    `problem` is for data that does not say. It also converts between a problem and one that builds on it.
+    `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
     """
     if isinstance(source, str | os.PathLike):
         with located(os.fspath(source)):
             return _read_instance(Path(source), problem, overrides)
-    if isinstance(source, Instance) and not (problem or overrides):
+    if not isinstance(source, Instance):
+        return _instance(source, problem, overrides)
+    if not (problem or overrides) and isinstance(source, problem_of(source).instance_type):
         return source
-    return _instance(source.to_dict() if isinstance(source, Instance) else source, problem, overrides)
+    data = source.to_dict()
+    for kind, name in problems_of(type(source)).items():
+        if name == problem:
+            data = {field: value for field, value in data.items() if field in kind.model_fields} | {"problem": name}
+    return _instance(data, problem, overrides)
 
 
 def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, object] | None) -> Instance:
@@ -82,10 +91,13 @@ def _instance(data: object, problem: str | None, overrides: Mapping[str, object]
         raise InputError(
             f'does not say which problem it is. Add a "problem" field or --problem: {", ".join(PROBLEMS)}.'
         )
-    if problem not in (None, name):
-        raise InputError(f"is an instance of {shown(name)}, not of {shown(problem)}")
-    kind = choose("problem", name, PROBLEMS).instance_type
-    return kind.parse(overridden(kind, data, overrides) if overrides else data)
+    if problem is not None and problem != name:
+        if not (problem in PROBLEMS and name in problems_of(PROBLEMS[problem].instance_type).values()):
+            raise InputError(f"is an instance of {shown(name)}, not of {shown(problem)}")
+        name, data = problem, {**data, "problem": problem}  # which builds on it, and may need more fields
+    kind = (entry := problem_named(name)).instance_type
+    with nullcontext() if entry.is_built_in else blaming("the instance's type", InputError):
+        return kind.parse(overridden(kind, data, overrides) if overrides else data)
 
 
 def load_solution(instance: Instance, source: SolutionSource) -> Solution:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from instances.base import Instance, Solution
-from instances.errors import InputError, choose, located
+from instances.errors import InputError, located
 from instances.records import require_distinct
 from instances.sheets import book, delimited, plans, workbook
 from instances.sheets.cells import Grid, Rows, key_of
 from instances.sheets.draft import Draft
+from opt.core import lookup
 from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.result import Result
 from opt.core.tables import amount, rounded
@@ -29,7 +30,7 @@ def read_draft(path: Path, problem: str | None) -> Draft:
     grids = _grids(path)
     if not (name := book.problem_named(grids) or problem):
         raise InputError(f"does not say which problem it is. Give --problem: {', '.join(PROBLEMS)}.")
-    entry = choose("problem", name, PROBLEMS)
+    entry = lookup.problem_named(name)
     if book.SETTINGS not in grids and entry.extras.read_sheet and (len(grids) == 1 or "demand" in grids):
         return {"problem": name} | entry.extras.read_sheet(grids.get("demand", next(iter(grids.values()))))
     if len(grids) == 1:
@@ -61,7 +62,7 @@ def read_plan(path: Path, instance: Instance) -> dict[str, Any]:
 def write_plan(instance: Instance, solution: Solution, result: Result | None, path: Path) -> None:
     """A workbook opens with the plan as `solve` prints it. Its other sheets, like the CSV file, can be read back."""
     problem = problem_of(instance)
-    verdict = problem.checker(instance, solution)
+    verdict = problem.check(instance, solution)
     decisions = plans.sheets_of(solution, _layout(instance))
     if path.suffix.lower() not in WORKBOOKS:
         write_bytes(path, _csv(plans.as_one(decisions)))

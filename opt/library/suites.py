@@ -6,10 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from instances.base import Instance
-from instances.errors import choose, located
+from instances.errors import InputError, choose, located
 from instances.records import Params, Record, Seed, Whole
 from instances.suites import Suite
 from opt.core.lookup import PROBLEMS
+from opt.library.generators import suite_of
 
 
 def suites() -> dict[str, Suite]:
@@ -17,7 +18,7 @@ def suites() -> dict[str, Suite]:
 
 
 def generators() -> dict[str, Suite]:
-    return {name: problem.generator for name, problem in PROBLEMS.items() if problem.generator}
+    return {name: suite_of(problem) for name, problem in PROBLEMS.items() if problem.generator}
 
 
 class Sample(Record):
@@ -29,6 +30,8 @@ class Sample(Record):
     params: dict[str, object] = Field(default_factory=dict)
 
     def drawn(self) -> list[tuple[Params, Instance]]:
+        if self.suite in PROBLEMS and not PROBLEMS[self.suite].generator:
+            raise InputError(f"{self.suite} has no generator")
         suite = choose("suite or problem", self.suite, suites() | generators())
         with located(self.suite):
             return list(suite.drawn(self.seed, self.count, self.params))

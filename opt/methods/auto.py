@@ -10,8 +10,9 @@ from formulations.base import Formulation
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.exact import Milp, SolverParams, prepare_milp
+from opt.methods.exact import prepare_milp
 from opt.methods.fixing import Neighbourhood, fix_and_optimise
+from opt.methods.milp import Milp, SolverParams
 from opt.methods.sliced import Sliced
 from opt.milp.program import SolverError
 

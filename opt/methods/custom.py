@@ -1,40 +1,49 @@
 """A user's own method: a function `(instance, run)` that returns a solution."""
 
-import logging
+import math
+import time
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 from numpy.random import Generator
 from pydantic import ConfigDict, model_validator
 
 from instances.base import Solution
+from instances.errors import shown
 from instances.records import Params
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.method import Method
-from opt.core.result import MethodError
-from opt.system.sources import described
+from opt.system.foreign import blaming
 
 Function = Callable[[Any, "Run"], Any]
-
-log = logging.getLogger("lotbench")
 
 
 class Run:
     """What a user's method is given beside the instance."""
 
-    def __init__(self, ledger: Ledger, params: Mapping[str, Any]) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
+        self._ledger, self._deadline = ledger, deadline
         self.rng: Generator = ledger.rng
         self.params: Mapping[str, Any] = params
-        self.start: Solution | None = ledger.solution
+        self.start: Solution | None = ledger.solution and ledger.problem.lent(ledger.solution)
 
     def time_left(self) -> float:
         """Seconds until the limit. What is found after it does not count."""
-        return self._ledger.time_left()
+        return max(0.0, min(self._ledger.time_left(), self._deadline - time.monotonic()))
 
     def report(self, solution: Solution | Mapping[str, Any]) -> None:
         """Have a solution checked, and kept and traced if it is the best so far."""
         self._ledger.offer(solution)
+
+    def report_bound(self, value: float) -> None:
+        """Claim that no solution is better than `value`. A checked solution that is better refutes the claim."""
+        if value == -self._ledger.sense * math.inf:  # as a solver says that it has no bound yet
+            return
+        if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+            raise ValueError(f"a bound should be a finite number, not {shown(value)}")
+        self._ledger.take_on_trust()
+        self._ledger.tighten(float(value), time.monotonic())
 
 
 class AnyParams(Params):
@@ -46,17 +55,16 @@ class AnyParams(Params):
         return data
 
 
-def custom(function: Function) -> Method:
+def custom(function: Function, summary: str = "Your own method") -> Method:
     def run(ledger: Ledger, params: AnyParams) -> None:
         ledger.require_time_limit()
-        try:
-            solution = function(ledger.instance, Run(ledger, dict(params)))
-        except RefusedError:
-            raise
-        except (Exception, SystemExit) as error:
-            log.debug("The method failed.", exc_info=True)  # a study's worker keeps this in the trial's log
-            raise MethodError(f"The method raised {described(error)}") from error
-        if solution is not None:
-            ledger.offer(solution)
+        call(function, ledger, dict(params))
 
-    return Method("Your own method", AnyParams, run)
+    return Method(summary, AnyParams, run)
+
+
+def call(function: Function, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
+    with blaming("the method", RefusedError):
+        solution = function(ledger.problem.lent(ledger.instance), Run(ledger, params, deadline))
+    if solution is not None:
+        ledger.offer(solution)

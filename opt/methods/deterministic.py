@@ -11,7 +11,8 @@ from instances.records import Real
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.exact import SolverParams, handover
+from opt.methods.exact import handover
+from opt.methods.milp import SolverParams
 from opt.milp.adapter import SOLVERS, compile_model, solve_model
 from opt.milp.program import Event, Options
 

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.random import Generator
 
 from formulations.base import Model
-from opt.methods.exact import Milp
+from opt.methods.milp import Milp
 
 Neighbourhood = Callable[[Model, float, Generator], Iterable[Any]]  # (model, how many to leave free, rng): those to fix
 

@@ -1,12 +1,14 @@
 """The methods that a problem has: its own, and those that follow from having a formulation."""
 
 import functools
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.core.problem import Problem
+from opt.methods.custom import custom
 from opt.system.shadowing import require_unshadowed
 
 BUNDLED_SOLVERS = "highs", "cbc"
@@ -18,12 +20,16 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     """All but the other solvers, which may be missing."""
 
     def own(name: str) -> Method:
+        if not problem.is_built_in:
+            return custom(function := problem.methods[name], _first_line(function) or "A method of the problem's own")
         require_unshadowed("heuristics")
         return problem.methods[name]
 
     makers: dict[str, Callable[[], Method]] = {name: partial(own, name) for name in problem.methods}
     for solver in BUNDLED_SOLVERS if problem.formulations else ():
         makers.setdefault(solver, partial(_on_solver, solver, problem))
+    if makers:
+        makers.setdefault("auto", partial(_auto, problem))
     return OnDemand(makers)
 
 
@@ -35,3 +41,13 @@ def _on_solver(solver: str, problem: Problem) -> Method:
     from opt.methods.exact import exact
 
     return exact(solver, problem.formulations, warm_starts={})
+
+
+def _auto(problem: Problem) -> Method:
+    from opt.methods.portfolio import portfolio
+
+    return portfolio(problem)
+
+
+def _first_line(function: object) -> str:
+    return (inspect.getdoc(function) or "").partition("\n")[0].rstrip(".") if inspect.isfunction(function) else ""

@@ -1,6 +1,8 @@
 """The built-in problems, each in a folder with all that `opt` knows of it."""
 
-ENTRIES = {
+from opt.core import lookup
+
+lookup.BUILT_IN |= {
     "cyclic": "opt.problems.cyclic.entry:CYCLIC",
     "freight": "opt.problems.freight.entry:FREIGHT",
     "assembly": "opt.problems.assembly.entry:ASSEMBLY",

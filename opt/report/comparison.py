@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from instances.errors import InputError
-from opt.core.lookup import PROBLEMS
+from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.files.documents import load
 from opt.library import registry
 from opt.report import metrics, summary
@@ -39,7 +39,8 @@ class Comparison:
 
     @cached_property
     def paper(self) -> Reproduction | None:
-        if not (self.contents.layout.get("paper_tables") and (module := PROBLEMS[self.problem].extras.paper)):
+        is_wanted = self.contents.layout.get("paper_tables") and self.problem in BUILT_IN
+        if not (is_wanted and (module := PROBLEMS[self.problem].extras.paper)):
             return None
         return importlib.import_module(module).reproduce(self.contents, self.trials)
 
@@ -57,7 +58,7 @@ class Comparison:
         order = {method: place for place, method in enumerate(self.methods)}
         trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
         tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()
-        overall = summary.quality(trials, PROBLEMS[self.problem].sense), summary.effort(trials, self.shift)
+        overall = summary.quality(trials, self.contents.sense(self.problem)), summary.effort(trials, self.shift)
         return [*overall, *tests, summary.by_instance(self.trials, self.methods)]
 
 
@@ -69,7 +70,7 @@ def comparisons(contents: Contents, shift: float | None = None) -> list[Comparis
     known = {name: entry for name, content in contents.instances() if (entry := _known(content))}
     found = []
     for problem, own in trials.groupby("problem", sort=False):
-        scores = score(own, PROBLEMS[problem].sense, known)
+        scores = score(own, contents.sense(problem), known)
         partial = {label for where, label in contents.layout.get("partial", ()) if where == problem}
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
         found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift))
@@ -79,12 +80,12 @@ def comparisons(contents: Contents, shift: float | None = None) -> list[Comparis
 def _known(content: dict[str, Any]) -> registry.Known | None:
     """An instance that a later release would refuse still belongs in its report."""
     with suppress(InputError):
-        return registry.known(load(content))
+        return registry.known(load(content)) if content["problem"] in BUILT_IN else None
     return None
 
 
 def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
     """A row a trial, in the study's order."""
-    columns = [*COLUMNS, "group", *MEASURES]
+    columns = [*COLUMNS, "group", *MEASURES, "bound_kind"]
     parts = [comparison.trials[columns] for comparison in compared]
     return pd.concat(parts).sort_index() if parts else contents.trials.reindex(columns=columns)

@@ -15,7 +15,7 @@ from opt.library.registry import Known
 from opt.methods.offered import OTHER_SOLVERS
 from opt.report import metrics
 
-PROVED, BEST_KNOWN, BEST_HERE = "proved", "best known", "best in this study"
+PROVED, CLAIMED, BEST_KNOWN, BEST_HERE = "proved", "claimed optimal", "best known", "best in this study"
 MEASURES = ["reference", "reference_kind", "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"]
 MEASURES += ["seconds_to_best"]
 
@@ -36,13 +36,21 @@ def score(trials: pd.DataFrame, sense: int, known: Mapping[str, Known]) -> Score
     """Adds MEASURES, and `value`: the objective of a trial that ended well. What an `error` had found is no result."""
     good = trials["status"].isin(["optimal", "feasible"])
     trials = trials.assign(
-        value=trials["objective"].where(good), failed=~good & (trials["status"] != "infeasible"), limit=_limits(trials)
+        value=trials["objective"].where(good),
+        failed=~good & (trials["status"] != "infeasible"),
+        limit=_limits(trials),
+        contradicted=False,
     )
     references, contradictions, improvements = {}, [], []
     for name, own in trials.groupby("instance", sort=False):
         before, best = known.get(name), _best(own, sense, known.get(name))
-        clashes = list(_contradictions(own, best, sense, before)) if best else []
-        references[name] = _reference(own, best, before, is_doubted=bool(clashes))
+        wrong = own[_is_contradicted(own, best, sense)]
+        trials.loc[wrong.index, "contradicted"] = True
+        is_registry_wrong = bool(before and best and not _holds(before.bound, best.objective, sense))
+        is_doubted = is_registry_wrong or (wrong["bound_kind"] != "claimed").any()  # a false claim taints no proof
+        references[name] = _reference(own.drop(wrong.index), best, before, is_doubted)
+        clashes = list(_contradictions(wrong, best, before if is_registry_wrong else None)) if best else []
+        clashes += [f"{_who(row)}: {row['message']}" for _, row in own[own["bound_kind"] == "refuted"].iterrows()]
         contradictions += [f"{name}: {clash}" for clash in clashes]
         if before and best and not metrics.reaches(before.objective, best.objective, sense):
             found = f"{best.finder} found {number(best.objective)}"
@@ -82,21 +90,35 @@ def _best(own: pd.DataFrame, sense: int, known: Known | None) -> _Best | None:
 def _reference(own: pd.DataFrame, best: _Best | None, known: Known | None, is_doubted: bool) -> tuple[float, Any]:
     if not best:
         return np.nan, None
-    bounds = [*own["bound"].dropna(), *([known.bound] if known and known.bound is not None else [])]
-    is_proved = not is_doubted and any(relative_gap(bound, best.objective) <= OPTIMAL_GAP for bound in bounds)
-    return best.objective, PROVED if is_proved else BEST_KNOWN if known else BEST_HERE
+    bounds: list[Any] = [*zip(own["bound"], own["bound_kind"], strict=True), (known and known.bound, PROVED)]
+    met = {kind for bound, kind in bounds if pd.notna(bound) and relative_gap(bound, best.objective) <= OPTIMAL_GAP}
+    met |= set(own.loc[own["status"] == "optimal", "bound_kind"])
+    if met and not is_doubted:
+        return best.objective, PROVED if met - {"claimed"} else CLAIMED
+    return best.objective, BEST_KNOWN if known else BEST_HERE
 
 
-def _contradictions(own: pd.DataFrame, best: _Best, sense: int, known: Known | None) -> Iterator[str]:
+def _holds(bound: float | None, objective: float, sense: int) -> bool:
+    return bound is None or bool(metrics.reaches(bound, objective, sense))
+
+
+def _is_contradicted(own: pd.DataFrame, best: _Best | None, sense: int) -> pd.Series:
     """A checked solution is a fact, so it is the bound or the proof that is wrong."""
-    but = f"but {best.finder} has a checked solution of {number(best.objective)}."
+    if not best:
+        return pd.Series(False, own.index)
     beaten = own["bound"].notna() & ~metrics.reaches(own["bound"].to_numpy(), best.objective, sense)
-    for _, row in own[beaten | (own["status"] == "infeasible")].iterrows():
+    return beaten | (own["status"] == "infeasible")
+
+
+def _contradictions(wrong: pd.DataFrame, best: _Best, wrong_entry: Known | None) -> Iterator[str]:
+    but = f"but {best.finder} has a checked solution of {number(best.objective)}."
+    for _, row in wrong.iterrows():
         claim = "an optimum" if row["status"] == "optimal" else "a bound"
         said = "that there is no solution" if row["status"] == "infeasible" else f"{claim} of {number(row['bound'])}"
-        yield f"{_who(row)} claims {said}, {but}"
-    if known and known.bound is not None and not metrics.reaches(known.bound, best.objective, sense):
-        yield f"the registry claims a bound of {number(known.bound)}, {but}"
+        cause = " Its model or its argument cuts off that solution." * (row["bound_kind"] == "claimed")
+        yield f"{_who(row)} claims {said}, {but}{cause}"
+    if wrong_entry:
+        yield f"the registry claims a bound of {number(wrong_entry.bound)}, {but}"
 
 
 def _who(row: Any) -> str:

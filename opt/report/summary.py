@@ -21,7 +21,8 @@ QUALITY = (
     "only the trials that did not fail, and RPD leaves out references of 0. The primal gap counts a failure as 100%."
 )
 EFFORT = (
-    "Proved: trials that proved optimality or infeasibility. The solver gap is the mean over the trials with a "
+    "Proved: trials that proved optimality or infeasibility, and are not contradicted. "
+    "The solver gap is the mean over the trials with a "
     "solution and a bound. Times are geometric means shifted by {shift:g} s, in which a failure, or never reaching the "
     "reference, counts as the limit. Both integrals run to the common limit; until a trial has a solution, the second "
     "charges the worst excess of any incumbent on that instance."
@@ -59,14 +60,18 @@ def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
     )
 
     def row(own: pd.DataFrame) -> list[Value]:
-        proved, gaps = int(own["status"].isin(["optimal", "infeasible"]).sum()), own["gap"].dropna()
+        sound = own[~own["contradicted"]]
+        proved, gaps = int(sound["status"].isin(["optimal", "infeasible"]).sum()), sound["gap"].dropna()
         times = (own[name].dropna() for name in ("run", "to_best"))
         means = [metrics.shifted_geometric_mean(each, shift) if len(each) else None for each in times]
         integrals = own.groupby("instance")[["primal_integral", "excess_integral"]].mean().mean()
         return [len(own), proved, len(gaps), *map(rounded, (100 * gaps.mean(), *means, *integrals))]
 
+    note = EFFORT.format(shift=shift)
+    if claimants := list(trials.loc[trials["bound_kind"] == "claimed", "method"].unique()):
+        note += f" The bounds and proofs of {', '.join(claimants)} are claimed by a user's own code, and not confirmed."
     header = ["Trials", "Proved", "With bound", "Solver gap %", "Seconds", "Seconds to best", "Primal integral"]
-    return _by_group("effort", "Speed and proof", [*header, "Excess integral"], trials, row, EFFORT.format(shift=shift))
+    return _by_group("effort", "Speed and proof", [*header, "Excess integral"], trials, row, note)
 
 
 def _by_group(

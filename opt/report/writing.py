@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +64,11 @@ def heading(contents: Contents) -> str:
 
 
 def _section(comparison: Comparison, folder: Path, made: list[str], figures: bool) -> dict[str, Any]:
+    stem = re.sub(r"[^\w.-]", "_", comparison.problem)  # a store can say anything
+
     def written(exhibit: Exhibit) -> Exhibit:
         for suffix, render in FORMATS.items():
-            made.append(f"tables/{comparison.problem}-{exhibit.name}{suffix}")
+            made.append(f"tables/{stem}-{exhibit.name}{suffix}")
             write_text(folder / made[-1], render(exhibit))
         return exhibit
 
@@ -73,7 +76,7 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
         """With its SVG in base64. Inside an <img>, nothing in it can run."""
         images = _images(chart)
         for kind, image in images.items():
-            made.append(f"figures/{comparison.problem}-{chart.name}.{kind}")
+            made.append(f"figures/{stem}-{chart.name}.{kind}")
             write_bytes(folder / made[-1], image)
         return chart, base64.b64encode(images["svg"]).decode()
 

@@ -1,35 +1,31 @@
-"""An instance's MILP, as a Pyomo model or as a file."""
+"""An instance's MILP, as a Pyomo model that a user may add to."""
 
-from pathlib import Path
+from functools import partial
 
 from formulations.base import Model
-from instances.base import Instance
-from instances.errors import InputError, choose
+from instances.errors import InputError
 from opt.core.lookup import problem_of
-from opt.files.documents import InstanceSource, load
-from opt.system.disk import replacing, require_writable
+from opt.files.documents import InstanceSource, SolutionSource, load, load_solution
+from opt.methods.formulating import Wanted, formulation_of
 
 
-def formulate(instance: InstanceSource, formulation: str | None = None) -> Model:
-    """The instance as a Pyomo model, in the named formulation or else the problem's default."""
+def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Model:
+    """The instance as a Pyomo model, in the given formulation or else the problem's default.
+
+    `model.read_solution(model)` gives the solution that its variables hold, and `model.write_solution(model, solution)`
+    sets them, so a formulation that adds to it can return those two.
+    """
     instance = load(instance)
-    if not (formulations := problem_of(instance).formulations):
-        raise InputError(f"{instance.problem} is nonlinear, and has no MILP")
-    built = choose("formulation", formulation or next(iter(formulations)), formulations).built(instance)
+    problem = problem_of(instance)
+    built = formulation_of(problem, formulation).built(instance)
     if built.restriction:
         raise InputError(f"{instance.name}: is too large for an exact model, since {built.restriction}")
-    return built.model
 
+    def write_solution(model: Model, solution: SolutionSource) -> None:
+        assert built.write
+        built.write(instance, model, load_solution(instance, solution))
 
-def export(instance: Instance, formulation: str | None, path: Path) -> None:
-    require_writable(path, (".mps", ".lp"))
-    model, kind = formulate(instance, formulation), path.suffix.lower()[1:]
-    options = {"symbolic_solver_labels": True}
-    with replacing(path) as draft:
-        if kind == "lp":
-            model.write(str(draft), format=kind, io_options=options)
-        else:  # Integer markers and plain bounds, which all readers know: PuLP's fails on LI and UI.
-            model.write(str(draft), format=kind, io_options=options, int_marker=True)
-            draft.write_text(
-                draft.read_text().replace("\n LI BOUND ", "\n LO BOUND ").replace("\n UI BOUND ", "\n UP BOUND ")
-            )
+    model = built.model
+    model.read_solution, model.write_solution = partial(built.read, instance), write_solution if built.write else None
+    model._leeway = built.leeway  # for a formulation that builds on it
+    return model

@@ -1,6 +1,6 @@
 """Trials on a Dask cluster. Each Dask thread is a supervisor, so a trial's faults never reach a Dask worker.
 
-An order carries its instance and the method's files, and the result comes back to the one store, so nothing is shared.
+An order carries its instance and users' files, and the result comes back to the one store, so nothing is shared.
 """
 
 import logging
@@ -123,7 +123,7 @@ class _Sealed:
 
 
 def _failed(order: Order, message: str) -> Finished:
-    result = Result(status="error", method=str(order.trial.method), seed=order.trial.settings.seed, message=message)
+    result = Result(status="error", method=order.method, seed=order.settings.seed, message=message)
     return Finished(result, machine.provenance() | {"workers": 0})
 
 

@@ -4,7 +4,6 @@ import glob
 import hashlib
 import json
 import math
-import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,7 +16,8 @@ from instances.base import Instance
 from instances.errors import InputError, choose, located, unknown
 from instances.records import require_distinct
 from opt.core.budget import Budget, Settings
-from opt.core.lookup import PROBLEMS, example
+from opt.core.lookup import PROBLEMS, example, problem_of
+from opt.core.plugins import load_plugins
 from opt.files.documents import load
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
@@ -34,6 +34,7 @@ from opt.study.request import (
     points,
     read_request,
 )
+from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Source, read_source
 
 
@@ -55,6 +56,11 @@ class Trial:
     params: Mapping[str, Any]
     settings: Settings
     key: str  # of all that decides the result, so a stored trial is reused only for the same question
+    formulation: Source | None = None  # the file that `params` names, as it was when the study began
+
+    @property
+    def arguments(self) -> Mapping[str, Any]:
+        return _with(self.params, self.formulation)
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,7 @@ class Design:
     cases: list[Case]
     trials: list[Trial] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why a method does not run on a problem
+    origins: dict[str, Origin] = field(default_factory=dict)  # by problem
 
 
 class _Entrant(NamedTuple):
@@ -71,6 +78,7 @@ class _Entrant(NamedTuple):
     method: str | Function | Source
     params: Mapping[str, Any]
     budget: Budget
+    formulation: Source | None
     identity: str
     problems: list[str]
 
@@ -86,6 +94,8 @@ def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> D
 
 def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
     """Instance by instance, so that a study that is cut short has compared every method on what it reached."""
+    with located("plugins"):
+        load_plugins(folder / name for name in request.plugins)
     with located("instances"):
         entries = [instance_entry(item) for item in request.instances]
     design = Design(request, [case for entry in entries for case in _cases(entry, request, folder, loading)])
@@ -100,12 +110,16 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
     memory = {"memory_limit": request.memory_limit} if request.memory_limit else {}
     for case in design.cases:
         instance, instance_key = case.instance, _digest(case.instance.to_dict())
-        for entry, label, method, params, budget, identity, problems in entrants:
+        if instance.problem not in design.origins:
+            design.origins[instance.problem] = origin_of(problem_of(instance))
+        code = [_digest(own)] if (own := design.origins[instance.problem].identity) else []
+        for entry, label, method, params, budget, formulation, identity, problems in entrants:
             if instance.problem in problems and _is_wanted(entry, case):
                 for seed in entry.seeds or request.seeds:
-                    key = _digest([instance_key, identity, params, dict(budget) | memory, seed])
+                    key = _digest([instance_key, identity, params, dict(budget) | memory, seed, *code])
                     settings = Settings.parse({**dict(budget), "seed": seed})
-                    design.trials.append(Trial(instance, instance_key, label, method, params, settings, key))
+                    trial = Trial(instance, instance_key, label, method, params, settings, key, formulation)
+                    design.trials.append(trial)
     return design
 
 
@@ -152,16 +166,14 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Ent
     problems = list(dict.fromkeys(case.instance.problem for case in design.cases if _is_wanted(entry, case)))
     source = read_source(entry.name, folder) if isinstance(entry.name, str) else None
     method, budget = source or entry.name, _shortened(design.request, entry)
-    if source:
-        identity = _digest([source.files[0][1].hex(), source.function, *(c.hex() for _, c in source.files[1:])])
-    else:  # there is no telling whether a function has changed, so its trials are never reused
-        identity = uuid.uuid4().hex if callable(method) else entry.name
-
     for point in points(entry.grid, entry.params):
         params, fits, refusals = entry.params | point, {}, {}
+        own = params.get("formulation") if isinstance(method, str) else None  # to a user's method it is mere text
+        formulation = read_source(own, folder) if isinstance(own, str) else None
+        identity = _identity(method) + (_identity(formulation or own) if formulation or callable(own) else "")
         for problem in problems:
             try:
-                fits[problem] = choose_method(PROBLEMS[problem], method, params, budget)
+                fits[problem] = choose_method(PROBLEMS[problem], method, _with(params, formulation), budget)
             except InputError as error:
                 refusals[problem] = error
         if not fits:
@@ -170,7 +182,15 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Ent
         for problem, refusal in refusals.items():
             reason = refusal if has_method(PROBLEMS[problem], method) else "it is not one of that problem's methods"
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
-        yield _Entrant(entry, label, method, params, budget, identity, list(fits))
+        yield _Entrant(entry, label, method, params, budget, formulation, identity, list(fits))
+
+
+def _identity(code: Any) -> str:
+    return _digest(code.contents) if isinstance(code, Source) else unknowable() if callable(code) else str(code)
+
+
+def _with(params: Mapping[str, Any], formulation: Source | None) -> Mapping[str, Any]:
+    return {**params, "formulation": formulation} if formulation else params
 
 
 def _shortened(study: Budget, own: Budget) -> Budget:

@@ -64,6 +64,7 @@ class Request(Budget):
     seeds: Seeds = (1,)
     memory_limit: Annotated[Real, Field(gt=0)] | None = None  # MB for one trial
     paper_tables: bool = False  # add each problem's published tables and conclusions to the report
+    plugins: tuple[Name, ...] = ()  # files with users' problems
     grid: Grid = Field(default_factory=dict)
     instances: tuple[Any, ...] = Field(min_length=1)
     methods: tuple[MethodEntry, ...] = Field(min_length=1)
@@ -113,7 +114,7 @@ def joined(name: str, values: Mapping[str, object]) -> str:
     """As in "de (f=0.4, k=random)"."""
 
     def word(value: object) -> str:
-        text = value if isinstance(value, str) else shown(value)
+        text = value if isinstance(value, str) else getattr(value, "__name__", None) or shown(value)
         return text + f"#{zlib.crc32(repr(value).encode()):08x}" * text.endswith("...")  # long lists may begin alike
 
     words = ", ".join(f"{key}={word(value)}" for key, value in values.items())

@@ -2,26 +2,26 @@
 
 import heapq
 import pickle
-import sys
-import sysconfig
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
-import cloudpickle
-
 from instances.errors import InputError, shown
+from opt.core.ledger import Goal
+from opt.core.lookup import problem_of
+from opt.core.problem import Problem
 from opt.core.result import Result
-from opt.methods.custom import Function
 from opt.solving.choice import name_of
 from opt.study import machine, store
 from opt.study.cluster import Cluster
 from opt.study.design import Design, Trial
 from opt.study.pool import Pool
+from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Order
-from opt.study.worker import Job
+from opt.study.worker import Job, Task
 from opt.system.sources import callers_import_path
+
+NAME_IT = 'Name it as "file.py:function".'
 
 Announce = Callable[[list[Trial], int], None]  # (the trials to run, how many at a time)
 Progress = Callable[[int, int, Trial, Result], None]  # (trials finished, trials in all, the latest and its result)
@@ -35,11 +35,7 @@ def run_study(
     announce: Announce | None = None,
     progress: Progress | None = None,
 ) -> None:
-    local = local_workers(design, workers)
-    for trial in {trial.label: trial for trial in design.trials}.values():
-        if scheduler is not None and callable(trial.method):
-            _send_by_value(trial.method)
-        _order(trial, design, prepare_only=True)  # refuse what cannot be sent, before anything is stored
+    local, order_for = local_workers(design, workers), _orders_for(design, to_cluster=scheduler is not None)
     with (
         closing(Pool(min(local, len(design.trials))) if scheduler is None else Cluster(scheduler, workers)) as runner,
         store.writing(folder) as writer,
@@ -49,25 +45,23 @@ def run_study(
             announce(list(needed.values()), runner.workers)
         # Compile first, so that no trial shares the machine with a compiler.
         samples = {
-            (t.instance.problem, t.method, t.params.get("formulation")): t
+            (t.instance.problem, t.method, str(t.params.get("formulation"))): t
             for t in needed.values()
             if isinstance(t.method, str)
         }
-        runner.prepare([_order(trial, design, prepare_only=True) for trial in samples.values()])
-        orders = (_order(trial, design, prepare_only=False) for trial in needed.values())
-        for done, (order, (result, provenance)) in enumerate(runner.run(orders), 1):
-            writer.add(needed[order.trial.key], result, provenance)
+        runner.prepare([order_for(trial, prepare_only=True) for trial in samples.values()])
+        for done, (order, (result, provenance)) in enumerate(runner.run(map(order_for, needed.values())), 1):
+            writer.add(needed[order.key], result, provenance)
             if progress:
-                progress(done, len(needed), needed[order.trial.key], result)
+                progress(done, len(needed), needed[order.key], result)
 
 
 def local_workers(design: Design, workers: int | None) -> int:
     """By default one a core, or fewer where a method is given several threads."""
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers: should be a whole number from 1, not {shown(workers)}")
-    threads = max(
-        (trial.params.get("threads", 1) for trial in design.trials if isinstance(trial.method, str)), default=1
-    )
+    given = (trial.params.get("threads", 1) for trial in design.trials if isinstance(trial.method, str))
+    threads = max([1, *(count for count in given if isinstance(count, int | float))])
     return workers or max(1, int(machine.cores() // threads))
 
 
@@ -79,19 +73,32 @@ def worst_case_seconds(trials: Sequence[Trial], workers: int) -> float:
     return max(free_at)
 
 
-def _order(trial: Trial, design: Design, prepare_only: bool) -> Order:
+def _orders_for(design: Design, to_cluster: bool) -> Callable[..., Order]:
+    """Refuses what cannot be sent, before anything is stored."""
+    cargoes = {}
+    for name, origin in design.origins.items():
+        if to_cluster and isinstance(own := origin.cargo, Problem):
+            parts = own.instance_type, own.solution_type, own.checker, own.generator, own.plot
+            send_by_value([*parts, *own.formulations.values(), *own.methods.values()])
+        cargoes[name] = _sendable(origin.cargo, name, "Define it in a plugin file.")
+
+    def order(trial: Trial, prepare_only: bool = False) -> Order:
+        problem = problem_of(trial.instance)
+        data = trial.instance if problem.is_built_in else trial.instance.to_dict()
+        task = _sendable(Task(data, trial.method, trial.arguments, trial.settings), trial.label, NAME_IT)
+        job = Job(cargoes[problem.name], task, callers_import_path(), prepare_only)
+        goal = Goal(problem.sense, problem.extras.ideal)
+        return Order(job, trial.key, name_of(trial.method), trial.settings, goal, design.request.memory_limit)
+
+    for trial in {trial.label: trial for trial in design.trials}.values():
+        if to_cluster:
+            send_by_value(filter(callable, (trial.method, trial.params.get("formulation"))))
+        order(trial)
+    return order
+
+
+def _sendable(thing: object, name: str, advice: str) -> bytes:
     try:
-        pickled = cloudpickle.dumps(trial)
+        return pickled(thing)
     except (pickle.PicklingError, TypeError) as error:
-        advice = 'Name it as "file.py:function".'
-        raise InputError(f"{trial.label}: cannot be sent to a worker ({error}). {advice}") from None
-    outline = replace(trial, method=name_of(trial.method), params={})
-    return Order(Job(pickled, callers_import_path(), prepare_only), outline, design.request.memory_limit)
-
-
-def _send_by_value(function: Function) -> None:
-    """Another machine cannot import a module that is not installed."""
-    module = sys.modules.get(getattr(function, "__module__", ""))
-    file = getattr(module, "__file__", None)
-    if module and file and not any(Path(file).is_relative_to(sysconfig.get_path(key)) for key in ("purelib", "stdlib")):
-        cloudpickle.register_pickle_by_value(module)
+        raise InputError(f"{name}: cannot be sent to a worker ({error}). {advice}") from None

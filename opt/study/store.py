@@ -13,6 +13,7 @@ import filelock
 import numpy as np
 
 from instances.errors import InputError
+from opt.core.lookup import PROBLEMS
 from opt.core.result import Result
 from opt.study.design import Design, Trial
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FILE_NAME = "study.sqlite"
-FORMAT = 2
+FORMAT = 3
 WAITING_SECONDS = 300  # for a report that is being read from the file
 
 COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
@@ -42,15 +43,19 @@ STEPS = [
         )""",
     ],
     ["layout (name TEXT PRIMARY KEY, value TEXT NOT NULL)"],
+    ["details (trial TEXT PRIMARY KEY, value TEXT NOT NULL)"],  # a JSON object with the result's LATER_FIELDS
 ]
 FINISHED = """
 SELECT instances.name, design.label, seed, status, objective, bound, gap, seconds, evaluations, problem, time_limit,
        max_evaluations, message, method, params, trials.key, instances.key, json_extract(breakdown, '$.statistics'),
-       json_remove(provenance, '$.finished', '$.log'), trace
+       json_remove(provenance, '$.finished', '$.log'),
+       coalesce(json_extract(details.value, '$.bound_kind'), CASE WHEN bound IS NOT NULL THEN 'proved' END), trace
 FROM design JOIN trials ON trials.key = design.trial JOIN instances ON instances.key = trials.instance
+     LEFT JOIN details ON details.trial = trials.key
 ORDER BY position
 """
-DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "trace"]
+DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind", "trace"]
+LATER_FIELDS = ["bound_kind"]
 
 
 class StoreError(Exception):
@@ -65,6 +70,10 @@ class Contents:
     skipped: list[str]
     layout: dict[str, Any]  # see `_layout`; format 1 has none
     trials: "DataFrame"  # COLUMNS and DETAILS. A trace is an array of seconds, objective and bound, with NaN for none
+
+    def sense(self, problem: str) -> int:
+        """Older stores hold built-in problems alone."""
+        return self.layout.get("senses", {}).get(problem) or PROBLEMS[problem].sense
 
     def stored(self, table: str, column: str, key: str) -> Any:
         """What is too large to read for every trial: a solution, a breakdown, or an instance's content."""
@@ -101,7 +110,7 @@ class Writer:
         fields = result.to_dict()
         row = {
             **trial.settings.model_dump(),
-            **fields,
+            **{name: value for name, value in fields.items() if name not in LATER_FIELDS},
             **{name: _json(fields[name]) for name in ("trace", "breakdown", "solution")},
             "key": trial.key,
             "instance": trial.instance_key,
@@ -111,6 +120,8 @@ class Writer:
         }
         with self.store:
             self.store.execute(f"INSERT OR REPLACE INTO trials ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
+            details = _json({name: fields[name] for name in LATER_FIELDS})
+            self.store.execute("INSERT OR REPLACE INTO details VALUES (?, ?)", (trial.key, details))
 
 
 @contextmanager
@@ -162,6 +173,7 @@ def _layout(design: Design) -> dict[str, Any]:
     return {
         "groups": {case.instance.name: case.group for case in design.cases},
         "factors": {case.instance.name: case.factors for case in design.cases},
+        "senses": {problem: PROBLEMS[problem].sense for problem in instances},  # so that a report needs no plugin
         "paper_tables": design.request.paper_tables,
         "partial": sorted(pair for pair, count in met.items() if count < instances[pair[0]]),
     }
@@ -208,4 +220,4 @@ def _trace(stored: str) -> np.ndarray:
 
 
 def _json(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"), default=repr)
+    return json.dumps(value, separators=(",", ":"), default=lambda odd: getattr(odd, "__name__", None) or repr(odd))

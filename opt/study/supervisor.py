@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from opt.core.ledger import Ledger
-from opt.core.lookup import problem_of
+from opt.core.budget import Settings
+from opt.core.ledger import Goal, Scoreboard
 from opt.core.result import Result, Status
 from opt.study import machine
-from opt.study.design import Trial
 from opt.study.worker import Clock, Ended, Job, Progress, work
 from opt.system.child import Child, descendants
 
@@ -29,10 +28,13 @@ LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
 
 
 class Order(NamedTuple):
-    """All that a supervisor needs, on any machine."""
+    """All that a supervisor needs, on any machine. No user's code is imported to read it."""
 
     job: Job
-    trial: Trial  # with only its method's name and no parameters, so that no user's code is imported to read it
+    key: str  # the trial's
+    method: str
+    settings: Settings
+    goal: Goal
     memory_limit: float | None  # MB
 
 
@@ -63,8 +65,7 @@ class Supervisor:
         return self._attempt(order, is_cancelled) if was_used and is_too_large else finished
 
     def _attempt(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
-        trial = order.trial
-        ledger = Ledger(problem_of(trial.instance), trial.instance, trial.settings, trial.settings.seed)
+        ledger = Scoreboard(order.goal, order.settings, order.settings.seed)
         status: Status | None = "error"
         self._began = False
         child = self.start()
@@ -77,7 +78,7 @@ class Supervisor:
         except _StoppedError as stopped:
             ended, status = Ended(None, stopped.reason, reusable=False), stopped.status
         ledger.note(ended.failure)
-        result = ended.result or ledger.result(str(trial.method), status)
+        result = ended.result or ledger.result(order.method, status)
         if not (ended.result or self._began):
             result = replace(result, seconds=None)
         log = self._take_log()
@@ -101,7 +102,7 @@ class Supervisor:
             self._child = Child(work, self._log)
         return self._child
 
-    def _follow(self, child: Child, ledger: Ledger, megabytes: float, is_cancelled: Callable[[], bool]) -> Ended:
+    def _follow(self, child: Child, ledger: Scoreboard, megabytes: float, is_cancelled: Callable[[], bool]) -> Ended:
         kill_at, look_at = time.monotonic() + PREPARING_SECONDS, time.monotonic() + LOOK_EVERY_SECONDS
         while True:
             news: Any = "nothing"
@@ -112,7 +113,7 @@ class Supervisor:
                 kill_at = news.must_end + KILL_AFTER_SECONDS + KILL_AFTER_SHARE * (news.must_end - news.started)
             elif isinstance(news, Progress):
                 ledger.restore(news.point, news.best)
-                ledger.evaluations = news.evaluations
+                ledger.evaluations, ledger.bound_kind = news.evaluations, news.bound_kind
             elif isinstance(news, Ended):
                 _require_within(megabytes, machine.peak_megabytes(child.process.pid))
                 return news

@@ -8,23 +8,39 @@ import pickle
 import sys
 import threading
 import traceback
-from typing import NamedTuple
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import psutil
 
 from instances.base import Instance
-from opt.core.budget import Budget
+from opt.core.budget import Budget, Settings
 from opt.core.ledger import Incumbent, Ledger
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
-from opt.core.result import Result, TracePoint
+from opt.core.result import BoundKind, MethodError, Result, TracePoint
+from opt.files.documents import load
+from opt.methods.custom import Function
 from opt.solving.choice import choose_method
 from opt.solving.running import execute
+from opt.study.shipping import SolutionData, unload
 from opt.system.child import OWN_MARK, Reply, kill_marked
+from opt.system.foreign import CodeError
+from opt.system.sources import Source
+
+
+class Task(NamedTuple):
+    instance: Instance | dict[str, Any]  # a user's type comes as data
+    method: str | Function | Source
+    params: Mapping[str, Any]
+    settings: Settings
 
 
 class Job(NamedTuple):
-    trial: bytes  # pickled apart, so that a function that cannot be loaded fails its own trial only
+    problem: bytes  # its origin's cargo
+    task: bytes  # pickled apart, so that a function that cannot be loaded fails its own trial only
     import_path: list[str]  # the caller's, for the modules that a user's function needs
     prepare_only: bool
 
@@ -40,6 +56,7 @@ class Progress(NamedTuple):
     point: TracePoint
     best: Incumbent | None  # if it has changed
     evaluations: int | None
+    bound_kind: BoundKind
 
 
 class Ended(NamedTuple):
@@ -64,7 +81,10 @@ class _Reporting(Ledger):
         self._reply(Clock(self.started, self.deadline + self._handover))
 
     def _send(self, point: TracePoint) -> None:
-        self._reply(Progress(point, None if self.best is self._sent else self.best, self.evaluations))
+        best = None if self.best is self._sent else self.best
+        if best and not self.problem.is_built_in:
+            best = best._replace(solution=SolutionData.of(best.solution))
+        self._reply(Progress(point, best, self.evaluations, self.bound_kind))
         self._sent = self.best
 
 
@@ -79,20 +99,25 @@ def work(job: Job, reply: Reply) -> None:
 
 
 def _ending(job: Job, reply: Reply) -> Ended:
-    trial = pickle.loads(job.trial)
-    problem = problem_of(trial.instance)
-    choice = choose_method(problem, trial.method, trial.params, trial.settings)
+    unload(job.problem)
+    task: Task = pickle.loads(job.task)
+    problem = problem_of(instance := load(task.instance))
+    choice = choose_method(problem, task.method, task.params, task.settings)
     if job.prepare_only:
         choice.method.prepare(problem, choice.params)
         return Ended(None)
     ledger = functools.partial(_Reporting, reply, choice.method.handover(choice.params))
-    if isinstance(trial.method, str):
-        return Ended(execute(trial.instance, choice, trial.settings, None, ledger))
+    if problem.is_built_in and isinstance(task.method, str):
+        return Ended(execute(instance, choice, task.settings, None, ledger))
 
-    # What a user's method leaves running would take time from the next trial.
+    # What a user's code leaves running would take time from the next trial. A solver that is kept ready is no stray.
+    with suppress(MethodError, CodeError):  # the run will say so
+        choice.method.prepare(problem, choice.params)
     processes, threads = set(psutil.pids()), set(threading.enumerate())
-    result = execute(trial.instance, choice, trial.settings, None, ledger)
+    result = execute(instance, choice, task.settings, None, ledger)
     strays = kill_marked(os.environ[OWN_MARK], set(psutil.pids()) - processes)
+    if result.solution and not problem.is_built_in:
+        result = replace(result, solution=SolutionData.of(result.solution))
     return Ended(result, reusable=not strays and set(threading.enumerate()) <= threads)
 
 

@@ -1,6 +1,7 @@
 """A Python process that serves requests, that can be killed with all that it started, and that never outlives us."""
 
 import importlib
+import io
 import os
 import pickle
 import queue
@@ -113,7 +114,9 @@ def _serve(module: str, name: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.stdout, turn = sys.stderr, threading.Lock()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not replaced by stderr, on which Pyomo would wait for ever
+        sys.stdout.reconfigure(line_buffering=True, write_through=True, errors="backslashreplace")
+    turn = threading.Lock()
 
     def reply(body: object) -> None:
         with turn, suppress(BrokenPipeError):  # the parent has gone, and the guard is about to act

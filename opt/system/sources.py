@@ -1,4 +1,4 @@
-"""The files of a user's method: reading them once, and importing just what was read, here or on another machine."""
+"""The files of a user's code: reading them once, and importing just what was read, here or on another machine."""
 
 import ast
 import atexit
@@ -9,14 +9,16 @@ import importlib.util
 import shutil
 import sys
 import tempfile
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from instances.errors import InputError, choose, located
+from opt.system.foreign import described
 
 _helpers: dict[str, object] = {}  # for each neighbouring module that has been imported, which version it was
 _folders: list[str] = []  # those that we have put on the import path
@@ -24,13 +26,23 @@ _folders: list[str] = []  # those that we have put on the import path
 
 @dataclass(frozen=True)
 class Source:
-    """A function, with the contents of its file and of the modules beside it that it imports."""
+    """The contents of a file and of the modules beside it that it imports, with the function that is wanted, if any."""
 
     path: Path
     function: str
     files: tuple[tuple[str, bytes], ...]  # relative to its folder; its own comes first
 
+    @property
+    def contents(self) -> list[str]:
+        """All that decides what it does, wherever it lies."""
+        return [self.files[0][1].hex(), self.function, *(content.hex() for _, content in self.files[1:])]
+
     def load(self) -> Callable[..., Any]:
+        functions = {key: value for key, value in vars(self.module()).items() if callable(value)}
+        with located(self.path):
+            return choose("function", self.function, functions)
+
+    def module(self) -> ModuleType:
         """It is imported under a name of its own, so that it may even be called heuristics.py."""
         alias = "lotbench_user_" + hashlib.sha256(repr((self.path, self.files)).encode()).hexdigest()[:16]
         with located(self.path):
@@ -38,18 +50,18 @@ class Source:
             _make_importable(folder, self)
             if alias not in sys.modules:
                 _import(folder / self.files[0][0], self.files[0][1], alias)
-            functions = {key: value for key, value in vars(sys.modules[alias]).items() if callable(value)}
-            return choose("function", self.function, functions)
+        return sys.modules[alias]
 
 
 def read_source(reference: str, folder: Path = Path()) -> Source | None:
     """From "file.py:function". The name of a built-in method gives None."""
     file, _, function = reference.rpartition(":")
-    if not file.endswith(".py"):
-        return None
-    path = (folder / file).resolve()
-    if not path.is_file():
-        raise InputError(f"{folder / file}: no such file")
+    return read_file(folder / file, function) if file.endswith(".py") else None
+
+
+def read_file(given: Path, function: str = "") -> Source:
+    if not (path := given.resolve()).is_file():
+        raise InputError(f"{given}: no such file")
     files, waiting = {}, [path]
     while waiting:
         if (name := (each := waiting.pop()).relative_to(path.parent).as_posix()) not in files:
@@ -63,12 +75,6 @@ def read_source(reference: str, folder: Path = Path()) -> Source | None:
 
 def callers_import_path() -> list[str]:
     return [entry for entry in sys.path if entry not in _folders]
-
-
-def described(error: BaseException) -> str:
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    ours = Path(frame.filename).is_relative_to(Path(__file__).parents[1])
-    return f"{type(error).__name__}: {error}" + f" ({Path(frame.filename).name}, line {frame.lineno})" * (not ours)
 
 
 def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
@@ -104,10 +110,10 @@ def _copy_of(files: tuple[tuple[str, bytes], ...]) -> Path:
 
 
 def _make_importable(folder: Path, source: Source) -> None:
-    """The folder goes last on the path, so that it shadows nothing. Two methods may each have a helper.py."""
-    if _folders != [str(folder)]:
+    """Our folders go last on the path, so that they shadow nothing. The latest leads: two may have a helper.py."""
+    if _folders[:1] != [str(folder)]:
         sys.path[:] = callers_import_path()
-        _folders[:] = [] if str(folder) in sys.path else [str(folder)]
+        _folders[:] = [each for each in dict.fromkeys([str(folder), *_folders]) if each not in sys.path]
         sys.path += _folders
     for top in {Path(name).parts[0].removesuffix(".py") for name, _ in source.files[1:]}:
         version = folder, [file for file in source.files if Path(file[0]).parts[0].removesuffix(".py") == top]
@@ -119,7 +125,7 @@ def _make_importable(folder: Path, source: Source) -> None:
 
 
 def _import(path: Path, code: bytes, alias: str) -> None:
-    spec = importlib.util.spec_from_file_location(alias, path)
+    spec = importlib.util.spec_from_file_location(alias, path, loader=SourceFileLoader(alias, str(path)))
     assert spec
     module = sys.modules[alias] = importlib.util.module_from_spec(spec)
     try:

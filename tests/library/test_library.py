@@ -14,10 +14,10 @@ import opt
 from opt.core.lookup import PROBLEMS, examples
 from opt.library import registry
 from opt.library.suites import suites
-from opt.library.writing import write_library
 from opt.milp import cbc
 from opt.plots import new_figure
 from opt.report.comparison import comparisons
+from opt.solving.exporting import write_library
 from opt.study.design import read_design
 from opt.study.request import bundled_studies
 from opt.study.running import worst_case_seconds

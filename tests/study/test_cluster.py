@@ -1,23 +1,15 @@
 """A real scheduler and two workers, all bound to 127.0.0.1."""
 
-import json
 import shutil
 import socket
-import subprocess
-import sys
-from contextlib import ExitStack
-from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client
 
 import opt
 from tests.processes import has_ended, start_interruptible, wait_for_line, wait_until
 
-DASK = str(Path(sys.executable).with_name("dask"))
-LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 METHOD = """
 import os, time
 import helper
@@ -29,28 +21,6 @@ def solve(instance, run):
 def crash(instance, run):
     os.abort()
 """
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    with ExitStack() as stack:
-
-        def start(*arguments):
-            process = stack.enter_context(
-                subprocess.Popen([DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
-            )
-            stack.callback(process.kill)
-            return process
-
-        file = tmp_path / "scheduler.json"
-        scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(file))
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        options = "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path)
-        workers = [start("worker", address, *options) for _ in range(2)]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-        yield address, scheduler, workers
 
 
 def write_study(folder, seeds):

@@ -6,12 +6,9 @@ import sys
 
 import pytest
 
+from tests.processes import run_script
+
 MINE = "def solve(instance, run):\n    return {'orders': [product.demand for product in instance.products]}\n"
-
-
-def script(folder, code):
-    (folder / "script.py").write_text(code)
-    return subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True)
 
 
 def test_modules_in_the_working_folder_disturb_neither_the_command_nor_its_workers(lotbench, tmp_path):
@@ -28,7 +25,7 @@ def test_modules_in_the_working_folder_disturb_neither_the_command_nor_its_worke
 
 def test_a_folder_of_data_called_instances_shadows_nothing(tmp_path):
     (tmp_path / "instances").mkdir()
-    done = script(tmp_path, "import opt; print(opt.load('freight/wagner-whitin').periods)")
+    done = run_script(tmp_path, "import opt; print(opt.load('freight/wagner-whitin').periods)")
     assert (done.stdout, done.stderr) == ("12\n", "")
 
 
@@ -36,7 +33,7 @@ def test_a_folder_of_data_called_instances_shadows_nothing(tmp_path):
 def test_in_a_script_import_opt_says_what_shadows_it(tmp_path, module, output):
     (tmp_path / f"{module}.py").write_text(MINE)
     code = f"import opt, {module}\nprint(opt.solve('freight/wagner-whitin', {module}.solve).objective)\n"
-    done = script(tmp_path, code + "opt.solve('freight/wagner-whitin', 'ga')")
+    done = run_script(tmp_path, code + "opt.solve('freight/wagner-whitin', 'ga')")
     assert done.stdout == output
     assert f"{module}.py shadows lotbench's own package" in done.stderr.splitlines()[-1]
 

@@ -8,8 +8,8 @@ from formulations.freight.strong import STRONG
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.exact import Milp, SolverParams
 from opt.methods.fixing import fix_and_optimise
+from opt.methods.milp import Milp, SolverParams
 from opt.methods.offered import methods_of
 from tests.problems.freight.cases import awkward, drawn, exhaustive, wagner_whitin
 

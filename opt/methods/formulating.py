@@ -1,0 +1,92 @@
+"""From what a user calls a formulation to one that can be built: ours by its name, or a function of their own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from formulations.base import Built, Formulation
+from instances.base import Instance
+from instances.errors import InputError, choose, shown
+from opt.core.problem import Problem
+from opt.system.foreign import CodeError, blaming, defined_at
+from opt.system.sources import Source, read_source
+
+Wanted = str | Source | Callable[[Any], Any]  # a name, "file.py:function", or the function
+
+
+@dataclass(frozen=True)
+class OwnFormulation(Formulation):
+    """A user's, which may be wrong."""
+
+    is_claim: bool  # and not one of the problem's own, which define what is proved as much as its checker does
+
+
+def formulation_field(formulations: Mapping[str, Any]) -> tuple[Any, str]:
+    """The type and default of a `formulation` parameter. A file is imported at once, so that its faults are too."""
+
+    def resolved(wanted: Any) -> Any:
+        if isinstance(wanted, str) and wanted not in formulations:
+            wanted = read_source(wanted) or wanted
+        if isinstance(wanted, Source):
+            return wanted.load()
+        if not callable(wanted):
+            choose("formulation", wanted, dict.fromkeys(formulations))
+        return wanted
+
+    return Annotated[Any, BeforeValidator(resolved)], next(iter(formulations))
+
+
+def formulation_of(problem: Problem, wanted: Wanted | None) -> Formulation:
+    if isinstance(wanted, str) and wanted not in problem.formulations:
+        wanted = read_source(wanted) or wanted
+    if isinstance(wanted, Source):
+        wanted = wanted.load()
+    if callable(wanted):
+        return _own(
+            problem, wanted, is_claim=wanted not in (() if problem.is_built_in else problem.formulations.values())
+        )
+    if not problem.formulations:
+        raise InputError(f"{problem.name} {'is nonlinear, and ' * problem.is_built_in}has no MILP")
+    named = choose("formulation", wanted or next(iter(problem.formulations)), problem.formulations)
+    return named if isinstance(named, Formulation) else _own(problem, named, is_claim=False)
+
+
+def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> OwnFormulation:
+    def build(instance: Instance, start: Any, deadline: float) -> Built:
+        with blaming("the formulation"):
+            answer = function(problem.lent(instance))
+        if fault := _fault_in(answer, problem):
+            raise CodeError(f"the formulation {defined_at(function)} {fault}")
+        model, own_read, *own_write = answer
+
+        def read(instance: Instance, model: Any) -> Any:
+            with blaming("the formulation's read"):
+                return own_read(model)
+
+        def write(instance: Instance, model: Any, solution: Any) -> None:
+            with blaming("the formulation's write"):
+                own_write[0](model, problem.lent(solution))
+
+        return Built(model, read, write if any(own_write) else None, leeway=getattr(model, "_leeway", None))
+
+    return OwnFormulation(build, lambda instance: 0, is_claim)
+
+
+def _fault_in(answer: Any, problem: Problem) -> str | None:
+    import pyomo.environ as pyo
+
+    if not (isinstance(answer, tuple | list) and len(answer) in (2, 3)):
+        return f"should return (model, read) or (model, read, write), not {shown(answer)}"
+    model, read, write = (*answer, None)[:3]
+    if not (isinstance(model, pyo.Block) and model.is_constructed()):
+        return f"should return a Pyomo ConcreteModel first, not {shown(model)}"
+    if not (callable(read) and (write is None or callable(write))):
+        return "should return functions after the model: read(model), and perhaps write(model, solution)"
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        return f"should have one active objective, not {len(objectives)}"
+    if int(objectives[0].sense) != problem.sense:
+        return f"should {'maximise' if problem.maximise else 'minimise'} its objective, as {problem.name} does"
+    return None

@@ -1,0 +1,108 @@
+"""A formulation's model on a solver, whose incumbents and bounds go to the ledger."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import Field
+
+from formulations.base import Formulation
+from instances.errors import InputError
+from instances.records import Params, Real, Whole
+from opt.core.ledger import Ledger, RefusedError
+from opt.core.result import InfeasibleError
+from opt.milp.adapter import SOLVERS, Compiled, compile_model, solve_compiled
+from opt.milp.magnitudes import is_ordinary
+from opt.milp.program import Event, Options, SolverError
+
+SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
+
+
+class SolverParams(Params):
+    threads: Whole = Field(default=1, ge=1, le=99)
+    gap: Real = Field(default=0.0, ge=0, lt=1)  # the solver may stop once its relative gap is this small
+
+
+class Milp:
+    """An instance's model, built once and then solved from whatever the ledger's incumbent is."""
+
+    def __init__(
+        self, ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float
+    ) -> None:
+        self.ledger, self.solver, self.params = ledger, solver, params
+        build_by = deadline - SOLVING_SHARE * (deadline - time.monotonic())
+        try:
+            built = formulation.built(ledger.instance, ledger.solution, build_by)
+        except InputError as too_large:
+            raise SolverError(str(too_large)) from None
+        self.model, self.read, self.write, self.restriction, self.leeway = built
+        self.compiled = self._compile()
+
+    def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
+        """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
+        ledger, name = self.ledger, SOLVERS[self.solver].NAME
+        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap)
+        if fixed is not None:
+            self._write_start(options)
+            return self._solve(self.compiled.fixing(fixed), options, bounding=False) == "finished"
+        bounding = not self.restriction
+        status = self._solve(self.compiled, options, bounding)
+        if status == "finished" and bounding and not ledger.within(options.gap) and is_ordinary(self.compiled.program):
+            status = self._solve(self.compiled, options._replace(tight=True), bounding)  # it leant on a tolerance
+        if status == "infeasible":
+            raise self._without_solution()
+        if status == "finished" and bounding and not ledger.proved and ledger.in_time(time.monotonic()):
+            ledger.lacks_proof(
+                f"{name} stopped at the gap that was asked for"
+                if ledger.within(options.gap)
+                else f"the gap that is left comes from tolerances, the checker's or {name}'s, at these magnitudes"
+            )
+        return status == "finished"
+
+    def _solve(self, compiled: Compiled, options: Options, bounding: bool) -> str:
+        ledger, refusals = self.ledger, []
+        is_started = self._write_start(options)
+
+        def listen(event: Event) -> None:
+            if event.values is not None:
+                try:
+                    self._offer(event)
+                except RefusedError as refusal:  # within the solver's tolerances, but not within the rules
+                    refusals.append(refusal)
+            elif event.objective is not None:
+                ledger.claim(event.objective, event.at)
+            elif bounding and event.bound is not None:
+                ledger.tighten(event.bound, event.at, self.leeway(event.bound) if self.leeway else 0.0)
+            elif bounding and event.doubt:
+                ledger.lacks_proof(event.doubt)
+
+        status = solve_compiled(compiled, self.solver, options, is_started, listen).status
+        if refusals and not ledger.best:
+            if not options.tight and time.monotonic() < options.deadline:
+                return self._solve(compiled, options._replace(tight=True), bounding)
+            raise refusals[-1]
+        if refusals:
+            ledger.note(f"One of the solver's incumbents was set aside. {refusals[-1]}.")
+        return status
+
+    def _compile(self) -> Compiled:
+        return compile_model(self.model)
+
+    def _write_start(self, options: Options) -> bool:
+        """Put the ledger's incumbent in the variables. Return whether the solver can start from them."""
+        if not (self.ledger.solution and self.write):
+            return False
+        self.write(self.ledger.instance, self.model, self.ledger.solution)
+        return True
+
+    def _offer(self, event: Event) -> float:
+        return self.ledger.offer(self.read(self.ledger.instance, self.model), event.at)
+
+    def _is_known_to_be_feasible(self) -> bool:
+        return bool(self.ledger.best or self.ledger.problem.extras.why_infeasible)
+
+    def _without_solution(self) -> Exception:
+        name = SOLVERS[self.solver].NAME
+        if self.restriction or self._is_known_to_be_feasible():
+            return SolverError(f"{name} calls the model infeasible, though the instance has a solution")
+        return InfeasibleError(f"{name} proved that the model has no solution")

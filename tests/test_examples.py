@@ -1,0 +1,128 @@
+"""The files in examples/, which use nothing of lotbench's but `import opt`."""
+
+import itertools
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import linprog
+
+import opt
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+CLSP_STUDY = """
+instances = [{ suite = "clsp", count = 2, params = { items = 3, periods = 5, load = 0.7 } }]
+methods = ["backward", "auto", { name = "cbc", params = { formulation = "standard" } }]
+"""
+
+
+def example(name):
+    names = runpy.run_path(str(EXAMPLES / f"{name}.py"))
+    for problem in (each for each in names.values() if isinstance(each, opt.Problem)):
+        opt.register(problem)
+    return names
+
+
+def assert_solved(folder):
+    table = pd.read_csv(folder / "results.csv")
+    assert list(table["status"]) == ["feasible", "optimal", "optimal"] * 2
+    assert set(table["reference_kind"]) == {"proved"}
+
+
+def test_they_import_only_opt():
+    for path in EXAMPLES.glob("*.py"):
+        assert set(re.findall(r"(?m)^\s*(?:import|from) ([\w.]+)", path.read_text())) <= {
+            "numpy",
+            "pyomo.environ",
+            "opt",
+        }
+
+
+@pytest.mark.parametrize("whole_units", [False, True])
+def test_facility_location_has_the_optimum_of_ours(whole_units):
+    formulation = example("facility_location")["facility_location"]
+    changes = {"whole_units": whole_units, "initial_stock": 30.5, "unit_cost": [1, 3, 2, 5]}
+    for case in opt.generate("freight", count=3, params={"products": 2, "periods": 4}):
+        case = opt.load(case, overrides=changes)
+        theirs, ours = opt.solve(case, "highs", params={"formulation": formulation}), opt.solve(case, "highs")
+        assert theirs.status == ours.status == "optimal" and theirs.objective == pytest.approx(ours.objective)
+
+
+def test_facility_location_as_a_script():
+    done = subprocess.run([sys.executable, EXAMPLES / "facility_location.py"], capture_output=True, text=True)
+    assert (done.stdout.count("optimal"), done.stdout.count("facility_location"), done.stderr) == (12, 4, "")
+
+
+def capped(most, demand=(1, 1, 5, 3)):
+    product = {"demand": demand, "setup_cost": 10, "holding_cost": 1}
+    data = {"container_capacity": 2, "container_cost": 3, "whole_units": True, "products": [product]}
+    return opt.load(data | {"most_containers": most}, problem="capped-freight")
+
+
+@pytest.mark.parametrize(("most", "method"), [(2, "auto"), (3, "cbc"), (9, "scip")])
+def test_capped_freight_agrees_with_exhaustive_search(most, method):
+    example("capped_freight")
+    case = capped(most)
+    plans = ([*first, 10 - sum(first)] for first in itertools.product(range(11), repeat=3) if sum(first) <= 10)
+    best = min(filter(None, (opt.check(case, {"orders": [plan]}).objective for plan in plans)))
+    result = opt.solve(case, method)
+    assert (result.status, result.objective) == ("optimal", best) and max(result.breakdown["containers"]) <= most
+
+
+def test_a_start_over_the_cap_is_refused_and_an_impossible_cap_is_infeasible():
+    example("capped_freight")
+    uncapped = opt.solve(opt.load(capped(2), problem="freight"), "highs")
+    with pytest.raises(opt.InputError, match="the start is not feasible: cap at period"):
+        opt.solve(capped(2), start=uncapped)
+    assert opt.solve(capped(9), "highs", start=uncapped).objective == uncapped.objective
+    assert {opt.solve(capped(1), method).status for method in ("auto", "highs", "cbc", "scip")} == {"infeasible"}
+
+
+def cheapest(plant):
+    """An LP for each pattern of setups."""
+    demand = np.array(plant.demand)
+    items, periods = demand.shape
+    so_far, together = np.kron(np.eye(items), np.tri(periods)), np.tile(np.eye(periods), items)
+    holding, due = np.repeat(plant.holding_cost, periods), demand.cumsum(axis=1).ravel()
+    for pattern in itertools.product([0, 1], repeat=demand.size):
+        setups = np.reshape(pattern, demand.shape)
+        limits = np.concatenate([-due, plant.capacity - plant.setup_time @ setups])
+        lp = linprog(holding @ so_far, np.vstack([-so_far, together]), limits, bounds=[(0, 1e6 * x) for x in pattern])
+        if lp.success:
+            yield lp.fun - holding @ due + (plant.setup_cost @ setups).sum()
+
+
+def test_clsp_agrees_with_exhaustive_search():
+    example("clsp")
+    for case in opt.generate("clsp", count=4, params={"items": 2, "periods": 3, "load": 0.7}):
+        best, heuristic = min(cheapest(case), default=None), opt.solve(case, "backward")
+        for formulation in ("standard", "transport"):
+            result = opt.solve(case, "highs", params={"formulation": formulation}, start=heuristic.solution)
+            assert (result.status, result.objective) == ("optimal" if best else "infeasible", pytest.approx(best))
+
+
+def test_clsp_from_an_installed_package(lotbench, tmp_path, monkeypatch):
+    (site := tmp_path / "site/clsp-1.0.dist-info").mkdir(parents=True)
+    shutil.copy(EXAMPLES / "clsp.py", site.parent)
+    (site / "METADATA").write_text("Metadata-Version: 2.1\nName: clsp\nVersion: 1.0\n")
+    (site / "entry_points.txt").write_text("[lotbench.problems]\nbroken = missing:X\nclsp = clsp:CLSP\n")
+    monkeypatch.setenv("PYTHONPATH", str(site.parent), prepend=os.pathsep if "PYTHONPATH" in os.environ else None)
+    (tmp_path / "s.toml").write_text(CLSP_STUDY)
+    run = "study", "run", "s.toml", "--no-figures", "--workers", "1"
+    assert "plugin missing:X is left out" in lotbench(*run).stderr
+    assert_solved(tmp_path / "results/s")
+    assert "of which 0 remain" in lotbench(*run, "--dry-run").stderr
+
+
+def test_clsp_on_two_dask_workers(lotbench, cluster, tmp_path):
+    shutil.copy(EXAMPLES / "clsp.py", tmp_path)
+    (tmp_path / "s.toml").write_text('plugins = ["clsp.py"]' + CLSP_STUDY)
+    assert "With 2 at a time" in lotbench("study", "run", "s.toml", "--scheduler", cluster[0], "--no-figures").stderr
+    assert_solved(tmp_path / "results/s")
