@@ -64,3 +64,21 @@ def test_every_link_leads_somewhere():
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", (page.parent / file).read_text(encoding="utf-8"))
                 assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page.name, anchor)
+
+
+@pytest.mark.parametrize(
+    ("source", "names"),
+    [
+        ("freight/wagner-whitin", ["paper", "strong"]),
+        ("cyclic/illustrative-1", ["paper", "compact"]),
+        ("assembly/two-components", ["patterns", "compact"]),
+    ],
+)
+def test_a_models_public_components_exist_with_their_indices(source, names):
+    page = (ROOT / "docs/formulations.md").read_text(encoding="utf-8")
+    section = page.partition(f"## `{source.partition('/')[0]}`")[2].partition("\n## ")[0]
+    models = [opt.formulate(source, name) for name in names]
+    listed = re.findall(r"`(\w+)(?:\[(.*?)])?`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
+    assert len(listed) > 9
+    for name, indices in listed:
+        assert len(re.findall(r"\w+", indices)) in [m.component(name).dim() for m in models if hasattr(m, name)], name

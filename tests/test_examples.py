@@ -15,6 +15,7 @@ import pytest
 from scipy.optimize import linprog
 
 import opt
+from opt.study.design import read_design
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CLSP_STUDY = """
@@ -126,3 +127,14 @@ def test_clsp_on_two_dask_workers(lotbench, cluster, tmp_path):
     (tmp_path / "s.toml").write_text('plugins = ["clsp.py"]' + CLSP_STUDY)
     assert "With 2 at a time" in lotbench("study", "run", "s.toml", "--scheduler", cluster[0], "--no-figures").stderr
     assert_solved(tmp_path / "results/s")
+
+
+def test_the_tutorials_commands_and_studies(lotbench, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    page = (EXAMPLES.parent / "docs/own-models.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
+        for line in block.splitlines():
+            assert lotbench(*line.split()[1:]).returncode == 0, line
+    for study, trials in zip(re.findall(r"```toml\n(.*?)```", page, re.DOTALL), (18, 18), strict=False):
+        (tmp_path / "s.toml").write_text(study)
+        assert len(read_design(str(tmp_path / "s.toml"), {}).trials) == trials
