@@ -1,4 +1,4 @@
-"""How long a tiny solve takes from the shell, beside another installation of lotbench.
+"""How long a tiny solve takes from the shell, beside an installation of release 8da5c61.
 
 Usage: python benchmarks/startup.py OTHER/bin/lotbench
 """
@@ -8,6 +8,8 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+
+from measuring import Targets
 
 ROUNDS = 7
 SHARE = 2 / 3
@@ -21,13 +23,12 @@ def seconds(command: Path, method: str) -> float:
 
 
 def main() -> None:
-    commands, is_met = (Path(sys.executable).with_name("lotbench"), Path(sys.argv[1])), True
+    commands, targets = (Path(sys.executable).with_name("lotbench"), Path(sys.argv[1])), Targets()
     for method in ("search", "highs"):
         _warming, *rounds = ([seconds(command, method) for command in commands] for _ in range(ROUNDS + 1))
         ours, theirs = map(statistics.median, zip(*rounds, strict=True))
-        print(f"{method}: {ours:.2f} s against {theirs:.2f} s, which is {ours / theirs:.0%}")
-        is_met &= ours <= SHARE * theirs
-    sys.exit(not is_met)
+        targets.expect(ours <= SHARE * theirs, f"{method}: {ours:.2f} s against {theirs:.2f} s ({ours / theirs:.0%})")
+    targets.exit()
 
 
 if __name__ == "__main__":

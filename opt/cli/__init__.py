@@ -1,5 +1,6 @@
 """The `lotbench` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 
@@ -16,3 +17,5 @@ def main() -> None:
     except InputError as error:
         print(f"lotbench: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or Python searches all that numba and Pyomo hold for garbage, on its way out

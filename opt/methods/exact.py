@@ -6,6 +6,7 @@ from typing import Any, Literal
 import pyomo.environ as pyo
 from pydantic import create_model
 
+import opt.milp.lean_pyomo  # noqa: F401
 from formulations.base import Formulation, Model
 from instances.base import problems_of
 from instances.errors import InputError

@@ -45,3 +45,10 @@ def test_the_version_lists_the_solvers(lotbench):
 def test_help_imports_nothing_heavy():
     code = "import sys, opt.cli; print({'numpy', 'pydantic', 'pyomo', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(("method", "unneeded"), [("search", "pyomo"), ("highs", "numba scipy.stats")])
+def test_a_method_loads_only_what_it_needs(tmp_path, method, unneeded):
+    code = f"import sys, opt\nopt.solve('freight/wagner-whitin', '{method}', time_limit=0.05)\nprint(*sys.modules)"
+    loaded = set(run_script(tmp_path, code).stdout.split())
+    assert "instances.freight" in loaded and not loaded & {*unneeded.split(), "pandas", "instances.cyclic"}
