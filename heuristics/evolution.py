@@ -16,13 +16,15 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from heuristics.base import PaperParams
-from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel, scalars
+from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel
 from instances.records import Real, Whole
 
 RAND_1, RAND_2, CURRENT_TO_RAND = range(3)
 SCHEMES = {"rand/1/bin": RAND_1, "rand/2/bin": RAND_2, "current-to-rand/1": CURRENT_TO_RAND}
 RUNNING, CONVERGED, OUT_OF_GENERATIONS = range(3)
 FEWEST_MEMBERS = 20  # the paper's 2P nearly always fails with two or three variables
+PLATEAU_WIDTH = 0.1  # of a variable's range: members of one value that lie further apart are on a plateau
+PLATEAU_EVALUATIONS = 20_000  # spent drifting on a plateau, in search of its edge
 
 
 class EvolutionParams(PaperParams):
@@ -49,6 +51,23 @@ class EvolutionParams(PaperParams):
         return self
 
 
+class Progress(Scalars):
+    evaluations: int = 0
+    best: float = np.inf
+    generation: int = 0
+    member: int = 0  # whose trial vector is next
+    state: int = RUNNING
+    noted: int = 0  # rows of `history`
+    level_for: int = 0  # evaluations for which all members have had one value
+    scheme: int  # this and the rest are the parameters
+    f: float
+    k: float  # NaN, to draw it
+    crossover_rate: float
+    max_generations: int
+    tolerance: float
+    restarts: bool
+
+
 class Evolution(NamedTuple):
     lower: Reals  # [variable]
     upper: Reals  # for a whole variable, one above its largest value
@@ -61,7 +80,7 @@ class Evolution(NamedTuple):
     violation: Reals  # [constraint]: the trial vector's
     best: Reals  # the best feasible point
     history: Reals  # [k, 2]: the best and worst value of generation 2^k, when first reached
-    now: Scalars
+    now: Progress
 
 
 def evolution_for(
@@ -70,8 +89,7 @@ def evolution_for(
     """The bounds of whole variables must be whole. Unless `stop` is "paper", a run that ends starts another."""
     variables = len(lower)
     size = params.population or max(FEWEST_MEMBERS, round(params.members_per_variable * variables))
-    now = scalars(
-        **{"evaluations": 0, "best": np.inf, "generation": 0, "member": 0, "state": RUNNING, "noted": 0},
+    now = Progress(
         scheme=SCHEMES[params.scheme],
         f=params.f,
         k=np.nan if params.k is None else params.k,
@@ -98,26 +116,26 @@ def evolution_for(
 
 def statistics_of(evolution: Evolution) -> dict[str, Any]:
     """A row of `history` is a generation, with its best and worst value; a member that breaks a constraint has none."""
-    rows = evolution.history[: evolution.now["noted"]].tolist()
+    rows = evolution.history[: evolution.now.noted].tolist()
     history = [[2**k, *(value if value < np.inf else None for value in row)] for k, row in enumerate(rows)]
-    return {"converged": int(evolution.now["state"] == CONVERGED), "history": history}
+    return {"converged": int(evolution.now.state == CONVERGED), "history": history}
 
 
 @kernel
 def goes_on(evolution: Evolution, until: int) -> bool:
-    return evolution.now["evaluations"] < until and evolution.now["state"] == RUNNING
+    return evolution.now.evaluations < until and evolution.now.state == RUNNING
 
 
 @kernel
 def propose(evolution: Evolution, rng: Generator) -> None:
     """Build the next member's trial vector, in its place in the next generation, and truncate it into `point`."""
     now, lower, upper = evolution.now, evolution.lower, evolution.upper
-    trial = evolution.members[(now["generation"] + 1) % 2, now["member"]]
-    if now["generation"] == 0:
+    trial = evolution.members[(now.generation + 1) % 2, now.member]
+    if now.generation == 0:
         for v in range(len(trial)):
             trial[v] = lower[v] + rng.random() * (upper[v] - lower[v])  # eq. 12
     else:
-        mutate(evolution, evolution.members[now["generation"] % 2], trial, rng)
+        mutate(evolution, evolution.members[now.generation % 2], trial, rng)
     for v in range(len(trial)):
         evolution.point[v] = min(np.floor(trial[v]), upper[v] - 1) if evolution.whole[v] else trial[v]
 
@@ -126,7 +144,7 @@ def propose(evolution: Evolution, rng: Generator) -> None:
 def mutate(evolution: Evolution, parents: Reals, trial: Reals, rng: Generator) -> None:
     """Eq. 13, and the boundary check of section 4.1.5."""
     now, r = evolution.now, evolution.donors
-    n, scheme, f, k, crossover_rate = now["member"], now["scheme"], now["f"], now["k"], now["crossover_rate"]
+    n, scheme, f, k, crossover_rate = now.member, now.scheme, now.f, now.k, now.crossover_rate
     draw_donors(r[: 5 if scheme == RAND_2 else 3], n, len(parents), rng)
     certain = below(len(trial), rng)
     for v in range(len(trial)):
@@ -161,24 +179,24 @@ def draw_donors(donors: Integers, member: int, size: int, rng: Generator) -> Non
 @kernel
 def select(evolution: Evolution, value: float) -> None:
     """Lampinen's rule (section 4.1.6). `value` is ignored if a constraint is broken, so it need not be computed."""
-    now, n = evolution.now, evolution.now["member"]
+    now, n = evolution.now, evolution.now.member
     feasible = no_worse = True
     for c in range(len(evolution.violation)):
         feasible &= evolution.violation[c] == 0
         no_worse &= evolution.violation[c] <= evolution.violations[n, c]
     if not feasible or np.isnan(value):
         value = np.inf
-    if now["generation"] == 0 or (value <= evolution.values[n] if feasible else no_worse):
+    if now.generation == 0 or (value <= evolution.values[n] if feasible else no_worse):
         evolution.values[n] = value
         copy(evolution.violation, evolution.violations[n])
     else:
-        copy(evolution.members[now["generation"] % 2, n], evolution.members[(now["generation"] + 1) % 2, n])
-    if value < now["best"]:
-        now["best"] = value
+        copy(evolution.members[now.generation % 2, n], evolution.members[(now.generation + 1) % 2, n])
+    if value < now.best:
+        now.best = value
         copy(evolution.point, evolution.best)
-    now["evaluations"] += 1
-    now["member"] = (n + 1) % len(evolution.values)
-    if now["member"] == 0:
+    now.evaluations += 1
+    now.member = (n + 1) % len(evolution.values)
+    if now.member == 0:
         end_generation(evolution)
 
 
@@ -188,13 +206,29 @@ def end_generation(evolution: Evolution) -> None:
     now, best, worst = evolution.now, np.inf, -np.inf
     for value in evolution.values:
         best, worst = min(best, value), max(worst, value)
-    now["generation"] += 1
-    if now["generation"] == 2 ** now["noted"]:
-        evolution.history[now["noted"], 0], evolution.history[now["noted"], 1] = best, worst
-        now["noted"] += 1
-    if worst < np.inf and (worst == best or worst - best < now["tolerance"] * abs(worst)):
-        now["state"] = CONVERGED
-    elif now["generation"] > now["max_generations"]:
-        now["state"] = OUT_OF_GENERATIONS
-    if now["state"] != RUNNING and now["restarts"]:
-        now["state"], now["generation"] = RUNNING, 0
+    now.generation += 1
+    if now.generation == 2**now.noted:
+        evolution.history[now.noted, 0], evolution.history[now.noted, 1] = best, worst
+        now.noted += 1
+    is_level = worst < np.inf and (worst == best or worst - best < now.tolerance * abs(worst))
+    now.level_for = now.level_for + len(evolution.values) if is_level else 0
+    # The paper's rule takes a plateau for convergence. A restart explores one as well as drifting does.
+    if is_level and (now.restarts or now.level_for > PLATEAU_EVALUATIONS or is_gathered(evolution)):
+        now.state = CONVERGED
+    elif now.generation > now.max_generations:
+        now.state = OUT_OF_GENERATIONS
+    if now.state != RUNNING and now.restarts:
+        now.state, now.generation = RUNNING, 0
+
+
+@kernel
+def is_gathered(evolution: Evolution) -> bool:
+    members = evolution.members[evolution.now.generation % 2]
+    for v in range(members.shape[1]):
+        least, most = np.inf, -np.inf
+        for x in members[:, v]:
+            least, most = min(least, x), max(most, x)
+        width = np.floor(most) - np.floor(least) if evolution.whole[v] else most - least
+        if width > PLATEAU_WIDTH * (evolution.upper[v] - evolution.lower[v]):
+            return False
+    return True

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from formulations.kernel import Integers, Reals, kernel
 
-__all__ = ["Integers", "Reals", "Scalars", "accepts", "below", "copy", "kernel", "scalars", "shuffle_front"]
+__all__ = ["Integers", "Reals", "Scalars", "accepts", "below", "copy", "kernel", "shuffle_front"]
 
 
 @dataclass_transform(kw_only_default=True)
@@ -24,16 +24,6 @@ class Scalars:
             raise TypeError(f"{cls.__name__} cannot have a field called {misfits[0]}")
         values = tuple(given[name] if name in given else getattr(cls, name) for name in kinds)
         return np.rec.array([values], dtype=np.dtype(list(kinds.items()), align=True))[0]
-
-    def __getitem__(self, name: str) -> Any: ...
-
-    def __setitem__(self, name: str, value: float) -> None: ...
-
-
-def scalars(**values: float) -> Any:
-    """Named numbers that outlive a call to a kernel. Each has the type of its first value."""
-    fields = [(name, np.float64 if isinstance(value, float) else np.int64) for name, value in values.items()]
-    return np.array([tuple(values.values())], dtype=np.dtype(fields, align=True))[0]
 
 
 @kernel

@@ -22,7 +22,7 @@ class LotEvolution:
 
     def advance(self, until: int, horizon: int) -> Standing:
         evolve(self.plant, self.evolution, until, self.rng)
-        return Standing(int(self.evolution.now["evaluations"]), float(self.evolution.now["best"]))
+        return Standing(int(self.evolution.now.evaluations), float(self.evolution.now.best))
 
     def solution(self) -> ArpLotsSolution:
         return solution_of(self.instance, self.plant, self.evolution.best)

@@ -1,15 +1,27 @@
 """The paper's differential evolution on a plan (sections 3.5, 4.1 and 4.4). An evaluation is one trial vector."""
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field, model_validator
 
 from formulations.arp_plan.objective import find_work, net_hours, period_cost, set_hours
 from formulations.arp_plan.plant import Plan, Plant, plan_of, plant_of, solution_of
 from formulations.queueing.network import FULL
-from heuristics.arp_plan.genes import HOURS, LOT, ROUTING, TIMING, Genome, Group, decode, every_group, genome_for
+from heuristics.arp_plan.genes import (
+    HOURS,
+    LOT,
+    ROUTING,
+    TIMING,
+    Genome,
+    Group,
+    decode,
+    every_group,
+    genome_for,
+    make_plain,
+)
 from heuristics.base import Standing, Task
 from heuristics.evolution import (
     FEWEST_MEMBERS,
@@ -24,15 +36,33 @@ from heuristics.evolution import (
 from heuristics.kernel import kernel
 from instances.arp_plan.capacity import lightest_plan
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from instances.records import Real
 
 MOST_GENES = 20_000_000  # in the default population, which is 160 MB a generation
+MANY_GENES = 100  # beyond this, rand/1/bin gains more from generations than from members
 STAGE_GENERATIONS = 5000  # the iterative mode's default limit on one stage
 MOST_DRAWS = 30  # for one feasible member; the paper has no limit, and so never ends on a tight plant
 NEARLY_ALL = 1e-3  # the paper's epsilon
 
 
 class PlanEvolutionParams(EvolutionParams):
+    """The paper gives no settings. A low crossover rate suits a plan, whose periods and products barely interact."""
+
     mode: Literal["simultaneous", "iterative"] = "simultaneous"
+    shares: Literal["plain", "nested"] = "plain"
+    scheme: Literal["rand/1/bin", "rand/2/bin", "current-to-rand/1"] = "rand/1/bin"
+    members_per_variable: Real = Field(default=3.0, gt=0, le=1000)
+    f: Real = Field(default=0.9, gt=0, le=2)
+    crossover_rate: Real = Field(default=0.1, ge=0, le=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _current_to_rand(cls, given: Any) -> Any:
+        """Only that scheme has a K, and it keeps the settings of the lot-sizing paper."""
+        usual = EvolutionParams()
+        if isinstance(given, Mapping) and given.get("scheme", "k" in given and usual.scheme) == usual.scheme:
+            return usual.model_dump(include={"scheme", "members_per_variable", "f"}) | dict(given)
+        return given
 
 
 class Stage(NamedTuple):
@@ -44,8 +74,10 @@ class Stage(NamedTuple):
     last: int
 
 
-def stage_for(plant: Plant, groups: list[Group], first: int, last: int, params: EvolutionParams) -> Stage:
-    genome = genome_for(plant, groups)
+def stage_for(
+    plant: Plant, groups: list[Group], first: int, last: int, params: EvolutionParams, is_plain: bool = False
+) -> Stage:
+    genome = genome_for(plant, groups, is_plain)
     genes, constraints = len(genome.lower), (last - first + 1) * len(plant.resources)
     size = params.population or max(
         FEWEST_MEMBERS, min(round(params.members_per_variable * genes), MOST_GENES // max(genes, 1))
@@ -67,14 +99,14 @@ class PlanEvolution:
     def advance(self, until: int, horizon: int) -> Standing:
         while self.stage and self.spent < until:
             genome, evolution, *_ = self.stage
-            before = int(evolution.now["evaluations"])
+            before = int(evolution.now.evaluations)
             evolve(self.plant, self.stage, self.plan, before + until - self.spent, self.rng)
-            self.spent += int(evolution.now["evaluations"]) - before
-            if evolution.now["best"] < np.inf:
+            self.spent += int(evolution.now.evaluations) - before
+            if evolution.now.best < np.inf:
                 decode(self.plant, genome, evolution.best, self.plan)
-            if evolution.now["best"] < self.value:
-                self.value, self.best = float(evolution.now["best"]), Plan(*(part.copy() for part in self.plan))
-            if evolution.now["state"] != RUNNING:
+            if evolution.now.best < self.value:
+                self.value, self.best = float(evolution.now.best), Plan(*(part.copy() for part in self.plan))
+            if evolution.now.state != RUNNING:
                 self.stage = next(self.stages, None)
         return Standing(self.spent, self.value)
 
@@ -95,13 +127,17 @@ class PlanEvolution:
             while gains:
                 yield self._stage(plan, to_its_end)
                 yield (stage := self._stage(lots, to_its_end))
-                value = stage.evolution.now["best"]
+                value = stage.evolution.now.best
                 gains, last = value < np.inf and value < last - 10 * params.tolerance * abs(value), value
             if params.stop == "paper":
                 return
 
     def _stage(self, groups: list[Group], params: EvolutionParams) -> Stage:
-        return stage_for(self.plant, groups, 0, self.instance.periods - 1, params)
+        is_plain, given = self.params.shares == "plain", params.model_fields_set
+        if params.scheme == "rand/1/bin" and len(genome_for(self.plant, groups, is_plain).lower) > MANY_GENES:
+            few = {} if "members_per_variable" in given else {"population": params.population or FEWEST_MEMBERS}
+            params = params.model_copy(update=few | ({} if "f" in given else {"f": EvolutionParams().f}))
+        return stage_for(self.plant, groups, 0, self.instance.periods - 1, params, is_plain)
 
 
 @kernel
@@ -110,8 +146,11 @@ def evolve(plant: Plant, stage: Stage, plan: Plan, until: int, rng: Generator) -
     while goes_on(evolution, until):
         for _ in range(MOST_DRAWS):
             propose(evolution, rng)
+            if genome.is_plain and evolution.now.generation == 0:
+                make_plain(plant, genome, evolution.members[1, evolution.now.member], plan)
+                make_plain(plant, genome, evolution.point, plan)
             decode(plant, genome, evolution.point, plan)
-            if evolution.now["generation"] > 0 or draw_enough_hours(plant, stage, plan, rng):
+            if evolution.now.generation > 0 or draw_enough_hours(plant, stage, plan, rng):
                 break
         value = -plant.revenue
         for t in range(stage.first, stage.last + 1):
@@ -127,7 +166,7 @@ def draw_enough_hours(plant: Plant, stage: Stage, plan: Plan, rng: Generator) ->
     genome, evolution = stage.genome, stage.evolution
     for t in range(stage.first, stage.last + 1):
         find_work(plant, plan, t)
-    member = evolution.members[1, evolution.now["member"]]
+    member = evolution.members[1, evolution.now.member]
     for g in range(len(genome.groups)):
         kind, t, m, gene = genome.groups[g, 0], genome.groups[g, 1], genome.groups[g, 2], genome.groups[g, 3]
         while kind == HOURS and plan.work[t, m] > FULL * max(0.0, net_hours(plant, plan, t, m)):

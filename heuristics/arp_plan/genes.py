@@ -1,4 +1,8 @@
-"""A plan as numbers for differential evolution. Shares are nested fractions, so that any numbers give a legal split."""
+"""A plan as numbers for differential evolution, in two codings of shares. In both, any numbers give a legal split.
+
+A nested gene is a fraction of what the genes before it leave. A plain gene is the share itself: those of a demand's
+periods are scaled to add up to 1, and a route's is cut to what is left.
+"""
 
 from typing import NamedTuple
 
@@ -22,6 +26,7 @@ class Genome(NamedTuple):
     lower: Reals
     upper: Reals
     whole: NDArray[np.bool_]
+    is_plain: bool
 
 
 def every_group(plant: Plant, kind: int) -> list[Group]:
@@ -31,7 +36,7 @@ def every_group(plant: Plant, kind: int) -> list[Group]:
     return [(kind, t, i) for t in range(periods) for i in range(count)]
 
 
-def genome_for(plant: Plant, groups: list[Group]) -> Genome:
+def genome_for(plant: Plant, groups: list[Group], is_plain: bool = False) -> Genome:
     """Groups that leave nothing to choose still get decoded, but have no genes; a fixed lot is left out."""
     kept = []
     bounds: list[tuple[float, float, bool]] = []
@@ -48,11 +53,11 @@ def genome_for(plant: Plant, groups: list[Group]) -> Genome:
             own = [(0, 1, False)] * (product["end"] - product["first"] - (not product["can_buy"]))
         else:
             first, last = uncompiled(window)(plant, t)
-            own = [(0, 1, False)] * (last - first)
+            own = [(0, 1, False)] * (last - first + (is_plain and last > first))
         kept.append((kind, t, i, len(bounds)))
         bounds += own
     lower, upper, whole = np.array(bounds, dtype=float).reshape(-1, 3).T.copy()
-    return Genome(np.array(kept, dtype=np.int64).reshape(-1, 4), lower, upper, whole.astype(bool))
+    return Genome(np.array(kept, dtype=np.int64).reshape(-1, 4), lower, upper, whole.astype(bool), is_plain)
 
 
 @kernel
@@ -60,9 +65,9 @@ def decode(plant: Plant, genome: Genome, genes: Reals, plan: Plan) -> None:
     for g in range(len(genome.groups)):
         kind, t, i, first = genome.groups[g, 0], genome.groups[g, 1], genome.groups[g, 2], genome.groups[g, 3]
         if kind == TIMING:
-            decode_timing(plant, genes[first:], plan, t, i)
+            decode_timing(plant, genes[first:], plan, t, i, genome.is_plain)
         elif kind == ROUTING:
-            decode_routing(plant, genes[first:], plan, t, i)
+            decode_routing(plant, genes[first:], plan, t, i, genome.is_plain)
         elif kind == HOURS:
             set_hours(plant, plan, t, i, genes[first])
         elif plant.static_lots:
@@ -72,17 +77,41 @@ def decode(plant: Plant, genome: Genome, genes: Reals, plan: Plan) -> None:
 
 
 @kernel
-def decode_timing(plant: Plant, genes: Reals, plan: Plan, due: int, p: int) -> None:
-    """Each period takes a fraction of what is left, and the last takes the rest (section 4.1)."""
-    first, last = window(plant, due)
-    left = 1.0
-    for t in range(first, last + 1):
-        share = plan.timing[t, p, due - t + plant.on_time] = part(left, genes[t - first]) if t < last else left
-        left -= share
+def make_plain(plant: Plant, genome: Genome, genes: Reals, plan: Plan) -> None:
+    """Read the shares as nested and write them back plain, so that random genes are drawn as in section 4.1."""
+    for g in range(len(genome.groups)):
+        kind, t, p, own = genome.groups[g, 0], genome.groups[g, 1], genome.groups[g, 2], genes[genome.groups[g, 3] :]
+        if kind == TIMING:
+            decode_timing(plant, own, plan, t, p, False)
+            first, last = window(plant, t)
+            for made in range(first, last + (last > first)):
+                own[made - first] = plan.timing[made, p, t - made + plant.on_time]
+        elif kind == ROUTING:
+            decode_routing(plant, own, plan, t, p, False)
+            product = plant.products[p]
+            for r in range(product.first, product.end - (not product.can_buy)):
+                own[r - product.first] = plan.routing[t, r]
 
 
 @kernel
-def decode_routing(plant: Plant, genes: Reals, plan: Plan, t: int, p: int) -> None:
+def decode_timing(plant: Plant, genes: Reals, plan: Plan, due: int, p: int, is_plain: bool) -> None:
+    """Each period takes a fraction of what is left, and the last takes the rest (section 4.1)."""
+    first, last = window(plant, due)
+    left = 1.0
+    for t in range(first, last):
+        fraction = genes[t - first]
+        if is_plain and fraction > 0:
+            rest = 0.0
+            for later in range(t, last + 1):
+                rest += genes[later - first]
+            fraction /= rest
+        share = plan.timing[t, p, due - t + plant.on_time] = part(left, fraction)
+        left -= share
+    plan.timing[last, p, due - last + plant.on_time] = left
+
+
+@kernel
+def decode_routing(plant: Plant, genes: Reals, plan: Plan, t: int, p: int, is_plain: bool) -> None:
     """Likewise, within the range that the share limits leave. What the last route does not take is bought."""
     product, left, owed, room = plant.products[p], 1.0, 0.0, 0.0
     for r in range(product.first, product.end):
@@ -93,7 +122,10 @@ def decode_routing(plant: Plant, genes: Reals, plan: Plan, t: int, p: int) -> No
         low = limit.least if product.can_buy else max(limit.least, left - room)
         high = max(limit.least, min(limit.most, left - owed))
         is_free = product.can_buy or r < product.end - 1
-        plan.routing[t, r] = low + part(high - low, genes[r - product.first]) if is_free else high
+        fraction = genes[r - product.first] if is_free else 1.0
+        if is_plain:
+            fraction = min(max(fraction - low, 0.0) / (high - low), 1.0) if high > low else 0.0
+        plan.routing[t, r] = low + part(high - low, fraction) if is_free else high
         if plan.routing[t, r] < 1e-12:  # rounding must not open a route
             plan.routing[t, r] = 0.0
         left -= plan.routing[t, r]

@@ -132,7 +132,7 @@ class PlanSearch:
             self.now.evaluations = until
 
         yield DE_GENERATIONS * len(stage.evolution.values), spend
-        if stage.evolution.now["best"] < np.inf:
+        if stage.evolution.now.best < np.inf:
             decode(plant, stage.genome, stage.evolution.best, trial)
         self.walk.plan.work[t] = 0  # so that the hours which DE chose do not follow the change in load
 

@@ -1,21 +1,28 @@
 """The paper's genetic algorithm. An evaluation is one chromosome. With budget left after a run, it starts another."""
 
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import Field
 
 from formulations.assembly.costs import NONE, Costs, Plan, costs_of, empty_plan, solution_of
 from heuristics.assembly import operators
 from heuristics.assembly.presets import PRESETS, Kind, Preset
 from heuristics.assembly.scoring import Sheet, copy_plan, score, sheet_for
 from heuristics.base import PaperParams, Standing, Task
-from heuristics.kernel import Integers, Reals, Scalars, below, kernel, scalars
+from heuristics.kernel import Integers, Reals, Scalars, below, kernel
 from instances.assembly.types import AssemblyInstance, AssemblySolution
+from instances.records import Whole
+
+Periods = Annotated[Whole, Field(ge=0, le=10_000)]
 
 
 class GeneticParams(PaperParams):
     preset: Literal[*PRESETS] = "G91"  # type: ignore[valid-type]
+    start_range: Periods | None = None  # these three give `operators.Reach`; left out, they follow the lead times
+    quote_range: Periods | None = None
+    release_range: Periods | None = None
 
 
 class Rules(NamedTuple):
@@ -30,6 +37,12 @@ class Rules(NamedTuple):
     kind: Integers  # [mutation]
     chance: Reals  # [mutation]
     rates: Reals  # [mutation, group of genes]
+    reach: operators.Reach
+
+
+class Progress(Scalars):
+    evaluations: int = 0
+    best: float
 
 
 class Population(NamedTuple):
@@ -42,7 +55,7 @@ class Population(NamedTuple):
     history: Reals  # [generation, chromosome]: the costs of the first run
     best: Plan
     sheet: Sheet
-    now: Scalars
+    now: Progress
 
 
 class Genetic:
@@ -50,10 +63,10 @@ class Genetic:
         self.rng, self.costs = task.rng, costs_of(task.instance)
         preset = PRESETS[task.params.preset]
         self.limit = preset.evaluations if task.params.stop == "paper" else np.inf
-        self.rules = _rules(preset)
+        self.rules = _rules(preset, _reach(self.costs, task.params))
         size, generations = self.rules.size, self.rules.generations
         start, quote, release = (np.repeat(genes[None], 2 * size, axis=0) for genes in empty_plan(self.costs))
-        self.now = scalars(evaluations=0, best=np.inf if self.costs.demand.any() else 0.0)
+        self.now = Progress(best=np.inf if self.costs.demand.any() else 0.0)
         history, best = np.full((generations, size), np.nan), empty_plan(self.costs)
         self.population = Population(
             start, quote, release, np.zeros(2 * size), history, best, sheet_for(self.costs), self.now
@@ -62,14 +75,14 @@ class Genetic:
     def advance(self, until: int, horizon: int) -> Standing:
         if self.costs.demand.any():
             evolve(self.costs, self.rules, self.population, int(min(until, self.limit)), self.rng)
-        return Standing(int(self.now["evaluations"]), float(self.now["best"]))
+        return Standing(int(self.now.evaluations), float(self.now.best))
 
     def solution(self) -> AssemblySolution:
         return solution_of(self.population.best)
 
     def statistics(self) -> dict[str, float]:
         """Table 5's columns, for the whole generations of the first run."""
-        costs = self.population.history[: self.now["evaluations"] // self.rules.size]
+        costs = self.population.history[: self.now.evaluations // self.rules.size]
         if not len(costs):
             return {}
         return {
@@ -82,7 +95,15 @@ class Genetic:
         }
 
 
-def _rules(preset: Preset) -> Rules:
+def _reach(costs: Costs, params: GeneticParams) -> operators.Reach:
+    """Half the longest lead time, and for releases three quarters. Narrower ranges do no better."""
+    half = costs.longest // 2 + costs.assembly_time
+    usual = half, half, (3 * costs.longest + 3) // 4
+    given = params.start_range, params.quote_range, params.release_range
+    return operators.Reach(*(own if asked is None else asked for own, asked in zip(usual, given, strict=True)))
+
+
+def _rules(preset: Preset, reach: operators.Reach) -> Rules:
     return Rules(
         size=preset.population,
         generations=preset.evaluations // preset.population,
@@ -93,6 +114,7 @@ def _rules(preset: Preset) -> Rules:
         kind=np.array([mutation.kind for mutation in preset.mutations], np.int64),
         chance=np.array([mutation.chance for mutation in preset.mutations], float),
         rates=np.array([mutation.rates for mutation in preset.mutations], float),
+        reach=reach,
     )
 
 
@@ -104,26 +126,26 @@ def chromosome(population: Population, c: int) -> Plan:
 @kernel
 def evolve(costs: Costs, rules: Rules, population: Population, until: int, rng: Generator) -> None:
     now = population.now
-    while now["evaluations"] < until:
-        age, place = divmod(now["evaluations"], rules.size)
+    while now.evaluations < until:
+        age, place = divmod(now.evaluations, rules.size)
         generation = age % rules.generations
         children, parents = age % 2 * rules.size, (age + 1) % 2 * rules.size
         child = chromosome(population, children + place)
         if generation == 0:
-            operators.redraw_periods(costs, child, 0, costs.periods, 0.0, rng)
+            operators.redraw_periods(costs, rules.reach, child, 0, costs.periods, rng)
         elif place == 0:
             copy_plan(chromosome(population, parents + elite(population.cost[parents : parents + rules.size])), child)
         else:
             mate(rules, population, parents, child, rng)
-            mutate(costs, rules, child, generation / rules.generations, rng)
-        operators.repair(costs, child, rng)
+            mutate(costs, rules, child, generation / (rules.generations - 1), rng)
+        operators.repair(costs, rules.reach, child, rng)
 
         cost = population.cost[children + place] = score(costs, child, population.sheet, False)
-        now["evaluations"] += 1
+        now.evaluations += 1
         if age < rules.generations:
             population.history[age, place] = cost
-        if cost < now["best"]:
-            now["best"] = cost
+        if cost < now.best:
+            now.best = cost
             copy_plan(child, population.best)
 
 
@@ -160,7 +182,7 @@ def mate(rules: Rules, population: Population, parents: int, child: Plan, rng: G
 
 @kernel
 def mutate(costs: Costs, rules: Rules, child: Plan, progress: float, rng: Generator) -> int:
-    """Apply the first mutation that fires, and return its kind, or NONE."""
+    """Apply the first mutation that fires, and return its kind, or NONE. `progress` is 1 in the last generation."""
     for m in range(len(rules.kind)):
         kind, chance = rules.kind[m], rules.chance[m]
         if kind == Kind.NON_UNIFORM:
@@ -168,12 +190,12 @@ def mutate(costs: Costs, rules: Rules, child: Plan, progress: float, rng: Genera
         if rng.random() >= chance:
             continue
         if kind == Kind.SINGLE_BIT:
-            operators.mutate_single_bit(costs, child, rng)
+            operators.mutate_single_bit(costs, rules.reach, child, rng)
         elif kind == Kind.MULTI_BIT:
-            operators.mutate_multi_bit(costs, child, rules.rates[m], rng)
+            operators.mutate_multi_bit(costs, rules.reach, child, rules.rates[m], rng)
         elif kind == Kind.INVERSION:
             operators.invert(child.start if rng.random() < 0.5 else child.quote, below(costs.periods, rng), rng)
         else:
-            operators.mutate_to_an_end(costs, child, rng)
+            operators.mutate_to_an_end(costs, rules.reach, child, rng)
         return kind
     return NONE

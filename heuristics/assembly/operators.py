@@ -1,49 +1,56 @@
 """The crossovers and mutations of the paper's GA. `repair` then restores eqs. 20-22."""
 
+from typing import NamedTuple
+
 from numpy.random import Generator
 
 from formulations.assembly.costs import NONE, Costs, Plan
 from heuristics.assembly.scoring import is_used
 from heuristics.kernel import Integers, Reals, below, copy, kernel
 
-WILD_SHARE = 0.1  # of mutated genes take any valid value; the others stay within the longest lead time
+WILD_SHARE = 0.1  # of mutated genes take any valid value; the others stay within `Reach`
+
+
+class Reach(NamedTuple):
+    """The ranges of random genes, in periods. The paper gives none."""
+
+    start: int  # before its demand
+    quote: int
+    release: int  # before its start
 
 
 @kernel
-def draw_start(costs: Costs, t: int, wild: float, rng: Generator) -> int:
-    if wild > 0 and rng.random() < wild:
-        return below(costs.periods, rng)
-    return t - below(min(t, costs.longest + costs.assembly_time) + 1, rng)
+def draw_start(costs: Costs, reach: Reach, t: int, is_wild: bool, rng: Generator) -> int:
+    return below(costs.periods, rng) if is_wild else t - below(min(t, reach.start) + 1, rng)
 
 
 @kernel
-def draw_quote(costs: Costs, wild: float, rng: Generator) -> int:
-    usual = costs.longest + costs.assembly_time + 1
-    return below(usual + costs.periods if wild > 0 and rng.random() < wild else usual, rng)
+def draw_quote(costs: Costs, reach: Reach, is_wild: bool, rng: Generator) -> int:
+    return below((costs.longest + costs.assembly_time + costs.periods if is_wild else reach.quote) + 1, rng)
 
 
 @kernel
-def draw_release(costs: Costs, j: int, wild: float, rng: Generator) -> int:
-    return j - below((j if wild > 0 and rng.random() < wild else min(j, costs.longest)) + 1, rng)
+def draw_release(reach: Reach, j: int, is_wild: bool, rng: Generator) -> int:
+    return j - below((j if is_wild else min(j, reach.release)) + 1, rng)
 
 
 @kernel
-def repair(costs: Costs, plan: Plan, rng: Generator) -> None:
+def repair(costs: Costs, reach: Reach, plan: Plan, rng: Generator) -> None:
     """Draw releases for a start that has none, and clear those of a period without a start."""
     for j in range(costs.periods):
         if not is_used(plan, j):
             plan.release[j, :] = NONE
         elif plan.release[j, 0] == NONE:
             for i in range(costs.components):
-                plan.release[j, i] = draw_release(costs, j, 0.0, rng)
+                plan.release[j, i] = draw_release(reach, j, False, rng)
 
 
 @kernel
-def redraw_periods(costs: Costs, plan: Plan, first: int, end: int, wild: float, rng: Generator) -> None:
+def redraw_periods(costs: Costs, reach: Reach, plan: Plan, first: int, end: int, rng: Generator) -> None:
     """All the genes of some periods: a whole new chromosome, or the non-uniform mutation."""
     for t in range(first, end):
         if costs.demand[t] > 0:
-            plan.start[t], plan.quote[t] = draw_start(costs, t, wild, rng), draw_quote(costs, wild, rng)
+            plan.start[t], plan.quote[t] = draw_start(costs, reach, t, False, rng), draw_quote(costs, reach, False, rng)
         plan.release[t, :] = NONE
 
 
@@ -84,39 +91,43 @@ def cross_uniformly(mother: Plan, father: Plan, child: Plan, rng: Generator) -> 
 
 
 @kernel
-def mutate_gene(costs: Costs, plan: Plan, row: int, t: int, rng: Generator) -> bool:
-    """Redraw one cell of eq. 15's matrix. Return False if it is one of the zeros, which must stay so."""
-    if (plan.start[t] if row < 2 else plan.release[t, row - 2]) == NONE:
+def mutate_gene(costs: Costs, reach: Reach, plan: Plan, row: int, t: int, rng: Generator) -> bool:
+    """Give one cell of eq. 15's matrix another value. Return False if it has no other, as with the zeros."""
+    genes, g = (plan.start, t) if row == 0 else (plan.quote, t) if row == 1 else (plan.release[t], row - 2)
+    old = genes[g]
+    if old == NONE or (row == 0 and costs.periods == 1) or (row >= 2 and t == 0):
         return False
-    if row == 0:
-        plan.start[t] = draw_start(costs, t, WILD_SHARE, rng)
-    elif row == 1:
-        plan.quote[t] = draw_quote(costs, WILD_SHARE, rng)
-    else:
-        plan.release[t, row - 2] = draw_release(costs, t, WILD_SHARE, rng)
+    while genes[g] == old:
+        is_wild = rng.random() < WILD_SHARE
+        if row == 0:
+            genes[g] = draw_start(costs, reach, t, is_wild, rng)
+        elif row == 1:
+            genes[g] = draw_quote(costs, reach, is_wild, rng)
+        else:
+            genes[g] = draw_release(reach, t, is_wild, rng)
     return True
 
 
 @kernel
-def mutate_single_bit(costs: Costs, plan: Plan, rng: Generator) -> None:
-    while not mutate_gene(costs, plan, below(2 + costs.components, rng), below(costs.periods, rng), rng):
+def mutate_single_bit(costs: Costs, reach: Reach, plan: Plan, rng: Generator) -> None:
+    while not mutate_gene(costs, reach, plan, below(2 + costs.components, rng), below(costs.periods, rng), rng):
         pass
 
 
 @kernel
-def mutate_multi_bit(costs: Costs, plan: Plan, rates: Reals, rng: Generator) -> None:
+def mutate_multi_bit(costs: Costs, reach: Reach, plan: Plan, rates: Reals, rng: Generator) -> None:
     for t in range(costs.periods):
         for row in range(2 + costs.components):
             if rng.random() < rates[min(row, 2)]:
-                mutate_gene(costs, plan, row, t, rng)
+                mutate_gene(costs, reach, plan, row, t, rng)
 
 
 @kernel
-def mutate_to_an_end(costs: Costs, plan: Plan, rng: Generator) -> None:
+def mutate_to_an_end(costs: Costs, reach: Reach, plan: Plan, rng: Generator) -> None:
     """The non-uniform mutation: redraw from a random period to the first or the last."""
     t = below(costs.periods, rng)
     first, end = (0, t + 1) if rng.random() < 0.5 else (t, costs.periods)
-    redraw_periods(costs, plan, first, end, 0.0, rng)
+    redraw_periods(costs, reach, plan, first, end, rng)
 
 
 @kernel

@@ -4,9 +4,16 @@ from numpy.random import Generator
 from pydantic import Field
 
 from formulations.freight.needs import Needs
-from heuristics.base import PaperParams, Task
+from heuristics.base import Task
 from heuristics.freight.encoding import mutate_at_random, redraw
-from heuristics.freight.population import GENERATIONS, PaperSearch, Population, evaluate, restart_if_converged
+from heuristics.freight.population import (
+    GENERATIONS,
+    MutationParams,
+    PaperSearch,
+    Population,
+    evaluate,
+    restart_if_converged,
+)
 from heuristics.kernel import accepts, copy, kernel
 from instances.freight.types import FreightInstance, FreightSolution
 from instances.records import Real
@@ -14,7 +21,7 @@ from instances.records import Real
 LEVELS = 20
 
 
-class AnnealingParams(PaperParams):
+class AnnealingParams(MutationParams):
     temperature: Real = Field(default=1000.0, gt=0)
     cooling: Real = Field(default=0.7, gt=0, lt=1)  # the paper's rule is lost; this one is geometric
 
@@ -31,14 +38,14 @@ class Annealing(PaperSearch):
 @kernel
 def anneal(needs: Needs, population: Population, first: float, cooling: float, until: int, rng: Generator) -> None:
     """The current solution is the population's first. Given more budget, it goes on cooling until it converges."""
-    while population.now["evaluations"] < until:
+    while population.now.evaluations < until:
         restart_if_converged(population)
-        age = population.now["age"]
+        age = population.now.age
         if age == 0:
             redraw(population.trial, rng)
         else:
             copy(population.genes[0], population.trial)
-            mutate_at_random(population.trial, rng)
+            mutate_at_random(population.trial, population.span, rng)
         cost = evaluate(needs, population, population.trial)
         level = age // (GENERATIONS // LEVELS * population.size)
         if age == 0 or accepts(cost - population.cost[0], first * cooling**level, rng):

@@ -118,6 +118,8 @@ def mutate(genes: Genes, operator: int, a: int, b: int, rng: Generator) -> None:
 
 
 @kernel
-def mutate_at_random(genes: Genes, rng: Generator) -> None:
-    a, b = two_points(len(genes), rng)
-    mutate(genes, below(MUTATIONS, rng), a, b, rng)
+def mutate_at_random(genes: Genes, span: int, rng: Generator) -> None:
+    """Within one row of `span` genes: a product's, or else the whole chromosome."""
+    first = span * below(len(genes) // span, rng) if span < len(genes) else 0
+    a, b = two_points(span, rng)
+    mutate(genes[first : first + span], below(MUTATIONS, rng), a, b, rng)

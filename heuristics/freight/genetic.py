@@ -7,15 +7,22 @@ from numpy.random import Generator
 from pydantic import Field
 
 from formulations.freight.needs import Needs
-from heuristics.base import PaperParams, Task
+from heuristics.base import Task
 from heuristics.freight.encoding import Genes, mutate_at_random, redraw, two_points
-from heuristics.freight.population import PaperSearch, Population, evaluate, restart_if_converged, spin_roulette
+from heuristics.freight.population import (
+    MutationParams,
+    PaperSearch,
+    Population,
+    evaluate,
+    restart_if_converged,
+    spin_roulette,
+)
 from heuristics.kernel import Reals, below, copy, kernel
 from instances.freight.types import FreightInstance, FreightSolution
 from instances.records import Real
 
 
-class GeneticParams(PaperParams):
+class GeneticParams(MutationParams):
     crossover_rate: Real = Field(default=0.8, ge=0, le=1)
     mutation_rate: Real = Field(default=0.2, ge=0, le=1)
     crossover: Literal["either", "pmx", "uniform"] = "either"
@@ -50,9 +57,9 @@ class Genetic(PaperSearch):
 
 @kernel
 def evolve(needs: Needs, population: Population, breeding: Breeding, until: int, rng: Generator) -> None:
-    while population.now["evaluations"] < until:
+    while population.now.evaluations < until:
         restart_if_converged(population)
-        generation, c = divmod(population.now["age"], population.size)
+        generation, c = divmod(population.now.age, population.size)
         if generation == 0:
             redraw(population.genes[c], rng)
             population.cost[c] = evaluate(needs, population, population.genes[c])
@@ -72,7 +79,7 @@ def mate(population: Population, breeding: Breeding, son: Genes, daughter: Genes
         cross(son, daughter, rng.random() < breeding.pmx_share, rng)
     for child in (son, daughter):
         if rng.random() < breeding.mutation_rate:
-            mutate_at_random(child, rng)
+            mutate_at_random(child, population.span, rng)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What the paper's three heuristics share. An evaluation is one chromosome, repaired, decoded and costed."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -10,14 +10,27 @@ from formulations.freight.needs import Needs, needs_of, tidied
 from heuristics.base import PaperParams, Standing, Task
 from heuristics.freight.cost import copy_orders
 from heuristics.freight.encoding import Genes, decode, repair
-from heuristics.kernel import Reals, Scalars, below, kernel, scalars
+from heuristics.kernel import Reals, Scalars, below, kernel
 from instances.freight.types import FreightInstance, FreightSolution
 
 GENERATIONS = 1000
 
 
+class MutationParams(PaperParams):
+    mutate: Literal["product", "chromosome"] = "product"  # what one mutation acts on; Figure 2 is lost
+
+
+class Progress(Scalars):
+    evaluations: int = 0
+    best: float = np.inf
+    age: int = 0  # evaluations since the last restart
+    record: float = np.inf  # the best cost among them
+    stalled: int = 0  # evaluations since that record
+
+
 class Population(NamedTuple):
-    size: int  # T + M + N, with N = 1 container type
+    size: int  # T + M + N, with N = 1 container type, unless a heuristic has a size of its own
+    span: int  # the genes that one mutation acts on
     patience: float  # evaluations without a gain after which a run counts as converged
     genes: Genes  # [chromosome, gene]
     cost: Reals  # [chromosome]
@@ -25,24 +38,24 @@ class Population(NamedTuple):
     orders: Reals
     load: Reals
     best: Reals  # orders
-    now: Scalars
+    now: Progress
 
 
 class PaperSearch(ABC):
-    def __init__(self, task: Task[FreightInstance, FreightSolution, PaperParams]) -> None:
+    def __init__(self, task: Task[FreightInstance, FreightSolution, MutationParams], size: int | None = None) -> None:
         self.rng, self.needs = task.rng, needs_of(task.instance)
         shape = products, periods = self.needs.need.shape
-        size = periods + products + 1
-        self.limit = GENERATIONS * size if task.params.stop == "paper" else np.inf
-        # `age` counts the evaluations since the last restart, and `record` is the best cost among them.
-        now = scalars(evaluations=0, best=np.inf, age=0, record=np.inf, stalled=0)
+        per_generation = periods + products + 1
+        size, span = size or per_generation, periods if task.params.mutate == "product" else products * periods
+        budget = GENERATIONS * per_generation
+        self.limit = budget if task.params.stop == "paper" else np.inf
         genes, trial = np.zeros((size, products * periods), np.int8), np.zeros(products * periods, np.int8)
         work = np.zeros(shape), np.zeros(periods), np.zeros(shape)
-        self.population = Population(size, float(GENERATIONS * size), genes, np.zeros(size), trial, *work, now)
+        self.population = Population(size, span, float(budget), genes, np.zeros(size), trial, *work, Progress())
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.work(int(min(until, self.limit)))
-        return Standing(int(self.population.now["evaluations"]), float(self.population.now["best"]))
+        return Standing(int(self.population.now.evaluations), float(self.population.now.best))
 
     @abstractmethod
     def work(self, until: int) -> None:
@@ -57,12 +70,12 @@ def evaluate(needs: Needs, population: Population, genes: Genes) -> float:
     now = population.now
     repair(needs, genes)
     cost = decode(needs, genes, population.orders, population.load)
-    now["evaluations"] += 1
-    now["age"] += 1
-    now["stalled"] = 0 if cost < now["record"] else now["stalled"] + 1
-    now["record"] = min(now["record"], cost)
-    if cost < now["best"]:
-        now["best"] = cost
+    now.evaluations += 1
+    now.age += 1
+    now.stalled = 0 if cost < now.record else now.stalled + 1
+    now.record = min(now.record, cost)
+    if cost < now.best:
+        now.best = cost
         copy_orders(population.orders, population.best)
     return cost
 
@@ -70,8 +83,8 @@ def evaluate(needs: Needs, population: Population, genes: Genes) -> float:
 @kernel
 def restart_if_converged(population: Population) -> None:
     """Never within the paper's own budget, which is as long as the patience."""
-    if population.now["stalled"] >= population.patience:
-        population.now["age"], population.now["record"], population.now["stalled"] = 0, np.inf, 0
+    if population.now.stalled >= population.patience:
+        population.now.age, population.now.record, population.now.stalled = 0, np.inf, 0
 
 
 @kernel

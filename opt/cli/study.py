@@ -93,6 +93,8 @@ def report(
                 print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
         if comparison.paper:
             show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
+        for line in comparison.outdated:
+            print(f"OUTDATED: {line}")
         for line in comparison.scores.contradictions:
             print(f"CONTRADICTION on {line}")
         for line in comparison.scores.improvements:

@@ -44,6 +44,7 @@ class Extras:
     layout: Callable[[Any], Layout] | None = None  # of an instance's solutions in a spreadsheet
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]] | None = None  # (instance, solution, breakdown)
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)
+    revisions: Mapping[str, int] = field(default_factory=dict)  # by method, from 1; see `opt.study.revisions`
     folder: Path | None = None  # with its best known values, published figures and bundled studies
     paper: str | None = None  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
 

@@ -17,6 +17,7 @@ from opt.report.exhibits import Exhibit
 from opt.report.papers import Reproduction
 from opt.report.ranking import Ranking, rank
 from opt.report.scoring import MEASURES, Scores, score
+from opt.study.revisions import outdated
 from opt.study.store import COLUMNS, Contents
 
 
@@ -36,6 +37,10 @@ class Comparison:
     def methods(self) -> list[str]:
         """The best first, and those that are not ranked last."""
         return list(dict.fromkeys([*(self.ranking.methods if self.ranking else ()), *self.trials["method"]]))
+
+    @cached_property
+    def outdated(self) -> list[str]:
+        return outdated(self.problem, self.trials)
 
     @cached_property
     def paper(self) -> Reproduction | None:

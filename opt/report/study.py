@@ -1,5 +1,6 @@
 """A study from Python: running it, and its results as a table."""
 
+import logging
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from opt.study import store
 from opt.study.design import lay_out
 from opt.study.request import Request
 from opt.study.running import run_study
+
+log = logging.getLogger("lotbench")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,9 @@ def compare(
         run_study(design, folder, workers, scheduler)
         contents = store.read_contents(folder)
         compared = comparisons(contents)
+    for comparison in compared:
+        for line in comparison.outdated:
+            log.warning("%s: %s", comparison.problem, line)
     if output:
         write_report(contents, compared)
     return Study(name, trial_table(contents, compared))

@@ -60,15 +60,15 @@ def differential_evolution(
 
     def advance(until: int, horizon: int) -> Standing:
         loop(value_of, excess_of, evolution, until, rng)
-        return Standing(int(now["evaluations"]), float(now["best"]))
+        return Standing(int(now.evaluations), float(now.best))
 
     with suppress(KeyboardInterrupt), deferred_interrupt() as pressed:
         for _ in slices(advance, settings.seconds, settings.max_evaluations or math.inf):
             if pressed.is_set():
                 break
-    reason: Any = "budget" if now["state"] == RUNNING else "convergence" if now["state"] == CONVERGED else "generations"
-    x, value = (evolution.best, float(now["best"])) if now["best"] < math.inf else (None, None)
-    return EvolutionResult(x, value, int(now["evaluations"]), "interrupt" if pressed.is_set() else reason)
+    reason: Any = "budget" if now.state == RUNNING else "convergence" if now.state == CONVERGED else "generations"
+    x, value = (evolution.best, float(now.best)) if now.best < math.inf else (None, None)
+    return EvolutionResult(x, value, int(now.evaluations), "interrupt" if pressed.is_set() else reason)
 
 
 def _box(bounds: Any, whole: Any) -> tuple[Reals, Reals, Any]:

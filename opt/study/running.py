@@ -16,6 +16,7 @@ from opt.study import machine, store
 from opt.study.cluster import Cluster
 from opt.study.design import Design, Trial
 from opt.study.pool import Pool
+from opt.study.revisions import revision_of
 from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Order
 from opt.study.worker import Job, Task
@@ -51,9 +52,10 @@ def run_study(
         }
         runner.prepare([order_for(trial, prepare_only=True) for trial in samples.values()])
         for done, (order, (result, provenance)) in enumerate(runner.run(map(order_for, needed.values())), 1):
-            writer.add(needed[order.key], result, provenance)
+            trial = needed[order.key]
+            writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
             if progress:
-                progress(done, len(needed), needed[order.key], result)
+                progress(done, len(needed), trial, result)
 
 
 def local_workers(design: Design, workers: int | None) -> int:

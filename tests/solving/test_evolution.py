@@ -44,6 +44,33 @@ def test_whole_variables_constraints_and_plain_functions():
     assert result.x == pytest.approx([7.5, 3, 7], abs=1e-4)
 
 
+def dimple(x):
+    return min(0.0, (x[0] - 3) ** 2 + (x[1] - 3) ** 2 - 1)
+
+
+def well(x):
+    """Nearly level far from its centre, but nowhere exactly."""
+    return 1 - 2 * np.exp(-4 * ((x[0] - 3) ** 2 + (x[1] - 3) ** 2))
+
+
+def terrace(x):
+    """The plateau is reached by descent."""
+    return max(0.0, abs(x[0]) - 5) + min(0.0, 25 * ((x[0] - 3) ** 2 + (x[1] - 3) ** 2) - 1)
+
+
+@pytest.mark.parametrize("function", [dimple, well, terrace])
+def test_a_plateau_is_not_taken_for_convergence(function):
+    compiled = numba.njit("float64(float64[::1])")(function)
+    for seed in range(1, 11):
+        result = opt.differential_evolution(compiled, [(-10, 10)] * 2, seed=seed)
+        assert (result.objective, *result.x) == pytest.approx((-1, 3, 3), abs=1e-3)
+
+
+def test_a_plateau_without_an_edge_is_left_in_the_end():
+    result = opt.differential_evolution(lambda x: 7.0, [(0, 1)] * 2)
+    assert (result.objective, result.stopped_by, result.evaluations) == (7, "convergence", 20_020)
+
+
 def test_every_way_of_stopping():
     def run(**arguments):
         return opt.differential_evolution(rosenbrock, [(-3, 3)] * 2, **arguments)
@@ -78,7 +105,7 @@ def second_generation(members, limit=1e6, constraints=0, **params):
     run = evolution.evolution_for(
         np.full(size, -limit), np.full(size, limit), np.zeros(size, bool), constraints, params
     )
-    run.members[1], run.now["generation"] = members, 1
+    run.members[1], run.now.generation = members, 1
     return run
 
 

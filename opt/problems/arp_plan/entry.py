@@ -78,6 +78,7 @@ ARP_PLAN = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
+        revisions={"de": 2},
         folder=Path(__file__).parent,
         paper="opt.problems.arp_plan.paper",
     ),

@@ -55,6 +55,7 @@ ASSEMBLY = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
+        revisions={"ga": 2},
         folder=Path(__file__).parent,
         paper="opt.problems.assembly.paper",
     ),

@@ -42,6 +42,7 @@ CYCLIC = Problem(
         file_formats={".txt": FileFormat(rows.read, rows.write)},
         layout=rows_by_period,
         tables=tables,
+        revisions={"sa": 2},
         folder=Path(__file__).parent,
         paper="opt.problems.cyclic.paper",
     ),

@@ -53,10 +53,9 @@ def sa() -> Method:
 
 
 def sea() -> Method:
-    from heuristics.base import PaperParams
-    from heuristics.freight.self_evolution import SelfEvolution
+    from heuristics.freight.self_evolution import SelfEvolution, SelfEvolutionParams
 
-    return Sliced("The paper's self-evolution algorithm", SelfEvolution, PaperParams).method()
+    return Sliced("The paper's self-evolution algorithm", SelfEvolution, SelfEvolutionParams).method()
 
 
 FORMULATIONS = OnDemand({"strong": strong, "paper": paper})

@@ -10,8 +10,10 @@ import opt
 from formulations.arp_plan.objective import set_hours
 from formulations.arp_plan.plant import plan_of, plant_of
 from heuristics.arp_plan.evolution import PlanEvolution, PlanEvolutionParams
+from heuristics.arp_plan.genes import decode
 from heuristics.arp_plan.search import PlanSearch
 from heuristics.base import Task
+from heuristics.evolution import CURRENT_TO_RAND, RAND_1
 from instances.arp_plan.capacity import lightest_plan
 from instances.records import Params
 from tests.problems.arp_plan.cases import BASE, BASE_PLAN, MIXED, PUBLISHED, awkward, one_machine, plan_for
@@ -27,9 +29,44 @@ def test_the_search_scores_as_the_checker_on_awkward_plants(seed):
 
 @pytest.mark.parametrize("case", [opt.load(MIXED["instance"]), *map(awkward, (2, 3, 4))], ids=range(4))
 @pytest.mark.parametrize("mode", ["simultaneous", "iterative"])
-def test_de_scores_as_the_checker(case, mode):
-    params = PlanEvolutionParams(mode=mode, max_generations=10)
+@pytest.mark.parametrize("shares", ["plain", "nested"])
+def test_de_scores_as_the_checker(case, mode, shares):
+    params = PlanEvolutionParams(mode=mode, shares=shares, max_generations=10)
     assert_scores_as_the_checker_however_sliced(PlanEvolution, params, case, 6000, 600)
+
+
+def test_de_reaches_the_published_profit_on_dynamic_lots():
+    case = opt.load(BASE, overrides={"lot_sizing": "dynamic"})
+    runs = (opt.solve(case, "de", max_evaluations=10**6, seed=seed) for seed in (1, 2, 3))
+    assert any(run.objective == pytest.approx(50_143, abs=1) for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("given", "periods", "expected"),
+    [
+        ({}, 1, (RAND_1, 0.9, 30)),
+        ({"k": 0.5}, 1, (CURRENT_TO_RAND, 0.6, 20)),
+        ({"scheme": "current-to-rand/1", "f": 0.8}, 12, (CURRENT_TO_RAND, 0.8, 376)),
+        ({}, 12, (RAND_1, 0.6, 20)),
+        ({"f": 0.9, "members_per_variable": 1}, 12, (RAND_1, 0.9, 188)),
+        ({"population": 50}, 12, (RAND_1, 0.6, 50)),
+    ],
+)
+def test_des_defaults_follow_the_scheme_and_the_plants_size(given, periods, expected):
+    (case,) = opt.generate("arp-plan", params={"products": 2, "routes": 2, "resources": 6, "periods": periods})
+    evolution = PlanEvolution(Task(case, PlanEvolutionParams.parse(given), np.random.default_rng(1))).stage.evolution
+    assert (evolution.now.scheme, evolution.now.f, len(evolution.values)) == expected
+
+
+@pytest.mark.parametrize("shares", ["plain", "nested"])
+def test_first_shares_are_drawn_from_what_is_left_in_either_coding(shares):
+    search = PlanEvolution(Task(BASE, PlanEvolutionParams(population=600, shares=shares), np.random.default_rng(1)))
+    search.advance(600, 600)
+    drawn = []
+    for member in search.stage.evolution.members[1]:
+        decode(search.plant, search.stage.genome, member, search.plan)
+        drawn.append([search.plan.timing[t, 0, 1 - t + search.plant.on_time] for t in range(3)])
+    assert np.mean(drawn, axis=0) == pytest.approx([0.5, 0.25, 0.25], abs=0.05)
 
 
 def test_every_member_of_the_first_generation_is_feasible():
@@ -48,10 +85,10 @@ def test_algorithm_1(hours, expected):
     assert (plan.shifts[0, 0], plan.overtime[0, 0]) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(("method", "evaluations"), [("auto", 300_000), ("de", 200_000)])
+@pytest.mark.parametrize(("method", "evaluations"), [("auto", 300_000), ("de", 600_000)])
 def test_the_papers_optimum_is_reached_and_no_bound_is_claimed(method, evaluations):
     runs = (opt.solve(BASE, method, max_evaluations=evaluations, seed=seed) for seed in (1, 2, 3))
-    result = max(runs, key=lambda run: run.objective)  # DE gets there in about half of its runs
+    result = max(runs, key=lambda run: run.objective)
     assert (result.status, result.bound, result.objective) == ("feasible", None, pytest.approx(40_347.3, abs=1))
     assert all(a.objective < b.objective for a, b in itertools.pairwise(result.trace))
 

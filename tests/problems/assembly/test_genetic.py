@@ -13,11 +13,12 @@ from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 CASE = drawn(9, 4, assembly_time=1, **{"demand.4": 0})
 COSTS = costs_of(CASE)
+REACH = operators.Reach(3, 3, 3)
 
 
 def random_plan(rng):
-    operators.redraw_periods(COSTS, plan := empty_plan(COSTS), 0, 9, 0.0, rng)
-    operators.repair(COSTS, plan, rng)
+    operators.redraw_periods(COSTS, REACH, plan := empty_plan(COSTS), 0, 9, rng)
+    operators.repair(COSTS, REACH, plan, rng)
     return plan
 
 
@@ -62,6 +63,40 @@ def test_at_most_one_mutation_fires_and_the_non_uniform_one_fades(progress):
     assert shares == pytest.approx([wide, (1 - wide) * 0.5, (1 - wide) * 0.5 * 0.15], abs=0.035)
 
 
+def test_the_last_generation_has_no_non_uniform_mutation():
+    """With no other operator, it can only copy its parents. The one before it is another matter."""
+    search = ga("G91")
+    only = {name: getattr(search.rules, name)[:1] for name in ("kind", "chance", "rates")}
+    search.rules = search.rules._replace(generations=3, period_crossover=0.0, uniform_crossover=0.0, **only)
+    search.advance(210, 210)
+    first, second, last = map(set, search.population.history[:3])
+    assert last <= second and not second <= first
+
+
+@pytest.mark.parametrize("reach", [REACH, operators.Reach(0, 0, 0)])
+def test_a_single_bit_mutation_changes_exactly_one_gene(reach):
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        plan = random_plan(rng)
+        before = [genes.copy() for genes in plan]
+        operators.mutate_single_bit(COSTS, reach, plan, rng)
+        assert sum((old != new).sum() for old, new in zip(before, plan, strict=True)) == 1
+
+
+def test_a_single_period_leaves_only_the_quote_to_mutate():
+    assert opt.solve(drawn(1, 2), "ga", max_evaluations=500).status == "feasible"
+
+
+def test_the_first_population_keeps_to_the_ranges():
+    params = genetic.GeneticParams(start_range=1, quote_range=2, release_range=0)
+    search = genetic.Genetic(Task(CASE, params, np.random.default_rng(0)))
+    search.advance(70, 70)
+    start, quote, release = (genes[:70] for genes in search.population[:3])
+    assert set((np.arange(9) - start)[start != NONE]) == {0, 1}
+    assert set(quote[start != NONE]) == {0, 1, 2}
+    assert set((np.arange(9)[:, None] - release)[release != NONE]) == {0}
+
+
 def test_the_crossovers_carry_releases_with_their_starts():
     rng = np.random.default_rng(0)
     for _ in range(50):
@@ -81,9 +116,9 @@ def test_the_crossovers_carry_releases_with_their_starts():
 def test_single_bit_mutation_reaches_every_valid_start_and_inversion_copies_a_neighbour():
     rng, reached = np.random.default_rng(0), set()
     for _ in range(600):
-        operators.mutate_gene(COSTS, plan := random_plan(rng), 0, 0, rng)
+        operators.mutate_gene(COSTS, REACH, plan := random_plan(rng), 0, 0, rng)
         reached.add(plan.start[0])
-    assert reached == set(range(9))
+    assert reached == set(range(1, 9))  # all but the one that it had
     row = np.array([5, NONE, 7, 8])
     for t in (0, 1, 2):
         operators.invert(row, t, rng)

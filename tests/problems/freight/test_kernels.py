@@ -3,16 +3,16 @@ import pytest
 
 import opt
 from formulations.freight.needs import needs_of
-from heuristics.base import PaperParams, Task
+from heuristics.base import Task
 from heuristics.freight import annealing, encoding, genetic, population
 from heuristics.freight.search import FlowSearch
-from heuristics.freight.self_evolution import SelfEvolution
+from heuristics.freight.self_evolution import SelfEvolution, SelfEvolutionParams
 from instances.records import Params
 from tests.problems.freight.cases import awkward, drawn
 from tests.slicing import assert_scores_as_the_checker_however_sliced
 
 SEARCHES = [
-    (SelfEvolution, PaperParams()),
+    (SelfEvolution, SelfEvolutionParams()),
     (annealing.Annealing, annealing.AnnealingParams()),
     (genetic.Genetic, genetic.GeneticParams()),
     (FlowSearch, Params()),
@@ -67,6 +67,22 @@ def test_each_random_mutation_reaches_just_its_own_genes(operator, reach):
     rows = mutants(operator, [1] * 8, times=200)
     assert np.flatnonzero((rows != 1).any(axis=0)).tolist() == reach
     assert set(rows.ravel()) == {0, 1, 2}
+
+
+@pytest.mark.parametrize(("span", "most"), [(8, 1), (24, 3)])
+def test_a_mutation_stays_within_one_products_row_unless_told_otherwise(span, most):
+    rng, genes = np.random.default_rng(0), np.ones((300, 24), np.int8)
+    for chromosome in genes:
+        encoding.mutate_at_random(chromosome, span, rng)
+    touched = (genes.reshape(-1, 3, 8) != 1).any(axis=2)
+    assert touched.sum(axis=1).max() == most and touched.any(axis=0).all()
+
+
+@pytest.mark.parametrize(("given", "size"), [({}, 5), ({"population": 40}, 40), ({"population": "T+M+N"}, 15)])
+def test_seas_population_leaves_its_budget_alone(given, size):
+    params = SelfEvolutionParams(stop="paper", **given)
+    search = SelfEvolution(Task(drawn(6, 8), params, np.random.default_rng(0)))
+    assert (len(search.population.cost), search.advance(10**6, 10**6).evaluations) == (size, 15_000)
 
 
 @pytest.mark.parametrize("pmx", [True, False])
