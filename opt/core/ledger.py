@@ -16,8 +16,8 @@ from opt.system.foreign import CodeError
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 ROUNDING = 1e-9
-MOST_LEEWAY = 9e-6  # of a bound: see `tighten`
 CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
+WIDEST_OPTIMAL_GAP = 1e-5  # where all but `OPTIMAL_GAP` of it is leeway: see `tighten`
 
 Watcher = Callable[[TracePoint], None]
 
@@ -60,7 +60,7 @@ class Scoreboard:
         self._points: list[TracePoint] = []
         self._notes: list[str] = []
         self._doubt: str | None = None
-        self._leeway = 0.0  # as a share of the bound
+        self._before_leeway: float | None = None  # the best bound from which some was taken off
         self.started = time.monotonic()
         self.deadline = self.started + budget.seconds
 
@@ -91,7 +91,9 @@ class Scoreboard:
         """Whether the incumbent is proved to be within `gap` of the optimum."""
         if not self.best or self.bound is None:
             return False
-        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP) + self._leeway
+        if self._before_leeway is not None and relative_gap(self.best.objective, self._before_leeway) <= OPTIMAL_GAP:
+            gap = max(gap, WIDEST_OPTIMAL_GAP)
+        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
 
     def note(self, text: str) -> None:
         if text not in self._notes:
@@ -112,7 +114,8 @@ class Scoreboard:
         One that does not is still optimal if it meets `bound`, as long as the leeway is slight.
         """
         if leeway and self.in_time(at):
-            self._leeway = min(relative_gap(bound, bound - self.sense * leeway), MOST_LEEWAY)
+            if self._before_leeway is None or self._beats(self._before_leeway, bound):
+                self._before_leeway = bound
             bound -= self.sense * leeway
         if self.ideal is not None and self._beats(bound, self.ideal):
             bound = self.ideal

@@ -15,7 +15,7 @@ from formulations.base import Model
 from opt.milp import cbc, highs, scip
 from opt.milp.careful import CarefulSolve
 from opt.milp.installed import INSTALLED
-from opt.milp.magnitudes import is_ordinary
+from opt.milp.magnitudes import is_ordinary, tolerance_for
 from opt.milp.program import Ending, Event, Listener, NumericalError, Options, Program, SolverError, Vector
 
 SOLVERS: dict[str, Any] = {
@@ -99,7 +99,7 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
         return Outcome("finished", unscaled(best), unscaled(best))
 
     def plainly() -> Ending:
-        ending: Ending = SOLVERS[solver].solve(program, options, first, hear)
+        ending: Ending = SOLVERS[solver].solve(program, options._replace(tolerance=tolerance_for(program)), first, hear)
         if ending == "infeasible" and incumbent is not None:
             raise NumericalError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
         if ending == "finished" and incumbent is None:

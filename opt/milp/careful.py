@@ -24,6 +24,8 @@ EXACT = 1e-12  # of the terms of a row
 COST_NOISE = 1e-4  # of a scaled objective
 MOST_SOLVES = 7  # of one node
 MOST_NODES = 100
+FINISHING_SHARE = 0.05  # of the time, for making a solution exact
+OPENING_GAP = 0.5
 PATIENCE = 3  # with a solve without presolve, as a multiple of the time before it, and of 0.1 s
 ROUNDING_REACH = 1000  # how far a whole number that was taken as continuous may move, to become whole
 
@@ -40,7 +42,11 @@ class Answer(NamedTuple):
 class CarefulSolve:
     def __init__(self, solver: Any, program: Program, options: Options, start: Vector | None, listen: Listener) -> None:
         self.solver, self.program, self.listen = solver, program, listen
-        self.options = options._replace(tight=True)
+        self.deadline, self.finishing_seconds = (
+            options.deadline,
+            FINISHING_SHARE * (options.deadline - time.monotonic()),
+        )
+        self.options = options._replace(tolerance=TIGHT_TOLERANCE, deadline=options.deadline - self.finishing_seconds)
         self.best, self.objective = start, math.inf if start is None else program.objective(start)
         self.rough: Event | None = None  # the last solution that was not exact
         self.doubt: str | None = None
@@ -48,6 +54,7 @@ class CarefulSolve:
 
     def run(self) -> Ending:
         """The bound is passed on only at the end, since a later solve may contradict an earlier one."""
+        floor = self._open()
         nodes, bounds, solved = [(self.program, -math.inf)], [], 0
         while nodes and solved < MOST_NODES and self._in_time():
             (node, inherited), solved = nodes.pop(), solved + 1
@@ -59,11 +66,13 @@ class CarefulSolve:
             else:
                 nodes += [(half, bound) for half in halves]
         bound = min([self.objective, *bounds, *(bound for _, bound in nodes)])
+        bound = max(bound, floor) if floor <= self.objective else bound
         if bound == math.inf:
             return "infeasible"
-        at = min(time.monotonic(), self.options.deadline)
+        at = min(time.monotonic(), self.deadline)
         self.listen(Event(at, bound=bound))
         if self._closes(bound):
+            self.listen(Event(at, self.best))  # a rough one may have come since
             return "finished"
         if self.rough and self.rough.values is not None and self.program.objective(self.rough.values) < self.objective:
             self.listen(self.rough)
@@ -75,36 +84,45 @@ class CarefulSolve:
             self.listen(Event(at, doubt=self.doubt))
         return "stopped"
 
+    def _open(self) -> float:
+        """Return the relaxation's bound, in case time runs out, and find a first solution to tighten and scale by."""
+        floor = -math.inf
+        with suppress(NumericalError):
+            if (relaxed := self._solved(self.program, self.options, self.objective, linear=True)).values is not None:
+                floor = relaxed.bound - COST_NOISE * (relaxed.view.cost_unit if relaxed.view else 0)
+        if self.best is None and self._in_time():
+            with suppress(NumericalError):  # tight tolerances can stall a solver that has no solution
+                loosely = self.options._replace(tolerance=None, gap=OPENING_GAP)
+                self._make_exact(self._solved(self.program, loosely, math.inf))
+        return floor
+
     def _in_time(self) -> bool:
         return not self.timed_out and time.monotonic() < self.options.deadline
 
-    def _closes(self, bound: float) -> bool:
-        return self.best is not None and self.objective - bound <= max(self.options.gap, AGREEMENT) * abs(
-            self.objective
-        )
+    def _closes(self, bound: float, gap: float | None = None) -> bool:
+        gap = gap or self.options.gap + AGREEMENT
+        return self.best is not None and self.objective - bound <= gap * abs(self.objective)
 
     def _confirmed(self, node: Program, linear: bool) -> Answer:
         """The lesser bound of two solves that no solution refutes. If `linear`, they are of the relaxation."""
         answers: dict[int, Answer] = {}
-        began = time.monotonic()
+        began, trouble = time.monotonic(), f"{self.solver.NAME}'s answers contradict each other"
         for turn in range(MOST_SOLVES):
             options = self.options._replace(seed=self.options.seed + turn)
             try:
                 answer = self._without_presolve(node, options, linear, began) if turn % 2 else None
                 answer = answers[turn % 2] = answer or self._solved(node, options, self.objective, linear)
             except NumericalError as failure:
-                self.doubt = str(failure)
+                trouble = str(failure)
                 continue
             if not answer.view:
                 return answer
-            if answer.values is not None and self._in_time():
-                self._make_exact(answer.values, answer.view)
+            self._make_exact(answer)
             answers = {key: each for key, each in answers.items() if self._stands(each, node)}
             if len(answers) == 2 or not self._in_time():
                 break
-        if not answers or (len(answers) < 2 and self._in_time()):
-            if self._in_time():
-                self.doubt = self.doubt or f"{self.solver.NAME}'s answers contradict each other"
+        if len(answers) < 2 and not any(each.ending == "stopped" for each in answers.values()):
+            self.doubt = trouble if self._in_time() else self.doubt
             return Answer("stopped")
         if not linear and (span := min(each.view.span for each in answers.values() if each.view)) > RESOLVABLE_SPAN:
             self.doubt = (
@@ -164,7 +182,8 @@ class CarefulSolve:
         if ending == "infeasible":
             return Answer(ending, cutoff, view=view)
         if ending == "stopped":
-            self.timed_out, claimed = options.deadline == self.options.deadline, claimed - COST_NOISE
+            self.timed_out |= options.deadline == self.options.deadline
+            claimed -= COST_NOISE
         return Answer(ending, max(bound, claimed * view.cost_unit), values, view)
 
     def _offer(self, values: Vector, at: float, polished: bool) -> None:
@@ -177,17 +196,25 @@ class CarefulSolve:
             self.listen(Event(at, values))
         else:
             self.rough = Event(at, values)
+            if self.program.admits(values, TIGHT_TOLERANCE, TIGHT_TOLERANCE):  # fit to use, though not to prune by
+                self.listen(self.rough)
 
-    def _make_exact(self, values: Vector, view: Scaled) -> None:
-        """Solve again near `values`: first for the whole numbers that were taken as continuous, then for the rest."""
-        if self._closes(self.program.objective(values)):
+    def _make_exact(self, answer: Answer) -> None:
+        """Solve again near its values: first for the whole numbers that were taken as continuous, then for the rest."""
+        program, values, view = self.program, answer.values, answer.view
+        if values is None or not view or self._closes(program.objective(values), gap=EXACT):
             return
         for reach in (np.where(view.relaxed, ROUNDING_REACH, 0), 0) if view.relaxed.any() else (0,):
-            whole, program = values.round(), self.program
-            lower = np.where(program.integer, (whole - reach).clip(program.lower, program.upper), program.lower)
-            upper = np.where(program.integer, (whole + reach).clip(program.lower, program.upper), program.upper)
+            if (now := time.monotonic()) >= self.deadline:
+                return
+            lower, upper = (
+                np.where(program.integer, (values.round() + move).clip(program.lower, program.upper), ends)
+                for move, ends in ((-reach, program.lower), (reach, program.upper))
+            )
+            deadline = min(self.deadline, now + max(0.2, self.finishing_seconds))
+            options = self.options._replace(deadline=deadline, gap=AGREEMENT / 10)
             with suppress(NumericalError):
-                near = self._solved(replace(program, lower=lower, upper=upper), self.options, math.inf).values
+                near = self._solved(replace(program, lower=lower, upper=upper), options, math.inf).values
                 values = values if near is None else near
 
 

@@ -18,7 +18,6 @@ from threading import Event as Flag
 import numpy as np
 
 from opt.milp.program import (
-    TIGHT_TOLERANCE,
     Ending,
     Event,
     Listener,
@@ -76,8 +75,8 @@ def _command(options: Options, started: bool) -> list[str]:
         "randomCbcSeed": 1 + options.seed % (2**31 - 1),  # 0 would mean the time of day
         "threads": options.threads if options.threads > 1 else 0,
     } | ({"mipStart": "start.txt"} if started else {})
-    if options.tight:
-        flags |= dict.fromkeys(("integerTolerance", "primalTolerance", "dualTolerance"), TIGHT_TOLERANCE)
+    if options.tolerance:
+        flags |= dict.fromkeys(("integerTolerance", "primalTolerance", "dualTolerance"), options.tolerance)
     if not options.presolve:
         flags |= {"presolve": "off", "cuts": "off"}
     words = [word for flag, value in flags.items() for word in (f"-{flag}", str(value))]
@@ -127,8 +126,10 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     objective = program.objective(values)
     matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
     listen(Event(min(matching, default=sightings[-1][0] if sightings else time.monotonic()), values))
-    if cut_short or said.startswith("Stopped"):
+    if cut_short or said.startswith("Stopped on time"):
         return "stopped"
+    if said.startswith("Stopped"):
+        raise NumericalError(f"CBC gave up early, with the status {said!r}")
     kept = 1 - options.gap if "gap" in said else 1
     listen(Event(time.monotonic(), bound=min(objective * kept, objective / kept)))
     return "finished"

@@ -15,7 +15,6 @@ import highspy
 import numpy as np
 
 from opt.milp.program import (
-    TIGHT_TOLERANCE,
     Ending,
     Event,
     Listener,
@@ -108,8 +107,8 @@ def _run(program: Program, options: Options, start: Vector | None, reply: Reply)
         "threads": options.threads,
         "mip_rel_gap": options.gap,
     }
-    if options.tight:
-        settings |= {f"{kind}_feasibility_tolerance": TIGHT_TOLERANCE for kind in ("mip", "primal", "dual")}
+    if options.tolerance:
+        settings |= {f"{kind}_feasibility_tolerance": options.tolerance for kind in ("mip", "primal", "dual")}
     if not options.presolve:
         settings["presolve"] = "off"
     for name, value in settings.items():

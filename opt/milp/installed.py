@@ -14,7 +14,7 @@ from pyomo.core.expr import LinearExpression
 from scipy import sparse
 
 from formulations.base import Model
-from opt.milp.program import TIGHT_TOLERANCE, Ending, Event, Listener, Options, Program, SolverError, Vector
+from opt.milp.program import Ending, Event, Listener, Options, Program, SolverError, Vector
 
 MARGIN_SECONDS, MARGIN_SHARE = 0.02, 0.01  # the solver is told to stop this much early, so that its answer is in time
 
@@ -34,7 +34,7 @@ class Installed:
         values = seconds_for(options), options.gap, options.threads, options.seed % 2_000_000_000
         return (
             dict(zip(self.names, values, strict=True))
-            | dict.fromkeys(self.tolerances if options.tight else (), TIGHT_TOLERANCE)
+            | (dict.fromkeys(self.tolerances, options.tolerance) if options.tolerance else {})
             | ({} if options.presolve else {self.presolve: 0})
         )
 

@@ -6,11 +6,12 @@ import numpy as np
 
 from opt.milp.program import Program, Vector
 
-# A solver's own tolerances are about 1e-6, so they resolve five orders of magnitude with one to spare.
-ORDINARY_SPAN = 1e5
+# A solver resolves two orders of magnitude fewer than its tolerance has, and its own is about 1e-6.
+PLAIN_SPAN = 1e4
+ORDINARY_SPAN, FIRM_TOLERANCE = 1e5, 1e-7
 ORDINARY_TERMS = 1e-4, 1e7
 ORDINARY_COST_SPAN = 1e9
-RESOLVABLE_SPAN = 1e9  # scaled, and under tight tolerances
+RESOLVABLE_SPAN = 1e9  # scaled, under tight tolerances, and solved twice
 
 
 class Magnitudes(NamedTuple):
@@ -47,7 +48,7 @@ def magnitudes_of(program: Program) -> Magnitudes:
 
 
 def is_ordinary(program: Program) -> bool:
-    """Whether a solver can be trusted with the program as it stands, under its own settings."""
+    """Whether a solver can be trusted with the program as it stands."""
     found = magnitudes_of(program)
     mixed = program.rows[~program.integer[program.columns]]  # a sum of whole numbers alone gathers no rounding error
     costs = np.abs(program.cost)[program.cost != 0]
@@ -57,6 +58,17 @@ def is_ordinary(program: Program) -> bool:
         and found.largest[mixed].max(initial=1) <= ORDINARY_TERMS[1]
         and costs.max(initial=0) <= ORDINARY_COST_SPAN * costs.min(initial=1)
     )
+
+
+def tolerance_for(program: Program) -> float | None:
+    """For an ordinary program: the solver's own, unless a row draws a distinction that comes near it.
+
+    A constant of a millionth of a whole number's coefficient is one, and has made presolve fix that number wrongly.
+    """
+    whole = program.integer[program.columns]
+    sides = np.abs([program.row_lower, program.row_upper])[:, program.rows[whole]]
+    slight = (sides > 0) & (sides * PLAIN_SPAN < np.abs(program.coefficients[whole]))
+    return FIRM_TOLERANCE if slight.any() or magnitudes_of(program).span > PLAIN_SPAN else None
 
 
 def _least(groups: np.ndarray, values: Vector, count: int) -> Vector:

@@ -83,7 +83,8 @@ class Options(NamedTuple):
     seed: int = 1
     threads: int = 1
     gap: float = 0.0
-    tight: bool = False  # tolerances of `TIGHT_TOLERANCE`, in place of the solver's own
+    tight: bool = False  # treat the numbers as awkward, whatever they are
+    tolerance: float | None = None  # on rows, whole numbers and reduced costs, in place of the solver's own
     presolve: bool = True
 
 

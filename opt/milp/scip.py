@@ -12,7 +12,6 @@ from scipy import sparse
 
 from opt.milp.installed import seconds_for
 from opt.milp.program import (
-    TIGHT_TOLERANCE,
     Ending,
     Event,
     Listener,
@@ -77,8 +76,9 @@ def _settings(options: Options) -> dict[str, Any]:
         "randomization/randomseedshift": options.seed % 2_000_000_000,
         "misc/catchctrlc": threading.current_thread() is threading.main_thread(),
     }
-    if options.tight:
-        settings |= {"numerics/feastol": LEAST_TOLERANCE, "numerics/epsilon": TIGHT_TOLERANCE / 100}
+    if options.tolerance:
+        settings["numerics/feastol"] = max(options.tolerance, LEAST_TOLERANCE)
+        settings["numerics/epsilon"] = options.tolerance / 100
     if not options.presolve:
         settings["presolving/maxrounds"] = 0
     return settings

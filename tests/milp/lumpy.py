@@ -60,6 +60,19 @@ def small_beside_millions(seed):
     )
 
 
+def nearly_ordinary(seed):
+    """Near the limits within which a solver is trusted under its own settings."""
+    rng = np.random.default_rng(seed)
+    periods, least, cheapest = int(rng.integers(3, 7)), rng.uniform(-1, 2), rng.uniform(-6, 0)
+    product = {"demand": spread(rng, least, least + 4.5, periods)}
+    product |= {cost: spread(rng, cheapest, cheapest + 8, periods) for cost in ("setup_cost", "holding_cost")}
+    return opt.FreightInstance(
+        container_capacity=spread(rng, least + 2, least + 5),
+        container_cost=spread(rng, cheapest, cheapest + 8),
+        products=[product],
+    )
+
+
 def freight_plan(case):
     """An optimal plan, but for the checker's tolerances, by a dynamic programme in exact fractions.
 
@@ -178,6 +191,7 @@ def twice(exhaustive):
 KINDS = {  # how to draw an instance, its optimum without and with the checker's tolerances, and its formulations
     "freight": (freight, freight_optima, ("strong", "paper")),
     "small beside millions": (small_beside_millions, freight_optima, ("strong", "paper")),
+    "nearly ordinary": (nearly_ordinary, freight_optima, ("strong", "paper")),
     "cyclic": (cyclic, twice(cyclic_cases.exhaustive), ("compact", "paper")),
     "assembly": (assembly, twice(assembly_cases.exhaustive), ("patterns", "compact")),
 }
