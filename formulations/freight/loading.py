@@ -21,16 +21,19 @@ Flags = NDArray[np.bool_]
 
 def fitted(needs: Needs, orders: Reals, setups: Flags, containers: Reals) -> Reals:
     """The nearest in cost to `orders` that fit. They overfill, as far as the checker allows, only where that pays."""
-    spare = containers - needs.volume @ orders / needs.capacity
-    error = NOISE + FLOAT_ERROR * containers
-    if np.all(spare >= -error):
+    load = (needs.volume[:, None] * orders).sum(axis=0) / needs.capacity
+    spare, error = containers - load, FLOAT_ERROR * containers
+    if np.all(spare >= -NOISE - error):
         return orders
     cost = (
         needs.setup_cost[setups].sum() + needs.container_cost @ containers + (needs.price * orders).sum() + needs.offset
     )
     change = None if needs.whole_units else _cheapest_change(needs, orders, setups, spare)
     if change is None or (needs.price * change).sum() > WORTH_OVERFILLING * cost:
-        change = _cheapest_change(needs, orders, setups, spare + (TOLERANCE - error).clip(min=0))
+        margin = error + NOISE * (0.01 + needs.volume.sum() / needs.capacity)  # for rounding the changed orders
+        room = spare + (TOLERANCE - margin).clip(min=0)
+        fits = needs.whole_units & (np.ceil(load - TOLERANCE) <= containers)  # perhaps with nothing to spare
+        change = _cheapest_change(needs, orders, setups, np.where(fits, room.clip(min=0), room))
     return orders if change is None else orders + change
 
 

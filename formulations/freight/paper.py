@@ -74,11 +74,11 @@ def read(instance: FreightInstance, model: Model) -> FreightSolution:
 
 def _exact_lots(needs: Needs, orders: Reals) -> Reals:
     """An order that meets the needs until the next one, but for a few specks, becomes just their sum."""
-    until_next = np.zeros(needs.products)
+    until_next, noise = np.zeros(needs.products), (2 + needs.periods) * TOLERANCE + 1e-10 * needs.due[:, -1]
     for t in reversed(range(needs.periods)):
         until_next += needs.need[:, t]
         placed = orders[:, t] > TOLERANCE / 10
-        near = placed & np.isclose(orders[:, t], until_next, rtol=1e-12, atol=(2 + needs.periods) * TOLERANCE)
+        near = placed & (np.abs(orders[:, t] - until_next) <= noise)
         orders[near, t], until_next[placed] = until_next[near], 0
     return orders
 

@@ -42,10 +42,8 @@ class Answer(NamedTuple):
 class CarefulSolve:
     def __init__(self, solver: Any, program: Program, options: Options, start: Vector | None, listen: Listener) -> None:
         self.solver, self.program, self.listen = solver, program, listen
-        self.deadline, self.finishing_seconds = (
-            options.deadline,
-            FINISHING_SHARE * (options.deadline - time.monotonic()),
-        )
+        self.deadline = options.deadline
+        self.finishing_seconds = FINISHING_SHARE * (options.deadline - time.monotonic())
         self.options = options._replace(tolerance=TIGHT_TOLERANCE, deadline=options.deadline - self.finishing_seconds)
         self.best, self.objective = start, math.inf if start is None else program.objective(start)
         self.rough: Event | None = None  # the last solution that was not exact

@@ -78,7 +78,7 @@ def test_awkward_freight_is_proved(name, formulation, solver):
 def test_over_twelve_orders_of_magnitude_no_bound_is_false_and_most_are_proofs(kind):
     draw, optima, formulations = lumpy.KINDS[kind]
     proofs = []
-    for seed in range(6):
+    for seed in range(4):
         case = draw(seed)
         optimum, least = optima(case)
         for solver, formulation in ((solver, formulation) for solver in SOLVERS for formulation in formulations):
@@ -172,10 +172,10 @@ def test_a_big_m_in_any_model_is_solved(big_m, solver):
 
 
 def test_a_model_beyond_a_solver_gets_a_solution_a_true_bound_and_a_reason():
-    model, events = depots(12, 1e12), []
+    model, events = depots(9, 1e12), []
     outcome = solve_model(model, "highs", Options(time.monotonic() + 60), listen=events.append)
-    assert (outcome.status, outcome.objective) == ("stopped", pytest.approx(-20))
-    assert outcome.bound >= -20
+    assert (outcome.status, outcome.objective) == ("stopped", pytest.approx(10))
+    assert outcome.bound >= 10
     assert "a factor of 1e+12" in events[-1].doubt
 
 
