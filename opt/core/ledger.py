@@ -141,13 +141,13 @@ class Scoreboard:
 
     def result(self, method: str, failure: Status | None = None) -> Result:
         """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
-        seconds, best = time.monotonic() - self.started, None if failure == "invalid" else self.best
+        seconds, best = time.monotonic() - self.started, None if failure in ("invalid", "unbounded") else self.best
         if failure:
             self.bound = None
         self._reconcile_bound()
         if self._doubt and not (failure or self.proved or self.bound_kind == "refuted"):
             self.note(f"There is no proof, because {self._doubt}.")
-        is_bounded = self.bound is not None or failure == "infeasible"
+        is_bounded = self.bound is not None or failure in ("infeasible", "unbounded")
         if is_bounded and self.bound_kind == "claimed":
             self.note(CLAIMED)
         for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
@@ -217,7 +217,7 @@ class Ledger(Scoreboard):
         self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
     ) -> None:
         self.problem, self.instance, self.rng = problem, instance, np.random.default_rng(seed)
-        super().__init__(Goal(problem.sense, problem.extras.ideal), budget, seed, watch)
+        super().__init__(Goal(problem.sense_of(instance), problem.extras.ideal), budget, seed, watch)
 
     def offer(self, proposal: object, at: float | None = None) -> float:
         """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule."""

@@ -36,6 +36,7 @@ class Extras:
     """What a problem can do without. This type is internal, so it may change between releases."""
 
     why_infeasible: Callable[[Any], str | None] | None = None  # it knows every case: a solver that disagrees has failed
+    maximises: Callable[[Any], bool] | None = None  # (instance), where that is for each instance to say
     ideal: float | None = None  # a value that no solution of any instance beats, so that reaching it is a proof
     examples: Sequence[Instance] = ()  # the first is small and feasible: kernels are compiled on it
     suites: Mapping[str, Suite] = field(default_factory=dict)
@@ -87,6 +88,9 @@ class Problem:
     def sense(self) -> int:
         """Multiplying an objective by this makes lower better."""
         return -1 if self.maximise else 1
+
+    def sense_of(self, instance: Instance) -> int:
+        return -1 if self.extras.maximises and self.extras.maximises(instance) else self.sense
 
     def check(self, instance: Instance, solution: Solution) -> Verdict:
         if self.is_built_in:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from instances.base import Solution
 
-Status = Literal["optimal", "feasible", "infeasible", "no_solution", "invalid", "error"]
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution", "invalid", "error"]
 BoundKind = Literal["proved", "claimed", "refuted"]
 
 OPTIMAL_GAP = 1e-6
@@ -17,6 +17,10 @@ class MethodError(Exception):
 
 class InfeasibleError(Exception):
     """A method has proved that there is no solution, which becomes the status `infeasible`."""
+
+
+class UnboundedError(Exception):
+    """A method has proved that solutions improve without end, which becomes the status `unbounded`."""
 
 
 @dataclass(frozen=True)

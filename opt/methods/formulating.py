@@ -57,7 +57,7 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Ow
     def build(instance: Instance, start: Any, deadline: float) -> Built:
         with blaming("the formulation"):
             answer = function(problem.lent(instance))
-        if fault := _fault_in(answer, problem):
+        if fault := _fault_in(answer, problem, problem.sense_of(instance)):
             raise CodeError(f"the formulation {defined_at(function)} {fault}")
         model, own_read, *own_write = answer
 
@@ -74,7 +74,7 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Ow
     return OwnFormulation(build, lambda instance: 0, is_claim)
 
 
-def _fault_in(answer: Any, problem: Problem) -> str | None:
+def _fault_in(answer: Any, problem: Problem, sense: int) -> str | None:
     import pyomo.environ as pyo
 
     if not (isinstance(answer, tuple | list) and len(answer) in (2, 3)):
@@ -87,6 +87,6 @@ def _fault_in(answer: Any, problem: Problem) -> str | None:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         return f"should have one active objective, not {len(objectives)}"
-    if int(objectives[0].sense) != problem.sense:
-        return f"should {'maximise' if problem.maximise else 'minimise'} its objective, as {problem.name} does"
+    if int(objectives[0].sense) != sense:
+        return f"should {'maximise' if sense < 0 else 'minimise'} its objective, as {problem.name} does"
     return None

@@ -12,6 +12,7 @@ from instances.errors import InputError
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.files.documents import load
 from opt.library import registry
+from opt.library.solu import Published
 from opt.report import metrics, summary
 from opt.report.exhibits import Exhibit
 from opt.report.papers import Reproduction
@@ -63,7 +64,7 @@ class Comparison:
         order = {method: place for place, method in enumerate(self.methods)}
         trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
         tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()
-        overall = summary.quality(trials, self.contents.sense(self.problem)), summary.effort(trials, self.shift)
+        overall = summary.quality(trials), summary.effort(trials, self.shift)
         return [*overall, *tests, summary.by_instance(self.trials, self.methods)]
 
 
@@ -73,9 +74,11 @@ def comparisons(contents: Contents, shift: float | None = None) -> list[Comparis
     factors = contents.layout.get("factors", {})
     trials["factors"] = [factors.get(name, {}) for name in trials["instance"]]
     known = {name: entry for name, content in contents.instances() if (entry := _known(content))}
+    published = {name: Published(**entry) for name, entry in contents.layout.get("published", {}).items()}
     found = []
     for problem, own in trials.groupby("problem", sort=False):
-        scores = score(own, contents.sense(problem), known)
+        senses = contents.sense(problem) * (1 - 2 * own["instance"].isin(contents.layout.get("reversed", ())))
+        scores = score(own, senses, known, published)
         partial = {label for where, label in contents.layout.get("partial", ()) if where == problem}
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
         found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift))
@@ -85,7 +88,7 @@ def comparisons(contents: Contents, shift: float | None = None) -> list[Comparis
 def _known(content: dict[str, Any]) -> registry.Known | None:
     """An instance that a later release would refuse still belongs in its report."""
     with suppress(InputError):
-        return registry.known(load(content)) if content["problem"] in BUILT_IN else None
+        return registry.known(load(content)) if registry.entries(content["problem"]) else None
     return None
 
 

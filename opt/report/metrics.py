@@ -11,12 +11,12 @@ from opt.core.result import OPTIMAL_GAP
 Reals = NDArray[np.float64]
 
 
-def excess(objective: ArrayLike, reference: ArrayLike, sense: int) -> Reals:
+def excess(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> Reals:
     """By how much it is worse."""
-    return sense * np.subtract(objective, reference) + 0.0
+    return np.multiply(sense, np.subtract(objective, reference)) + 0.0
 
 
-def rpd(objective: ArrayLike, reference: ArrayLike, sense: int) -> Reals:
+def rpd(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> Reals:
     """The relative percentage deviation, which is undefined at a reference of 0."""
     return 100 * excess(objective, reference, sense) / np.where(np.equal(reference, 0), np.nan, np.abs(reference))
 
@@ -28,7 +28,7 @@ def primal_gap(objective: ArrayLike, reference: ArrayLike) -> Reals:
     return np.where(np.isnan(z) | (z * best < 0), 1.0, gap)
 
 
-def reaches(objective: ArrayLike, reference: ArrayLike, sense: int) -> NDArray[np.bool_]:
+def reaches(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> NDArray[np.bool_]:
     """Within the gap that counts as optimal."""
     return excess(objective, reference, sense) <= OPTIMAL_GAP * np.abs(reference)
 

@@ -12,8 +12,10 @@ from opt.core.budget import DEFAULT_SECONDS
 from opt.core.ledger import ROUNDING
 from opt.core.result import OPTIMAL_GAP, number, relative_gap
 from opt.library.registry import Known
+from opt.library.solu import Published
 from opt.methods.offered import OTHER_SOLVERS
 from opt.report import metrics
+from opt.report.published import clashes, is_better, published_reference
 
 PROVED, CLAIMED, BEST_KNOWN, BEST_HERE = "proved", "claimed optimal", "best known", "best in this study"
 MEASURES = ["reference", "reference_kind", "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"]
@@ -32,37 +34,58 @@ class _Best(NamedTuple):
     finder: str
 
 
-def score(trials: pd.DataFrame, sense: int, known: Mapping[str, Known]) -> Scores:
-    """Adds MEASURES, and `value`: the objective of a trial that ended well. What an `error` had found is no result."""
+def score(
+    trials: pd.DataFrame, senses: Any, known: Mapping[str, Known], published: Mapping[str, Published] | None = None
+) -> Scores:
+    """Adds MEASURES, and `value`: the objective of a trial that ended well. What an `error` had found is no result.
+
+    `senses` is one sense, or one for each trial.
+    """
     good = trials["status"].isin(["optimal", "feasible"])
     trials = trials.assign(
         value=trials["objective"].where(good),
-        failed=~good & (trials["status"] != "infeasible"),
+        failed=~good & ~trials["status"].isin(["infeasible", "unbounded"]),
+        sense=senses,
         limit=_limits(trials),
         contradicted=False,
     )
     references, contradictions, improvements = {}, [], []
     for name, own in trials.groupby("instance", sort=False):
+        sense = int(own["sense"].iloc[0])
         before, best = known.get(name), _best(own, sense, known.get(name))
         wrong = own[_is_contradicted(own, best, sense)]
         trials.loc[wrong.index, "contradicted"] = True
         is_registry_wrong = bool(before and best and not _holds(before.bound, best.objective, sense))
         is_doubted = is_registry_wrong or (wrong["bound_kind"] != "claimed").any()  # a false claim taints no proof
         references[name] = _reference(own.drop(wrong.index), best, before, is_doubted)
-        clashes = list(_contradictions(wrong, best, before if is_registry_wrong else None)) if best else []
-        clashes += [f"{_who(row)}: {row['message']}" for _, row in own[own["bound_kind"] == "refuted"].iterrows()]
-        contradictions += [f"{name}: {clash}" for clash in clashes]
+        faults = list(_contradictions(wrong, best, before if is_registry_wrong else None)) if best else []
+        faults += [f"{_who(row)}: {row['message']}" for _, row in own[own["bound_kind"] == "refuted"].iterrows()]
+        if (own["status"] == "unbounded").any():  # which comes with a checked solution and a checked direction
+            denying = own[own["bound"].notna() | (own["status"] == "infeasible")]
+            trials.loc[denying.index, "contradicted"] = True
+            faults += [f"{_who(row)} denies that it is unbounded, which is proved." for _, row in denying.iterrows()]
+        if entry := (published or {}).get(name):
+            disputed = [(i, f"{_who(row)} {text}.") for i, row in own.iterrows() for text in clashes(row, entry, sense)]
+            trials.loc[[i for i, _ in disputed], "contradicted"] = True
+            faults += [text for _, text in disputed]
+            if disputed or references[name][1] != PROVED:
+                unproved = (best.objective, BEST_HERE) if best and disputed else references[name]
+                references[name] = published_reference(entry, best and best.objective, sense) or unproved
+            if best and not disputed and is_better(best.objective, entry.objective, entry, sense):
+                found = f"{best.finder} found {number(best.objective)}"
+                improvements.append(f"{name}: {found}; the published best was {number(entry.objective)}.")
+        contradictions += [f"{name}: {fault}" for fault in faults]
         if before and best and not metrics.reaches(before.objective, best.objective, sense):
             found = f"{best.finder} found {number(best.objective)}"
             improvements.append(f"{name}: {found}; the best known was {number(before.objective)}.")
     trials = trials.join(pd.DataFrame(references.values(), references, MEASURES[:2]), on="instance")
-    return Scores(_measured(trials, sense), contradictions, improvements)
+    return Scores(_measured(trials), contradictions, improvements)
 
 
-def _measured(trials: pd.DataFrame, sense: int) -> pd.DataFrame:
-    reference = trials["reference"]
+def _measured(trials: pd.DataFrame) -> pd.DataFrame:
+    reference, sense = trials["reference"], trials["sense"]
     z = np.where(metrics.primal_gap(trials["value"], reference) <= ROUNDING, reference, trials["value"])
-    over_time = [_over_time(trial, sense) for trial in trials.assign(worst=_worst_excess(trials, sense)).itertuples()]
+    over_time = [_over_time(trial) for trial in trials.assign(worst=_worst_excess(trials)).itertuples()]
     return trials.assign(
         excess=metrics.excess(z, reference, sense),
         rpd=metrics.rpd(z, reference, sense),
@@ -88,7 +111,7 @@ def _best(own: pd.DataFrame, sense: int, known: Known | None) -> _Best | None:
 
 
 def _reference(own: pd.DataFrame, best: _Best | None, known: Known | None, is_doubted: bool) -> tuple[float, Any]:
-    if not best:
+    if not best or (own["status"] == "unbounded").any():
         return np.nan, None
     bounds: list[Any] = [*zip(own["bound"], own["bound_kind"], strict=True), (known and known.bound, PROVED)]
     met = {kind for bound, kind in bounds if pd.notna(bound) and relative_gap(bound, best.objective) <= OPTIMAL_GAP}
@@ -125,18 +148,18 @@ def _who(row: Any) -> str:
     return f"{row['method']} (seed {row['seed']})"
 
 
-def _worst_excess(trials: pd.DataFrame, sense: int) -> pd.Series:
+def _worst_excess(trials: pd.DataFrame) -> pd.Series:
     """The worst of any incumbent on the instance, which the excess integral charges for having none."""
-    worst = [np.nanmax(sense * trace[:, 1], initial=-np.inf) for trace in trials["trace"]]
-    return (worst - sense * trials["reference"]).groupby(trials["instance"]).transform("max").clip(lower=0)
+    worst = [np.nanmax(trial.sense * trial.trace[:, 1], initial=-np.inf) for trial in trials.itertuples()]
+    return (worst - trials["sense"] * trials["reference"]).groupby(trials["instance"]).transform("max").clip(lower=0)
 
 
-def _over_time(trial: Any, sense: int) -> tuple[float, float, float]:
+def _over_time(trial: Any) -> tuple[float, float, float]:
     """The two integrals, and when it reached the reference. A solver that gives no trace has none of them."""
     if trial.method_name in OTHER_SOLVERS or np.isnan(reference := trial.reference):
         return np.nan, np.nan, np.nan
     seconds, objectives, _ = (trial.trace[:0] if trial.failed else trial.trace).T
-    over_time = partial(metrics.integral, seconds, objectives, trial.limit)
+    over_time, sense = partial(metrics.integral, seconds, objectives, trial.limit), trial.sense
     charge = np.nan if trial.failed and not trial.worst else trial.worst  # a failure must not look perfect
     reached = seconds[metrics.reaches(objectives, reference, sense)]
     return (

@@ -41,17 +41,25 @@ def compare(
     grid: Mapping[str, Sequence[object]] | None = None,
     memory_limit: float | None = None,
     scheduler: str | None = None,
+    known: PathLike | None = None,
 ) -> Study:
     """Run every method on every instance with every seed, under one budget.
 
     Instances and methods are what `solve` takes, or dicts with the fields of a study file's entries. `grid` gives
     values for instance fields. Trials run in `workers` processes, by default one a core, or on the Dask `scheduler`,
     each within `memory_limit` MB. With `output`, that folder keeps the trials and the report, and a second call does
-    only what is new.
+    only what is new. `known` is a .solu file of published values.
     """
     name = Path(output).resolve().name or "study" if output else "study"
     limits = {"time_limit": time_limit, "max_evaluations": max_evaluations, "memory_limit": memory_limit}
-    asked = {"name": name, "instances": instances, "methods": methods, "seeds": seeds, "grid": grid or {}}
+    asked: dict[str, Any] = {
+        "name": name,
+        "instances": instances,
+        "methods": methods,
+        "seeds": seeds,
+        "grid": grid or {},
+    }
+    asked["known"] = known and str(known)
     design = lay_out(Request.parse(asked | limits), Path())
     with tempfile.TemporaryDirectory(prefix="lotbench-") as scratch:
         folder = Path(output or scratch)

@@ -21,7 +21,7 @@ QUALITY = (
     "only the trials that did not fail, and RPD leaves out references of 0. The primal gap counts a failure as 100%."
 )
 EFFORT = (
-    "Proved: trials that proved optimality or infeasibility, and are not contradicted. "
+    "Proved: trials that proved optimality, infeasibility or unboundedness, and are not contradicted. "
     "The solver gap is the mean over the trials with a "
     "solution and a bound. Times are geometric means shifted by {shift:g} s, in which a failure, or never reaching the "
     "reference, counts as the limit. Both integrals run to the common limit; until a trial has a solution, the second "
@@ -29,22 +29,27 @@ EFFORT = (
 )
 
 
-def quality(trials: pd.DataFrame, sense: int) -> Exhibit:
-    values = trials.assign(signed=sense * trials["value"]).groupby(["group", "method", "instance"], sort=False)
-    each = values.agg(
-        trials=("seed", "size"),
-        best=("is_best", "sum"),
-        failed=("failed", "sum"),
-        mean=("value", "mean"),
-        least=("signed", "min"),
-        spread=("value", "std"),
-        **{name: (name, "mean") for name in ("excess", "rpd", "primal_gap")},
-    ).reset_index()
+def quality(trials: pd.DataFrame) -> Exhibit:
+    signed = trials.assign(signed=trials["sense"] * trials["value"])
+    each = (
+        signed.groupby(["group", "method", "instance"], sort=False)
+        .agg(
+            sense=("sense", "first"),
+            trials=("seed", "size"),
+            best=("is_best", "sum"),
+            failed=("failed", "sum"),
+            mean=("value", "mean"),
+            least=("signed", "min"),
+            spread=("value", "std"),
+            **{name: (name, "mean") for name in ("excess", "rpd", "primal_gap")},
+        )
+        .reset_index()
+    )
 
     def row(own: pd.DataFrame) -> list[Value]:
         counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed"))]
         solved = own[: 0 if (own["mean"].isna() & (own["failed"] > 0)).any() else None]
-        objectives = (rounded(value, amount) for value in (solved["mean"].mean(), sense * solved["least"].mean() + 0.0))
+        objectives = (rounded(z.mean() + 0.0, amount) for z in (solved["mean"], solved["sense"] * solved["least"]))
         rest = solved["spread"].mean(), own["excess"].mean(), own["rpd"].mean(), 100 * own["primal_gap"].mean()
         return [*counts, *objectives, *map(rounded, rest)]
 
@@ -61,7 +66,7 @@ def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
 
     def row(own: pd.DataFrame) -> list[Value]:
         sound = own[~own["contradicted"]]
-        proved, gaps = int(sound["status"].isin(["optimal", "infeasible"]).sum()), sound["gap"].dropna()
+        proved, gaps = int(sound["status"].isin(["optimal", "infeasible", "unbounded"]).sum()), sound["gap"].dropna()
         times = (own[name].dropna() for name in ("run", "to_best"))
         means = [metrics.shifted_geometric_mean(each, shift) if len(each) else None for each in times]
         integrals = own.groupby("instance")[["primal_integral", "excess_integral"]].mean().mean()

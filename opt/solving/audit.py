@@ -46,7 +46,7 @@ def audited(instance: Instance, result: Result) -> Result:
     """This can only take a claim away. It is off the clock, and the solutions that it sees are never passed on."""
     if result.bound_kind != "claimed":
         return result
-    sense = problem_of(instance).sense
+    sense = problem_of(instance).sense_of(instance)
     for objective in _known_objectives(instance):
         if result.bound is None or beats(objective, result.bound, sense):
             return replace(

@@ -11,7 +11,7 @@ from opt.core.budget import Budget, Settings
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
-from opt.core.result import InfeasibleError, MethodError, Result, Status, sentence
+from opt.core.result import InfeasibleError, MethodError, Result, Status, UnboundedError, sentence
 from opt.files.documents import InstanceSource, SolutionSource, load, load_solution
 from opt.solving.choice import Choice
 from opt.system.foreign import CodeError
@@ -45,8 +45,8 @@ def execute(
         choice.method.run(ledger, choice.params)
     except KeyboardInterrupt:
         ledger.note("Interrupted.")
-    except InfeasibleError as proof:
-        failure = "infeasible"
+    except (InfeasibleError, UnboundedError) as proof:
+        failure = "infeasible" if isinstance(proof, InfeasibleError) else "unbounded"
         ledger.note(sentence(str(proof)))
     except (RefusedError, MethodError, CodeError, MemoryError) as error:
         failure = "invalid" if isinstance(error, RefusedError) else "error"

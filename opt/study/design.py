@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from instances.base import Instance
-from instances.errors import InputError, choose, located, unknown
+from instances.errors import InputError, choose, located, shown, unknown
 from instances.records import require_distinct
 from opt.core.budget import Budget, Settings
 from opt.core.lookup import PROBLEMS, example, problem_of
 from opt.core.plugins import load_plugins
 from opt.files.documents import load
+from opt.library.solu import Published, read_solu
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
 from opt.solving.choice import choose_method
@@ -70,6 +71,7 @@ class Design:
     trials: list[Trial] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # why a method does not run on a problem
     origins: dict[str, Origin] = field(default_factory=dict)  # by problem
+    published: dict[str, Published] = field(default_factory=dict)  # by instance: for the report, never for a trial
 
 
 class _Entrant(NamedTuple):
@@ -101,6 +103,9 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
     design = Design(request, [case for entry in entries for case in _cases(entry, request, folder, loading)])
     require_distinct("instance names", (case.instance.name for case in design.cases))
     require_distinct("seeds", request.seeds)
+    if request.known:
+        with located("known"):
+            design.published.update(_published(folder / request.known, design.cases))
     with located("methods"):
         entrants = [entrant for entry in request.methods for entrant in _entrants(entry, folder, design)]
     require_distinct("method labels", (entrant.label for entrant in entrants))
@@ -121,6 +126,14 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
                     trial = Trial(instance, instance_key, label, method, params, settings, key, formulation)
                     design.trials.append(trial)
     return design
+
+
+def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
+    """A changed instance has another name, and so no published value."""
+    entries, names = read_solu(path), [case.instance.name for case in cases]
+    if not any(name in entries for name in names):
+        raise InputError(f"{path}: has none of the study's instances, such as {shown(names[0])}")
+    return {name: entries[name] for name in names if name in entries}
 
 
 def _cases(entry: SourceEntry | SuiteEntry, request: Request, folder: Path, loading: Any) -> Iterator[Case]:

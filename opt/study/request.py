@@ -65,6 +65,7 @@ class Request(Budget):
     memory_limit: Annotated[Real, Field(gt=0)] | None = None  # MB for one trial
     paper_tables: bool = False  # add each problem's published tables and conclusions to the report
     plugins: tuple[Name, ...] = ()  # files with users' problems
+    known: Name | None = None  # a .solu file of published values
     grid: Grid = Field(default_factory=dict)
     instances: tuple[Any, ...] = Field(min_length=1)
     methods: tuple[MethodEntry, ...] = Field(min_length=1)

@@ -89,7 +89,7 @@ def _orders_for(design: Design, to_cluster: bool) -> Callable[..., Order]:
         data = trial.instance if problem.is_built_in else trial.instance.to_dict()
         task = _sendable(Task(data, trial.method, trial.arguments, trial.settings), trial.label, NAME_IT)
         job = Job(cargoes[problem.name], task, callers_import_path(), prepare_only)
-        goal = Goal(problem.sense, problem.extras.ideal)
+        goal = Goal(problem.sense_of(trial.instance), problem.extras.ideal)
         return Order(job, trial.key, name_of(trial.method), trial.settings, goal, design.request.memory_limit)
 
     for trial in {trial.label: trial for trial in design.trials}.values():

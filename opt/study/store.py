@@ -174,6 +174,12 @@ def _layout(design: Design) -> dict[str, Any]:
         "groups": {case.instance.name: case.group for case in design.cases},
         "factors": {case.instance.name: case.factors for case in design.cases},
         "senses": {problem: PROBLEMS[problem].sense for problem in instances},  # so that a report needs no plugin
+        "reversed": [  # the instances whose sense is not their problem's
+            each.name
+            for each, *_ in design.cases
+            if PROBLEMS[each.problem].sense_of(each) != PROBLEMS[each.problem].sense
+        ],
+        "published": {name: entry._asdict() for name, entry in design.published.items()},
         "paper_tables": design.request.paper_tables,
         "partial": sorted(pair for pair, count in met.items() if count < instances[pair[0]]),
     }

@@ -1,0 +1,71 @@
+"""Published values, from a file in MIPLIB's .solu format. They are claims: no solution comes with them."""
+
+import math
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from instances.errors import InputError, choose, located, shown
+from opt.core.result import OPTIMAL_GAP
+from opt.system.disk import read_text
+
+# The fields that each mark sets, to the line's value unless it is a verdict.
+MARKS = {
+    "=opt=": ("objective", "bound"),
+    "=best=": ("objective",),
+    "=bestdual=": ("bound",),
+    "=inf=": ("verdict",),
+    "=unbd=": ("verdict",),
+    "=feas=": ("verdict",),
+    "=unkn=": (),
+}
+VERDICTS = {"=inf=": "infeasible", "=unbd=": "unbounded", "=feas=": "feasible"}
+COARSEST = 1e-4  # of a value, however few digits it is printed with
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+
+
+class Published(NamedTuple):
+    objective: float | None = None
+    bound: float | None = None
+    verdict: Literal["infeasible", "unbounded", "feasible"] | None = None
+    rounding: float = 0.0  # how far the true values may be from those printed
+
+
+def read_solu(path: Path) -> dict[str, Published]:
+    """By the instances' names."""
+    found: dict[str, dict[str, Any]] = {}
+    with located(path):
+        for number, line in enumerate(read_text(path).split("\n"), 1):
+            if line.strip() and not line.lstrip().startswith("#"):
+                with located(f"line {number}"):
+                    _add(line, found)
+        if not found:
+            raise InputError("has no values")
+    return {name: Published(**fields) for name, fields in found.items()}
+
+
+def _add(line: str, found: dict[str, dict[str, Any]]) -> None:
+    mark, name = (*line.strip().split(None, 1), "")[:2]
+    fields, rounding = choose("mark", mark := mark.lower(), MARKS), 0.0
+    value: Any = VERDICTS.get(mark)
+    if fields and not value:
+        name, text = ("", "", *name.rsplit(None, 1))[-2:]
+        if not (NUMBER.fullmatch(text) and math.isfinite(value := float(text))):
+            raise InputError(f"should end in a number such as 1234.5, not {shown(text)}")
+        rounding = _rounding(text)
+    if not name:
+        raise InputError("names no instance")
+    entry = found.setdefault(name, {})
+    if any(entry.setdefault(field, value) != value for field in fields) or (
+        entry.get("verdict") == "infeasible" and "objective" in entry
+    ):
+        raise InputError(f"disagrees with an earlier line about {shown(name)}")
+    entry["rounding"] = max(entry.get("rounding", 0.0), rounding)
+
+
+def _rounding(text: str) -> float:
+    """One in the last decimal, since catalogues cut values short as well as rounding them."""
+    size, exponent = abs(float(text)), int(Decimal(text).as_tuple().exponent)
+    last_place = 10.0**exponent if "." in text and exponent < 300 else 0.0
+    return max(OPTIMAL_GAP * size, 1e-9, min(last_place, COARSEST * size))
