@@ -26,10 +26,11 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 def new_figure() -> Iterator["Figure"]:
     """A figure in the house style, to be drawn and saved within the block. It needs no display."""
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
+
+    from opt.plots.fonts import LetteredFigure
 
     with rc_context(STYLE):
-        yield Figure(layout="constrained")
+        yield LetteredFigure(layout="constrained")
 
 
 def label_periods(axes: "Axes", instance: Instance, periods: int) -> None:
