@@ -1,55 +1,83 @@
 """Changing fields of an instance by their dotted paths, as `--set demanders.D1.quantity=3` does."""
 
 import copy
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from instances.base import Instance
-from instances.errors import InputError, choose, located, unknown
-from instances.sheets.fields import listings_of
+from instances.errors import InputError, located, shown, unknown
+from instances.sheets.fields import OTHER, Shape, fields_of
+from instances.sheets.values import at
 
 
 def overridden(kind: type[Instance], data: Mapping[str, Any], overrides: Mapping[str, object]) -> dict[str, Any]:
     """A copy of an instance's raw data with the overrides in place."""
-    changed = copy.deepcopy(dict(data))
+    changed, whole = copy.deepcopy(dict(data)), Shape("record", record=kind)
     with suppress(InputError):  # the overrides may be just what makes it valid
         changed = kind.parse(data).to_dict()  # which fills in the default names
     for path, value in sorted(overrides.items(), key=lambda pair: not _lists_with(kind, pair[0])):
         with located(f"cannot set {path}"):
-            lists = _lists_with(kind, path)
-            items = [item for name in lists if isinstance(changed.get(name), list) for item in changed[name]]
-            for target in items if lists else [changed]:
-                _put(target, path, value)
+            if not (lists := _lists_with(kind, path)):
+                _put(changed, whole, path, value)
+            for name in lists:
+                items = at(changed, name)
+                for item in items if isinstance(items, list) else ():
+                    _put(item, OTHER, path.rpartition(".")[2], value)
     return changed
 
 
-def _lists_with(kind: type[Instance], field: str) -> list[str]:
+def _lists_with(kind: type[Instance], path: str) -> list[str]:
     """A field that only the items of a list have is set on every item, before any path to one of them."""
-    lists = [] if field in kind.model_fields else [each for each in listings_of(kind) if not each.owners]
-    return [each.field for each in lists if field in each.kind.model_fields]
+    fields, (outer, _, field) = fields_of(kind), path.rpartition(".")
+    lists = [name for name, shape in fields.items() if shape.is_listing and name.rpartition(".")[0] == outer]
+    return [name for name in lists if path not in fields and field in fields[name].items[0].record.model_fields]
 
 
-def _put(parent: Any, path: str, value: object) -> None:
-    step, rest = _first_step(parent, path)
-    if rest:
-        _put(choose("field", step, parent) if isinstance(parent, dict) else parent[step], rest, value)
+def _put(parent: Any, shape: Shape, path: str, value: object) -> None:
+    step, rest = _first_step(parent, shape, path)
+    if shape.form == "record":
+        inner = fields_of(shape.record).get(step, OTHER)
     else:
-        parent[step] = value
+        inner = shape.item(step if isinstance(step, int) else 0) if shape.items else OTHER
+    if not rest:
+        parent[step] = copy.deepcopy(value)
+        return
+    if isinstance(parent, dict) and parent.get(step) is None:
+        if inner.form not in ("record", "dict"):
+            raise InputError(f'{step} has no value, and so no part "{rest}"')
+        parent[step] = {}
+    if isinstance(parent[step], tuple):
+        parent[step] = list(parent[step])
+    _put(parent[step], inner, rest, value)
 
 
-def _first_step(parent: Any, path: str) -> tuple[Any, str]:
-    """A list's items go by name, which may hold dots, or else by their number from 1."""
+def _first_step(parent: Any, shape: Shape, path: str) -> tuple[Any, str]:
+    """A list's items go by name, or else by their number from 1. Names and a dict's keys may hold dots."""
     head, _, rest = path.partition(".")
     if isinstance(parent, dict):
+        if (key := _leading(path, map(str, parent))) is not None:
+            return key, path[len(key) + 1 :]
+        fields = shape.record.model_fields if shape.form == "record" else None
+        if fields is not None and head not in fields and shape.record.model_config.get("extra") != "allow":
+            raise unknown("field", head, fields)  # a plain pydantic model would drop it in silence
+        if fields is None and rest and not (shape.items and shape.items[0].is_plain):
+            raise unknown("field" if shape.form == "other" else "key", head, parent)
+        if shape.form == "dict":
+            logging.getLogger("lotbench").warning(f"--set adds the new key {shown(path)}.")
+            return path, ""
         return head, rest
     if not isinstance(parent, list):
         raise InputError(f'a single value has no part "{head}"')
     names = {str(item["name"]): i for i, item in enumerate(parent) if isinstance(item, dict) and "name" in item}
-    for name in sorted(names, key=len, reverse=True):
-        if path == name or path.startswith(f"{name}."):
-            return names[name], path[len(name) + 1 :]
+    if (name := _leading(path, names)) is not None:
+        return names[name], path[len(name) + 1 :]
     numbers = [str(number) for number in range(1, len(parent) + 1)]
     if head not in numbers:
         raise unknown("item", head, names or numbers)
     return int(head) - 1, rest
+
+
+def _leading(path: str, names: Iterable[str]) -> str | None:
+    return max((name for name in names if path == name or path.startswith(f"{name}.")), key=len, default=None)

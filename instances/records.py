@@ -24,6 +24,7 @@ from instances.errors import InputError, shown, unknown
 
 LARGEST_EXACT = 2**53  # beyond this a float skips whole numbers
 LARGEST_AMOUNT = 1e12
+BY_PERIOD = "by period"  # marks a list whose columns on a sheet are named for the periods
 
 
 def _is_number(value: object) -> bool:
@@ -96,12 +97,13 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Name = Annotated[str, AfterValidator(_name)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], SkipValidation, BeforeValidator(_matrix)]
 Amount = Annotated[float, BeforeValidator(_amount), WithJsonSchema(_AMOUNT)]
-Series = Annotated[tuple[float, ...], SkipValidation, BeforeValidator(_series), WithJsonSchema(_SERIES)]
+Series = Annotated[tuple[float, ...], SkipValidation, BeforeValidator(_series), WithJsonSchema(_SERIES), BY_PERIOD]
 PerPeriod = Annotated[
     float | tuple[float, ...],
     SkipValidation,
     BeforeValidator(_per_period),
     WithJsonSchema({"anyOf": [_AMOUNT, _SERIES]}),
+    BY_PERIOD,
 ]  # one number, or a Series
 
 

@@ -42,7 +42,9 @@ def test_the_readmes_way_from_a_spreadsheet_to_a_plan_and_a_comparison(lotbench,
 
 @pytest.mark.parametrize("page", ["files.md", "arp-plan.md"])
 def test_a_pages_commands_run(page, lotbench, tmp_path):
-    (tmp_path / "demand.csv").write_text("product,Jan,Feb\nBolts,120,80")
+    tables = re.findall(r"\n\n```\n(.*?)```", (ROOT / "docs/files.md").read_text(encoding="utf-8"), re.DOTALL)
+    for name, table in zip(("demand.csv", "orders.csv"), tables, strict=False):
+        (tmp_path / name).write_text(table)
     for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):
         for words in commands_in(block):
             assert lotbench(*words, *["--time-limit", "0.2"] * (words[0] == "solve")).returncode == 0

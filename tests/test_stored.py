@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import opt
+from opt.core import lookup
+from opt.core.plugins import load_plugins
 
 STORED = Path(__file__).parent / "stored"
 
@@ -48,3 +50,17 @@ def test_stored_spreadsheets(instance, plan):
     assert opt.load(folder / instance) == opt.load(folder / "arp-plan.json")
     then = json.loads((folder / "arp-plan.result.json").read_text())["objective"]
     assert opt.check(folder / instance, folder / f"arp-plan.plan.{plan}").objective == pytest.approx(then)
+
+
+def test_a_stored_plan_with_each_decision_once():
+    then = json.loads((STORED / "format-1/freight.result.json").read_text())["objective"]
+    assert opt.check(STORED / "format-1/freight.json", STORED / "sheets-2/freight.plan.xlsx").objective == then
+
+
+@pytest.mark.parametrize(("instance", "plan"), [("shop.xlsx", "xlsx"), ("shop-sheets", "csv")])
+def test_stored_spreadsheets_of_a_users_types(instance, plan, monkeypatch):
+    folder = STORED / "sheets-2"
+    monkeypatch.setattr(lookup, "_registered", {})
+    load_plugins([folder / "shop.py"])
+    assert opt.load(folder / instance) == opt.load(folder / "shop.json")
+    assert opt.check(folder / instance, folder / f"shop.plan.{plan}").objective == 310.5

@@ -1,6 +1,7 @@
 """Cells that know where they came from, and how text is kept from being read as anything else."""
 
 import datetime
+import functools
 import logging
 import re
 import unicodedata
@@ -9,9 +10,9 @@ from typing import Any, NamedTuple
 
 from instances.errors import InputError, shown
 
-MOST_CELLS = 5_000_000  # in one file
+MOST_CELLS = 5_000_000  # on one sheet
 
-Rows = Sequence[Sequence[Any]]  # a table to write: text, numbers, truth values and None
+Rows = Sequence[Sequence[Any]]  # a sheet to write: text, numbers, truth values and None
 UNSAVED = object()  # the value of a formula that was saved without one
 
 _TOTAL = r"(sub_?|grand_)?totals?|sum|average|summe|gesamt|gesamtsumme|somme|totaal|totale|suma"
@@ -23,7 +24,7 @@ class Verbatim(str):
 
 
 class Origin(NamedTuple):
-    place: str  # 'sheet "products"' or "products.csv"; empty for a file that is one table
+    place: str  # 'sheet "products"' or "products.csv"; empty for a file that is one sheet
     delimiter: str | None = None  # of a text file
     file: str = ""  # for warnings; an error gets it on its way up
 
@@ -59,7 +60,7 @@ class Cell(NamedTuple):
 
     @property
     def place(self) -> str:
-        return f"{self.row_place}, column {_letters(self.column)}"
+        return f"{self.row_place}, column {letters(self.column)}"
 
     def error(self, cause: object) -> InputError:
         return InputError(f"{self.place}: {cause}")
@@ -71,6 +72,7 @@ class Cell(NamedTuple):
 Grid = list[list[Cell]]  # without its empty rows and columns, and with all rows equally long
 
 
+@functools.lru_cache(maxsize=4096)
 def key_of(text: str) -> str:
     """A heading as a field's name: "Setup Cost" is setup_cost."""
     return re.sub(r"[\s_-]+", "_", text.strip().casefold())
@@ -81,7 +83,7 @@ def grid_of(rows: Iterable[tuple[int, Sequence[Any]]], origin: Origin) -> Grid:
     filled, count = [], 0
     for number, row in rows:
         require_few_cells(count := count + len(row))
-        if values := {c: value for c, value in enumerate(map(_cleaned, row), 1) if value is not None}:
+        if values := {c: value for c, value in enumerate(map(cleaned, row), 1) if value is not None}:
             filled.append((number, values))
     columns = sorted({c for _, values in filled for c in values})
     require_few_cells(len(filled) * len(columns))
@@ -98,15 +100,22 @@ def require_once(cells: Iterable[Cell], what: str, keys: Iterable[object] | None
     cells = list(cells)
     for cell, key in zip(cells, [cell.text for cell in cells] if keys is None else keys, strict=True):
         if (first := seen.setdefault(key, cell)) is not cell:
-            earlier = f"row {first.row}, column {_letters(first.column)}"
+            earlier = f"row {first.row}, column {letters(first.column)}"
             raise cell.error(f"{what} {shown(cell.text)} is already at {earlier}. Merge the two, or rename one.")
 
 
 def require_headings(header: Sequence[Cell], body: Grid) -> None:
     for c, heading in enumerate(header):
         if heading.value is None and (stray := next((row[c] for row in body if row[c].value is not None), None)):
-            hint = " A number with a comma in it needs quotes." * (stray.origin.delimiter == ",")
-            raise stray.error(f"{shown(stray.text)} is in a column without a heading.{hint}")
+            raise stray.error(without_heading(stray))
+
+
+def without_heading(stray: Cell) -> str:
+    may_be_split = stray.origin.delimiter == "," and stray.column > 1 and stray.text[:1].isdigit()
+    return (
+        f"{shown(stray.text)} is in a column without a heading."
+        + " A number with a comma in it needs quotes." * may_be_split
+    )
 
 
 def require_no_total(names: Iterable[Cell]) -> None:
@@ -129,10 +138,10 @@ def guarded(text: str, from_formulas: bool = True) -> str:
     return f"'{text}" if at_risk or isinstance(text, Verbatim) else text
 
 
-def _cleaned(value: Any) -> Any:
+def cleaned(value: Any) -> Any:
     if not isinstance(value, str):
         return value
-    if value.startswith("'") and (guarded(value[1:]) == value or looks_like_total(value[1:])):
+    if value.startswith("'") and (value == "'" or guarded(value[1:]) == value or looks_like_total(value[1:])):
         return Verbatim(value[1:])
     return _tidied(value) or None
 
@@ -141,5 +150,5 @@ def _tidied(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip().strip("\u200b\ufeff").strip())
 
 
-def _letters(column: int) -> str:
-    return _letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""
+def letters(column: int) -> str:
+    return letters((column - 1) // 26) + chr(ord("A") + (column - 1) % 26) if column else ""

@@ -4,22 +4,28 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from instances.errors import InputError
-from instances.sheets.cells import Grid, Origin, Rows, grid_of, guarded, require_few_cells
+from instances.sheets.cells import Origin, Rows, guarded, require_few_cells
+from instances.sheets.sheet import CHUNK, Chunk, Sheet
 
 DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark
+LARGE = 2**21  # bytes, from which pandas saves more time than importing it takes
 
 
-def read(text: str, file: str, place: str = "") -> Grid:
+def read(text: str, name: str, file: str, place: str = "") -> Sheet:
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = max(DELIMITERS, key=lambda candidate: _regularity(text[:200_000], candidate))
-    require_few_cells(text.count(delimiter))
-    return grid_of(_rows(text, delimiter, place), Origin(place, delimiter, file))
+        scores = {candidate: _regularity(text[:200_000], candidate) for candidate in DELIMITERS}
+        delimiter = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+    raw, origin = text.encode(errors="replace"), Origin(place, delimiter, file)
+    is_large = len(raw) > LARGE and delimiter.isascii()
+    chunks = partial(_chunks, raw, delimiter) if is_large else None
+    return Sheet(name, origin, partial(_rows, raw, delimiter, place), chunks)
 
 
 def write(rows: Rows) -> str:
@@ -32,13 +38,34 @@ def write(rows: Rows) -> str:
     return text.getvalue()
 
 
-def _rows(text: str, delimiter: str, place: str) -> Iterator[tuple[int, list[str]]]:
-    number = 0
+def _rows(raw: bytes, delimiter: str, place: str) -> Iterator[tuple[int, list[str]]]:
+    def lines() -> Iterator[str]:
+        for line in io.BytesIO(raw):
+            require_few_cells(line.count(mark))
+            yield line.decode()
+
+    number, mark = 0, delimiter.encode()
     try:
-        for number, row in enumerate(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1):
+        for number, row in enumerate(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1):
             yield number, row
     except csv.Error as error:
         raise InputError(f"{place}, row {number + 1}: not valid CSV ({error})".removeprefix(", ")) from None
+
+
+def _chunks(raw: bytes, delimiter: str, columns: Sequence[int]) -> Iterator[Chunk]:
+    import pandas as pd
+
+    ruler = delimiter.join(map(str, range(1, max(columns) + 1))).encode()  # a header as wide as any row that matters
+    names = list(map(str, columns))
+    as_text = {"dtype": object, "na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    size = 1 + CHUNK // max(columns)
+    try:
+        source = io.BytesIO(b"\n".join([ruler, raw]))
+        with pd.read_csv(source, sep=delimiter, usecols=names, index_col=False, chunksize=size, **as_text) as frames:
+            for frame in frames:
+                yield frame.index + 1, frame[names].to_numpy().ravel().tolist()
+    except pd.errors.ParserError as error:
+        raise InputError(f"not valid CSV ({str(error).strip()})") from None
 
 
 def _regularity(text: str, delimiter: str) -> int:

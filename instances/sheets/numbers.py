@@ -5,10 +5,12 @@ import re
 from collections.abc import Iterable
 
 from instances.errors import shown
-from instances.sheets.cells import Cell, Origin
+from instances.sheets.cells import UNSAVED, Cell, Origin
 
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
 _CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
+_MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014", "."}
+_DECIMAL = re.compile(r"(\d{1,15})\.(\d{1,30})", re.ASCII)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -56,13 +58,24 @@ class Numbers:
 
 
 def is_number(cell: Cell) -> bool:
-    return bool(_readings(cell.value)) if isinstance(cell.value, str) else cell.value is not None
+    if isinstance(cell.value, str):
+        return bool(_readings(cell.value))
+    return isinstance(cell.value, int | float) or cell.value is UNSAVED
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell.value is None or (isinstance(cell.value, str) and cell.value.casefold() in _MISSING)
 
 
 def _readings(text: str) -> dict[str, float]:
     """Its value under each decimal mark that it can have."""
     if text.isascii() and text.isdigit() and len(text) < 300:
         return dict.fromkeys(_PATTERNS, int(text))
+    if simple := _DECIMAL.fullmatch(text):  # as below, but quick enough for a million
+        may_be_grouped = len(simple[2]) == 3 and len(simple[1]) <= 3 and text[0] != "0"
+        return {".": float(text), ",": int(simple[1] + simple[2])} if may_be_grouped else {".": float(text)}
+    if text.startswith("(") and text.endswith(")") and text[1:2].isdigit():  # an accountant's minus
+        text = f"-{text[1:-1]}"
     text, found = _CURRENCY.sub("", text).replace("\u2212", "-"), {}
     digits, scale = (text[:-1].rstrip(), "e-2") if text.endswith("%") and "e" not in text.lower() else (text, "")
     for mark, pattern in _PATTERNS.items():

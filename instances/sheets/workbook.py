@@ -4,35 +4,41 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 from instances.errors import InputError
-from instances.sheets.cells import UNSAVED, Grid, Origin, Rows, grid_of, guarded, require_few_cells
+from instances.sheets.cells import UNSAVED, Origin, Rows, guarded
+from instances.sheets.sheet import Sheet
 
 LARGEST_UNPACKED = 256 * 2**20
 MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_576  # Excel's own
 WIDEST_COLUMN = 32
 
 
-def read(raw: bytes, file: str) -> dict[str, Grid]:
-    """Each sheet that is not empty, by its name. A formula gives the value that was saved with it."""
+def read(raw: bytes, file: str) -> list[Sheet]:
+    """A formula gives the value that was saved with it."""
     from openpyxl import load_workbook
 
-    try:
+    @cache
+    def book(as_saved: bool) -> Any:
+        return load_workbook(io.BytesIO(raw), read_only=True, data_only=as_saved)
+
+    with _reading():
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > LARGEST_UNPACKED:
             raise InputError(f"unpacks to more than the limit of {LARGEST_UNPACKED // 2**20} MiB")
+        origins = {sheet.title: Origin(f'sheet "{sheet.title}"', file=file) for sheet in book(False).worksheets}
+    return [Sheet(name, origin, partial(_rows, book, name, origin)) for name, origin in origins.items()]
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that openpyxl does not keep
-            written, saved = (load_workbook(io.BytesIO(raw), read_only=True, data_only=flag) for flag in (False, True))
-            with closing(written), closing(saved):
-                grids, count = {}, 0
-                for sheet in written.worksheets:
-                    origin = Origin(f'sheet "{sheet.title}"', file=file)
-                    if grid := grid_of(_rows(sheet, saved[sheet.title], origin), origin):
-                        grids[sheet.title] = grid
-                        require_few_cells(count := count + len(grid) * len(grid[0]))
-                return grids
+            yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file fails in the zip, in its XML, or anywhere in openpyxl
@@ -41,16 +47,28 @@ def read(raw: bytes, file: str) -> dict[str, Grid]:
         ) from None
 
 
-def _rows(sheet: Any, saved: Any, origin: Origin) -> Iterator[tuple[int, list[Any]]]:
-    for each in (sheet, saved):
-        each.reset_dimensions()  # some programs state them wrongly
+def _rows(book: Callable[[bool], Any], name: str, origin: Origin) -> Iterator[tuple[int, list[Any]]]:
+    rows = _unguarded_rows(book, name, origin)
+    while True:
+        with _reading():  # never across a yield, which would silence the caller's warnings too
+            some = list(islice(rows, 50))
+        if not some:
+            return
+        yield from some
+
+
+def _unguarded_rows(book: Callable[[bool], Any], name: str, origin: Origin) -> Iterator[tuple[int, list[Any]]]:
+    def numbered(as_saved: bool) -> Iterator[tuple[int, Any]]:
+        (sheet := book(as_saved)[name]).reset_dimensions()  # some programs state them wrongly
+        return enumerate(sheet.iter_rows(), 1)
+
     results = None
-    for number, row in enumerate(sheet.iter_rows(), 1):
+    for number, row in numbered(as_saved=False):
         if number > MOST_ROWS:
             raise InputError(f"{origin.place}: has more than the limit of {MOST_ROWS:,} rows")
         values = [cell.value for cell in row]
         if any(cell.data_type == "f" for cell in row):
-            results = results or enumerate(saved.iter_rows(), 1)  # only a sheet with formulas is read twice
+            results = results or numbered(as_saved=True)  # only a sheet with formulas is read twice
             for c, result in enumerate(next(cells for n, cells in results if n == number)):
                 if row[c].data_type == "f":
                     values[c] = UNSAVED if result.value is None and result.data_type == "n" else result.value
@@ -60,6 +78,7 @@ def _rows(sheet: Any, saved: Any, origin: Origin) -> Iterator[tuple[int, list[An
 def write(sheets: Mapping[str, Rows]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
@@ -76,7 +95,9 @@ def write(sheets: Mapping[str, Rows]) -> bytes:
 
     for name, rows in sheets.items():
         if len(rows) > MOST_ROWS or max(map(len, rows)) > MOST_COLUMNS:
-            raise InputError(f'the table "{name}" is too large for a sheet. Write CSV or JSON instead.')
+            raise InputError(f'the sheet "{name}" is too large for a workbook. Write CSV or JSON instead.')
+        if any(isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value) for row in rows for value in row):
+            raise InputError(f'the sheet "{name}" has a control character, which a workbook cannot hold')
     book, bold = Workbook(write_only=True), Font(name="Calibri", size=11, bold=True)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import logging
 import sys
 
 from instances.errors import InputError
@@ -12,6 +13,10 @@ def main() -> None:
     """Exit with 0 for a checked solution or a finished study, 1 for none, and 2 for bad input or usage."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal's encoding lacks
+    log = logging.getLogger("lotbench")
+    log.setLevel(logging.INFO)  # for the line that says how a table was read
+    log.addHandler(logging.StreamHandler())
+    log.propagate = False
     try:
         app()
     except InputError as error:

@@ -17,10 +17,12 @@ from opt.cli.options import (
     ParamOption,
     PluginOption,
     ProblemOption,
+    ReadOption,
     SeedOption,
     SetOption,
     TimeLimitOption,
     assignments,
+    reading,
 )
 from opt.cli.versions import show_versions
 from opt.system.foreign import blaming, printing_to_stderr
@@ -58,10 +60,11 @@ def solve(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
-    from instances.sheets.book import sheets_of
+    from instances.sheets.fields import sheet_names
     from opt.cli import display
     from opt.core.budget import Settings
     from opt.core.ledger import Ledger
@@ -74,12 +77,12 @@ def solve(
     from opt.system.disk import replacing, require_writable
 
     with printing_to_stderr():
-        instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+        instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     if output:
         require_writable(output, SOLUTION_SUFFIXES)
-        tables = [Path(source, f"{name}.csv") for name in sheets_of(instance)] if Path(source).is_dir() else []
-        if output.resolve() in (path.resolve() for path in (Path(source), *tables)):
+        sheets = [Path(source, f"{name}.csv") for name in sheet_names(type(instance), dict(instance))]
+        if output.resolve() in (path.resolve() for path in (Path(source), *sheets)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
     draw = problem_of(instance).plot
     if plot and not draw:
@@ -115,13 +118,16 @@ def check(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Test a solution against every rule, and score it."""
     from opt.cli import display
 
     with printing_to_stderr():
-        verdict = opt.check(opt.load(source, problem=problem, overrides=assignments(overrides)), solution)
+        verdict = opt.check(
+            opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read)), solution
+        )
     if as_json:
         print(json.dumps(verdict.to_dict(), allow_nan=False))
     else:
@@ -156,6 +162,7 @@ def export(
     params: ParamOption = None,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
@@ -165,7 +172,7 @@ def export(
     formulation = given.pop("formulation", None)
     if given:
         raise unknown("parameter", next(iter(given)), ["formulation"])
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
     exporting.export(instance, None if formulation is None else str(formulation), output)
     print(f"Wrote {output}")
 
@@ -178,10 +185,11 @@ def convert(
     ],
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Write an instance in another format."""
-    opt.save(opt.load(source, problem=problem, overrides=assignments(overrides)), target)
+    opt.save(opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read)), target)
     print(f"Wrote {target}")
 
 
@@ -193,12 +201,13 @@ def probe(
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Test whether an arp-lots objective is convex in the lot sizes."""
     from opt.cli import display
 
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides))
+    instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
     tests = asdict(opt.probe_convexity(instance, samples=samples, seed=seed))
     if as_json:
         print(json.dumps(tests))

@@ -15,6 +15,15 @@ ProblemOption = Annotated[str | None, Option(metavar="P", help="The problem, for
 SetOption = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a field: demanders.D1.quantity=3.")
 ]
+ReadOption = Annotated[
+    list[str] | None,
+    Option(
+        "--read",
+        metavar="KEY=VALUE",
+        help="How to read a table of demand: product=, period= or demand= a heading; ignore=HEADINGS; sheet=NAME; "
+        "blank=0; repeats=sum; totals=drop; bucket=day, week, month or quarter.",
+    ),
+]
 ParamOption = Annotated[
     list[str] | None, Option("--param", metavar="KEY=VALUE", help="A parameter; see `lotbench list`.")
 ]
@@ -40,13 +49,22 @@ PluginOption = Annotated[
 
 def assignments(pairs: list[str] | None) -> dict[str, object]:
     """KEY=VALUE pairs. A value is read as JSON where it can be, and is otherwise text."""
-    values = {}
-    for pair in pairs or ():
-        key, equals, text = pair.partition("=")
-        if not (key.strip() and equals):
-            raise InputError(f'"{pair}" should have the form KEY=VALUE')
-        values[key.strip()] = _value(text.strip())
-    return values
+    return {key: _value(text) for key, text in map(_split, pairs or ())}
+
+
+def reading(pairs: list[str] | None) -> dict[str, str]:
+    """A heading stays text, even if it is 007. Each `ignore` adds to the last."""
+    options: dict[str, str] = {}
+    for key, text in map(_split, pairs or ()):
+        options[key] = f"{options[key]},{text}" if key == "ignore" and key in options else text
+    return options
+
+
+def _split(pair: str) -> tuple[str, str]:
+    key, equals, text = pair.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f'"{pair}" should have the form KEY=VALUE')
+    return key.strip(), text.strip()
 
 
 def _value(text: str) -> object:

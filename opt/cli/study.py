@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError
-from opt.cli.options import PluginOption, ProblemOption, SetOption, TimeLimitOption, assignments
+from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
 
 if TYPE_CHECKING:
     from opt.core.result import Result
@@ -35,6 +35,7 @@ def run(
     figures: FiguresOption = True,
     problem: ProblemOption = None,
     overrides: SetOption = None,
+    read: ReadOption = None,
     plugins: PluginOption = None,
 ) -> None:
     """Run the trials that the folder does not hold yet, and report."""
@@ -44,7 +45,7 @@ def run(
 
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
     changes = {name: limit for name, limit in limits.items() if limit is not None}
-    design = read_design(source, changes, problem=problem, overrides=assignments(overrides))
+    design = read_design(source, changes, problem=problem, overrides=assignments(overrides), read=reading(read))
     folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.request.name))  # a name is not a path
 
     def announce(needed: list["Trial"], at_a_time: int) -> None:

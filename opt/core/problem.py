@@ -41,7 +41,7 @@ class Extras:
     examples: Sequence[Instance] = ()  # the first is small and feasible: kernels are compiled on it
     suites: Mapping[str, Suite] = field(default_factory=dict)
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
-    read_sheet: Callable[[Any], Any] | None = None  # a draft of an instance, from one sheet that holds all of it
+    read_sheet: Callable[[Any, Any], Any] | None = None  # (sheets, reading): an instance's draft, from one of them
     layout: Callable[[Any], Layout] | None = None  # of an instance's solutions in a spreadsheet
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]] | None = None  # (instance, solution, breakdown)
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)

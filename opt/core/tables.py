@@ -19,6 +19,10 @@ class Rounded(float):
         return made
 
 
+class Decided(str):
+    """The name of a row or column that shows decisions, and not what follows from them."""
+
+
 Value = str | float | None
 
 

@@ -11,6 +11,7 @@ from instances.base import Instance, Solution, problems_of
 from instances.errors import InputError, located, shown, unknown
 from instances.overrides import overridden
 from instances.sheets.draft import finished, traced
+from instances.sheets.reading import Reading
 from opt.core.lookup import PROBLEMS, example, examples, problem_named, problem_of
 from opt.core.result import Result
 from opt.files import spreadsheets
@@ -27,16 +28,28 @@ log = logging.getLogger("lotbench")
 
 
 def load(
-    source: InstanceSource, *, problem: str | None = None, overrides: Mapping[str, object] | None = None
+    source: InstanceSource,
+    *,
+    problem: str | None = None,
+    overrides: Mapping[str, object] | None = None,
+    read: Mapping[str, object] | None = None,
 ) -> Instance:
     """An instance from a file, a folder of CSV files, a bundled name, or a dict in the file format.
 
     `problem` is for data that does not say. It also converts between a problem and one that builds on it.
     `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
+    `read` says how to read a table of demand: {"product": "store,item", "demand": "sales", "bucket": "week"}.
     """
+    with located("read"):
+        reading = Reading.parse(read or {})
     if isinstance(source, str | os.PathLike):
         with located(os.fspath(source)):
+            if is_sheets(Path(source), problem, read):
+                return _from_spreadsheet(Path(source), problem, overrides or {}, reading)
+            spreadsheets.require_no_options(reading)
             return _read_instance(Path(source), problem, overrides)
+    with located("the source"):
+        spreadsheets.require_no_options(reading)
     if not isinstance(source, Instance):
         return _instance(source, problem, overrides)
     if not (problem or overrides) and isinstance(source, problem_of(source).instance_type):
@@ -54,8 +67,6 @@ def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, obje
             return _instance(bundled.to_dict(), problem, overrides)
         if not path.suffix:
             raise InputError(f"no such file, and an {unknown('bundled instance', path.as_posix(), examples())}")
-    if spreadsheets.is_spreadsheet(path) or (path.suffix.lower() == ".txt" and _is_one_sheet(path, problem)):
-        return _from_spreadsheet(path, problem, overrides or {})
     text, defaults = read_text(path), {"name": path.stem}
     for entry in () if text.lstrip().startswith("{") else PROBLEMS.values():
         if own := entry.extras.file_formats.get(path.suffix.lower()):
@@ -64,14 +75,16 @@ def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, obje
     return _instance(defaults | data if isinstance(data, dict) else data, problem, overrides)
 
 
-def _is_one_sheet(path: Path, problem: str | None) -> bool:
+def is_sheets(path: Path, problem: str | None, read: Mapping[str, object] | None) -> bool:
     """Excel's "Unicode text" is a .txt file."""
-    reads_one = problem is not None and problem in PROBLEMS and bool(PROBLEMS[problem].extras.read_sheet)
-    return reads_one and not read_text(path).lstrip().startswith("{")
+    if path.suffix.lower() != ".txt":
+        return spreadsheets.is_spreadsheet(path)
+    reads_one = problem is not None and problem in PROBLEMS and bool(spreadsheets.sheet_reader(problem))
+    return bool(reads_one or read) and not read_text(path).lstrip().startswith("{")
 
 
-def _from_spreadsheet(path: Path, problem: str | None, overrides: Mapping[str, object]) -> Instance:
-    draft = spreadsheets.read_draft(path, problem)
+def _from_spreadsheet(path: Path, problem: str | None, overrides: Mapping[str, object], reading: Reading) -> Instance:
+    draft = spreadsheets.read_draft(path, problem, reading)
     data = {"name": path.resolve().stem} | finished(draft)
     try:
         return _instance(data, problem, overrides)

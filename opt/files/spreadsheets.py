@@ -1,21 +1,25 @@
 """Instances and plans in workbooks and CSV files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from instances.base import Instance, Solution
+from instances.base import Instance, Solution, problems_of
 from instances.errors import InputError, located
 from instances.records import require_distinct
 from instances.sheets import book, delimited, plans, workbook
-from instances.sheets.cells import Grid, Rows, key_of
-from instances.sheets.draft import Draft
-from opt.core import lookup
-from opt.core.lookup import PROBLEMS, problem_of
+from instances.sheets.cells import Rows, key_of
+from instances.sheets.draft import Draft, finished
+from instances.sheets.fields import SETTINGS, sheet_names
+from instances.sheets.reading import Reading
+from instances.sheets.sheet import Sheet
+from opt.core.lookup import BUILT_IN, PROBLEMS, problem_named, problem_of
 from opt.core.result import Result
-from opt.core.tables import amount, rounded
-from opt.system.disk import read_bytes, read_text, replacing, write_bytes
+from opt.files.faithful import faithful_sheets
+from opt.files.summaries import SUMMARY, require_same_copy, with_summary
+from opt.system.disk import decoded, read_bytes, read_text, replacing, write_bytes
 
 WORKBOOKS = ".xlsx", ".xlsm"
 DELIMITED = ".csv", ".tsv"
@@ -26,86 +30,135 @@ def is_spreadsheet(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (*WORKBOOKS, *DELIMITED, *UNREADABLE)
 
 
-def read_draft(path: Path, problem: str | None) -> Draft:
-    grids = _grids(path)
-    if not (name := book.problem_named(grids) or problem):
+def read_draft(path: Path, problem: str | None, reading: Reading) -> Draft:
+    sheets = _sheets(path)
+    settings = sheets[SETTINGS].grid() if SETTINGS in sheets else []
+    readers = (name for name in BUILT_IN if reading != Reading() and sheet_reader(name))
+    if not (name := book.problem_named(settings) or problem or next(readers, None)):
         raise InputError(f"does not say which problem it is. Give --problem: {', '.join(PROBLEMS)}.")
-    entry = lookup.problem_named(name)
-    if book.SETTINGS not in grids and entry.extras.read_sheet and (len(grids) == 1 or "demand" in grids):
-        return {"problem": name} | entry.extras.read_sheet(grids.get("demand", next(iter(grids.values()))))
-    if len(grids) == 1:
-        advice = f"`lotbench convert {name}/{entry.extras.examples[0].name} plant.xlsx` writes a template."
-        raise InputError(f"is one table, and {name} needs a workbook or a folder of CSV files. {advice}")
-    if entry.extras.read_sheet and not grids.keys() & {book.SETTINGS, "products"}:
-        raise InputError('has several tables. Name the one that holds the demand "demand".')
-    return {"problem": name} | book.draft_of(entry.instance_type, grids)
+    entry = problem_named(name := name.casefold() if name.casefold() in BUILT_IN else name)
+    is_whole = bool(settings) or (len(sheets) > 1 and "products" in sheets and "demand" not in sheets)
+    if (read_sheet := sheet_reader(name)) and (reading.sheet or not is_whole):
+        return {"problem": name} | read_sheet(sheets, reading)
+    require_no_options(reading)
+    if len(sheets) == 1 and not settings:
+        example = f"{name}/{entry.extras.examples[0].name}" if entry.extras.examples else "INSTANCE.json"
+        advice = f"`lotbench convert {example} plant.xlsx` writes a template."
+        raise InputError(f"is one sheet, and {name} needs a workbook or a folder of CSV files. {advice}")
+    return {"problem": name} | book.draft_of(_book_of(entry.instance_type), sheets)
+
+
+def sheet_reader(problem: str) -> Callable[[Mapping[str, Sheet], Reading], Draft] | None:
+    """The problem's own, or that of one that it builds on."""
+    names = problems_of(problem_named(problem).instance_type).values()
+    return next(filter(None, (PROBLEMS[name].extras.read_sheet for name in names if name in BUILT_IN)), None)
+
+
+def require_no_options(reading: Reading) -> None:
+    for option in reading.model_dump(exclude_none=True):
+        raise InputError(f"is a whole instance, and --read {option} is for a table of demand")
 
 
 def write_instance(instance: Instance, path: Path) -> None:
     """A path without a suffix is a folder. Its files replace earlier ones only once all are written."""
-    tables = book.sheets_of(instance)
-    if path.suffix.lower() in WORKBOOKS:
-        write_bytes(path, workbook.write(tables))
+    whole, is_workbook = _book_of(type(instance)), path.suffix.lower() in WORKBOOKS
+    if problem_of(instance).is_built_in:
+        sheets = book.sheets_of(whole, instance)
+    else:
+        with located(path):
+            sheets = faithful_sheets(whole, instance, _through_workbook if is_workbook else _through_folder)
+    if is_workbook:
+        write_bytes(path, workbook.write(sheets))
         return
-    if not (path / f"{book.SETTINGS}.csv").exists() and any((path / f"{name}.csv").exists() for name in tables):
+    if not (path / f"{SETTINGS}.csv").exists() and any((path / f"{name}.csv").exists() for name in sheets):
         raise InputError(f"{path}: holds other CSV files that this would overwrite. Name a new folder.")
     with ExitStack() as drafts:
-        for name, rows in tables.items():
+        for name, rows in sheets.items():
             drafts.enter_context(replacing(path / f"{name}.csv")).write_bytes(_csv(rows))
 
 
 def read_plan(path: Path, instance: Instance) -> dict[str, Any]:
-    layout, grids = _layout(instance), _grids(path)
-    return plans.solution_in(plans.apart(next(iter(grids.values())), layout) if len(grids) == 1 else grids, layout)
+    sheets, lay_out = _sheets(path), problem_of(instance).extras.layout
+    if not lay_out:
+        own = _decisions(instance)
+        return finished(book.draft_of(own, _unstacked(own, sheets) if path.suffix.lower() in DELIMITED else sheets))
+    layout = lay_out(instance)
+    if len(sheets) == 1:
+        return plans.solution_in(plans.apart(next(iter(sheets.values())).grid(), layout), layout)
+    data = plans.solution_in({name: sheets[name].grid() for name in layout.rows if name in sheets}, layout)
+    if SUMMARY in sheets:
+        require_same_copy(sheets[SUMMARY].grid(), instance, data)
+    return data
 
 
 def write_plan(instance: Instance, solution: Solution, result: Result | None, path: Path) -> None:
-    """A workbook opens with the plan as `solve` prints it. Its other sheets, like the CSV file, can be read back."""
-    problem = problem_of(instance)
-    verdict = problem.check(instance, solution)
-    decisions = plans.sheets_of(solution, _layout(instance))
-    if path.suffix.lower() not in WORKBOOKS:
-        write_bytes(path, _csv(plans.as_one(decisions)))
-        return
-    figures = {name: getattr(result, name, None) for name in ("method", "status", "bound", "gap", "seconds", "message")}
-    figures = {"instance": instance.name, "feasible": verdict.feasible, "objective": verdict.objective} | figures
-    summary: list[Any] = list(_figures(figures | (verdict.breakdown or {})))
-    for table in problem.tables(instance, solution, verdict.breakdown) if verdict.breakdown else ():
-        summary += [[], table.header, *table.rows]
-    write_bytes(path, workbook.write({"summary": summary, **decisions}))
+    """A workbook has a summary, the decisions, and what follows from them. Only the decisions are read back."""
+    lay_out, is_workbook = problem_of(instance).extras.layout, path.suffix.lower() in WORKBOOKS
+    if lay_out:
+        decisions = plans.sheets_of(solution, lay_out(instance))
+    else:
+        with located(path):
+            own = _decisions(instance)
+            decisions = faithful_sheets(
+                own, solution, _through_workbook if is_workbook else partial(_through_file, own)
+            )
+    if is_workbook:
+        write_bytes(path, workbook.write(with_summary(decisions, instance, solution, result)))
+    else:
+        write_bytes(path, _csv(plans.as_one(decisions) if lay_out else plans.stacked(decisions)))
 
 
-def _layout(instance: Instance) -> plans.Layout:
-    layout = problem_of(instance).extras.layout
-    assert layout
-    return layout(instance)
+def _book_of(kind: type[Instance]) -> book.Book:
+    return book.Book(kind, list(kind.model_fields))
 
 
-def _figures(figures: Mapping[str, Any]) -> Iterator[list[Any]]:
-    for name, value in figures.items():
-        if isinstance(value, str | int | float) and value != "":
-            yield [name.replace("_", " "), rounded(value, amount) if isinstance(value, float) else value]
+def _decisions(instance: Instance) -> book.Book:
+    """Of a user's solution type: every list has a sheet."""
+    kind = problem_of(instance).solution_type
+    fields = [field for field in kind.model_fields if field not in Solution.model_fields]
+    return book.Book(kind, fields, instance.row_names(), instance.period_names or (), longest_row=0)
 
 
-def _grids(path: Path) -> dict[str, Grid]:
-    """By the key of each table's name."""
+def _through_workbook(sheets: Mapping[str, Rows]) -> dict[str, Sheet]:
+    return _by_key(workbook.read(workbook.write(sheets), ""))
+
+
+def _through_folder(sheets: Mapping[str, Rows]) -> dict[str, Sheet]:
+    return _by_key(delimited.read(decoded(_csv(rows), name), name, "") for name, rows in sheets.items())
+
+
+def _through_file(own: book.Book, sheets: Mapping[str, Rows]) -> dict[str, Sheet]:
+    return _unstacked(own, _through_folder({"plan": plans.stacked(sheets)}))
+
+
+def _unstacked(own: book.Book, file: Mapping[str, Sheet]) -> dict[str, Sheet]:
+    return plans.unstacked(next(iter(file.values())), sheet_names(own.kind, own.fields))
+
+
+def _by_key(sheets: Iterable[Sheet]) -> dict[str, Sheet]:
+    filled = [sheet for sheet in sheets if sheet.head]
+    require_distinct("the sheets' names", (key_of(sheet.name) for sheet in filled))
+    return {key_of(sheet.name): sheet for sheet in filled}
+
+
+def _sheets(path: Path) -> dict[str, Sheet]:
+    """Those that are not empty, by the keys of their names."""
     if path.is_dir():
-        grids = {}
+        sheets = []
         for file in sorted(file for file in path.iterdir() if file.suffix.lower() in DELIMITED):
             if not file.name.startswith((".", "~")):
                 with located(file.name):
                     text = read_text(file)
-                grids[file.stem] = delimited.read(text, str(path), file.name)
+                sheets.append(delimited.read(text, file.stem, str(path), file.name))
     elif path.suffix.lower() in UNREADABLE:
         raise InputError(f"{path.suffix} files cannot be read. Save it as .xlsx or as CSV.")
     elif path.suffix.lower() in WORKBOOKS:
-        grids = workbook.read(read_bytes(path), str(path))
+        sheets = workbook.read(read_bytes(path), str(path))
     else:
-        grids = {path.stem: delimited.read(read_text(path), str(path))}
-    if not any(grids.values()):
+        sheets = [delimited.read(read_text(path), path.stem, str(path))]
+    if not (filled := _by_key(sheets)):
         raise InputError("has no CSV files with anything in them" if path.is_dir() else "is empty")
-    require_distinct("the tables' names", map(key_of, grids))
-    return {key_of(name): grid for name, grid in grids.items() if grid}
+    return filled
 
 
 def _csv(rows: Rows) -> bytes:

@@ -18,7 +18,7 @@ from instances.records import require_distinct
 from opt.core.budget import Budget, Settings
 from opt.core.lookup import PROBLEMS, example, problem_of
 from opt.core.plugins import load_plugins
-from opt.files.documents import load
+from opt.files.documents import is_sheets, load
 from opt.library.solu import Published, read_solu
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
@@ -139,7 +139,7 @@ def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
 def _cases(entry: SourceEntry | SuiteEntry, request: Request, folder: Path, loading: Any) -> Iterator[Case]:
     require_distinct("the fields on a grid", [*request.grid, *entry.grid])
     for source, origin, factors in _sources(entry, folder):
-        instance = load(source, **loading)
+        instance = _loaded(source, entry, request, **loading)
         origin = entry.group or origin or instance.problem
         for point in points(request.grid | entry.grid, entry.set):
             changes = entry.set | point
@@ -148,6 +148,17 @@ def _cases(entry: SourceEntry | SuiteEntry, request: Request, folder: Path, load
             split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
             group = joined(origin, split | (point if entry.group else changes))
             yield Case(changed, origin, group, factors | changes)
+
+
+def _loaded(source: Any, entry: SourceEntry | SuiteEntry, request: Request, **loading: Any) -> Instance:
+    """A table of demand is no instance without its costs, so it gets those of `set` and of the grids as it is read."""
+    own = loading | {"problem": getattr(entry, "problem", None) or loading.get("problem")}
+    own["read"] = getattr(entry, "read", {})
+    if isinstance(source, Path) and is_sheets(source, own["problem"], own["read"]):
+        changes = entry.set | next(points(request.grid | entry.grid, entry.set))
+        costs = {field: value for field, value in changes.items() if "." not in field and field != "name"}
+        own |= {"overrides": costs | loading.get("overrides", {}), "read": loading.get("read", {}) | own["read"]}
+    return load(source, **own)
 
 
 def _sources(entry: SourceEntry | SuiteEntry, folder: Path) -> Iterator[tuple[Any, str | None, dict[str, Any]]]:

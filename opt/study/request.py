@@ -53,6 +53,8 @@ class Variants(Record):
 
 class SourceEntry(Variants):
     source: Any
+    problem: Name | None = None
+    read: dict[str, Any] = Field(default_factory=dict)
 
 
 class SuiteEntry(Variants, Sample):
@@ -95,10 +97,14 @@ def read_request(path: Path, changes: Mapping[str, object]) -> Request:
 
 
 def instance_entry(item: Any) -> SourceEntry | SuiteEntry:
-    """A table is an instance itself if it names its problem."""
-    if not isinstance(item, Mapping) or "problem" in item:
+    """A table is an instance itself if it names its problem, unless it only says how to read a source."""
+    if not isinstance(item, Mapping) or ("problem" in item and not _is_source_entry(item)):
         return SourceEntry(source=item)
     return (SourceEntry if "source" in item else SuiteEntry).parse(item)
+
+
+def _is_source_entry(item: Mapping[str, Any]) -> bool:
+    return isinstance(item.get("source"), str | Path) and item.keys() <= SourceEntry.model_fields.keys()
 
 
 def points(grid: Mapping[str, tuple[Any, ...]], fixed: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

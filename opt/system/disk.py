@@ -22,8 +22,8 @@ log = logging.getLogger("lotbench")
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            is_small = os.fstat(file.fileno()).st_size <= LARGEST_FILE
-            raw = file.read(LARGEST_FILE + 1) if is_small else b""  # a pipe has no size to ask for
+            is_small = (size := os.fstat(file.fileno()).st_size) <= LARGEST_FILE
+            raw = file.read(size or LARGEST_FILE + 1) if is_small else b""  # a pipe has no size to ask for
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if not is_small or len(raw) > LARGEST_FILE:
@@ -32,8 +32,11 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """In any Unicode encoding or Windows code page, with any line endings."""
-    raw = read_bytes(path)
+    return decoded(read_bytes(path), path)
+
+
+def decoded(raw: bytes, path: object) -> str:
+    """From any Unicode encoding or Windows code page, with any line endings."""
     try:
         text = raw.decode(encoding := json.detect_encoding(raw))
     except UnicodeDecodeError as error:
@@ -42,7 +45,7 @@ def read_text(path: Path) -> str:
             raise InputError(f"line {line}: this is not text in a known encoding. Save the file as UTF-8.") from None
         text, word = raw.decode(page), raw[max(0, error.start - 12) : error.start + 12].decode(page, "ignore")
         log.warning(f"{path} is not UTF-8. It is read as {page}, in which line {line} has {shown(word)}.")
-    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")
+    return re.sub(r"\r\r+\n", "\n", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _code_page(raw: bytes) -> str | None:

@@ -76,7 +76,7 @@ def test_a_plan_that_does_not_fit(tmp_path):
     edited(path, "shifts", "B2", 1)
     assert opt.check("arp-plan/base", path).violations[0].place == "resource M1, period 1"
     edited(path, "shifts", "A2", "M9")
-    with pytest.raises(opt.InputError, match='the table "shifts" has no row "M1"'):
+    with pytest.raises(opt.InputError, match='the sheet "shifts" has no row "M1"'):
         opt.check("arp-plan/base", path)
     with pytest.raises(opt.InputError, match="needs its instance"):
         opt.save(opt.ArpPlanSolution.parse(BASE_PLAN), path)
@@ -109,6 +109,14 @@ def test_a_fault_is_named_with_its_sheet_row_and_column(tmp_path, sheet, cell, v
     edited(path, sheet, cell, value)
     with pytest.raises(opt.InputError, match=f"plant.xlsx.*{message}"):
         opt.load(path)
+
+
+def test_a_note_beside_a_setting_is_a_warning(tmp_path, caplog):
+    opt.save(case := opt.load("freight/wagner-whitin"), path := tmp_path / "plant.xlsx")
+    for cell in ("C2", "D6", "C7"):
+        edited(path, "settings", cell, "my note")
+    assert opt.load(path) == case
+    assert 'sheet "settings", row 2, column C: "my note" is taken as a note on name' in caplog.text
 
 
 def test_other_sheets_and_files_are_left_alone(tmp_path):

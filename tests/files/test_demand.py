@@ -174,7 +174,7 @@ def test_a_sheet_with_dates(tmp_path):
         ("product,Spring,Summer,Autumn\nA,1,,2", "row 2, column C: is blank"),
         (WIDE + "Nuts Total,,7,8,9", "looks like a total"),
         ("product,Jan,Feb\rA,1,2\r\rB,3,x\r", "row 4, column C"),
-        ("product,period,quantity\nA,1,5", 'unknown column "quantity".*demand'),
+        ("product,period,demand,volum\nA,1,5,2", 'unknown column "volum".*Did you mean "volume"'),
         (",2025,2026\nproduct,12,1\nA,1,2", "looks like a heading"),
         ("product,period,volume\nA,1,5", 'row 1: the column "demand" is missing'),
         ("volume,Jan,Feb\n2,5,6", "row 1, column A: the first column should name the products"),

@@ -10,7 +10,7 @@ from instances.arp_lots.examples import EXAMPLES
 from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
-from opt.core.tables import Table, rounded
+from opt.core.tables import Decided, Table, rounded
 from opt.problems.arp_lots.methods import METHODS
 from opt.problems.arp_lots.plot import plot_plan
 
@@ -26,7 +26,7 @@ def tables(instance: ArpLotsInstance, solution: ArpLotsSolution, breakdown: dict
     resources = zip(instance.resources, breakdown["utilisation"], breakdown["wait"], strict=True)
     return [
         Table(
-            ["Product", "Lot", "Lead time (h)"],
+            ["Product", Decided("Lot"), "Lead time (h)"],
             [[p.name, lot, rounded(hours, ".1f")] for p, lot, hours in products],
         ),
         Table(

@@ -9,7 +9,7 @@ from instances.arp_plan.examples import EXAMPLES
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
-from opt.core.tables import Table, Value, row, sparse_row
+from opt.core.tables import Decided, Table, Value, row, sparse_row
 from opt.problems.arp_plan.methods import METHODS
 from opt.problems.arp_plan.plot import plot_plan
 
@@ -25,7 +25,7 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
     accounts = [row(name.replace("_", " ").capitalize(), [*each, sum(each)], ",.0f") for name, each in money.items()]
     accounts.append(row("Profit so far", [*accumulate(money["profit"]), None], ",.0f"))
     volumes = [
-        sparse_row(f"{product.name} {what}", values)
+        sparse_row((Decided if what == "lot" else str)(f"{product.name} {what}"), values)
         for product, *own in zip(products, breakdown["volume"], breakdown["outsourced"], solution.lots, strict=True)
         for what, values in zip(("demand", "volume", "of which bought", "lot"), (product.demand, *own), strict=True)
         if any(values)
@@ -34,12 +34,16 @@ def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict
     service += by_product(f"quote for {100 * instance.service_level:g}% (h)", "quoted_lead_time", ".0f")
     names = instance.row_names()["shifts"]
     hours = [
-        [name, *(f"{count:g}+{round(extra, 2):g}" for count, extra in zip(*own, strict=True))]
+        [Decided(name), *(f"{count:g}+{round(extra, 2):g}" for count, extra in zip(*own, strict=True))]
         for name, *own in zip(names, solution.shifts, solution.overtime, strict=True)
     ]
     load = [row(name, rho, ".0%") for name, rho in zip(names, breakdown["utilisation"], strict=True)]
     shares = [
-        row(label, (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)), ".3g")
+        row(
+            Decided(label),
+            (share if share > 1e-9 and units else None for share, units in zip(own, made, strict=True)),
+            ".3g",
+        )
         for product, routing, made in zip(products, solution.routing, breakdown["volume"], strict=True)
         for label, own in zip(product.route_labels, routing, strict=True)
     ]

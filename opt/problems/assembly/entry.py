@@ -9,7 +9,7 @@ from instances.assembly.examples import EXAMPLES
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
-from opt.core.tables import Table, Value, row, sparse_row
+from opt.core.tables import Decided, Table, Value, row, sparse_row
 from opt.problems.assembly.methods import FORMULATIONS, METHODS
 from opt.problems.assembly.plot import plot_plan
 
@@ -18,12 +18,12 @@ def tables(instance: AssemblyInstance, solution: AssemblySolution, breakdown: di
     labels = instance.period_labels(instance.periods)
 
     def dates(name: str, periods: Iterable[int | None]) -> list[Value]:
-        return [name, *(labels[period - 1] if period else None for period in periods)]
+        return [Decided(name), *(labels[period - 1] if period else None for period in periods)]
 
     demands = [
         sparse_row("Units", instance.demand),
         dates("Assembly starts", solution.start),
-        row("Quote", solution.quote, "d"),
+        row(Decided("Quote"), solution.quote, "d"),
         row("Expected tardiness", breakdown["expected_tardiness"], ".2f"),
         row("On time", breakdown["on_time_probability"], ".0%"),
     ]

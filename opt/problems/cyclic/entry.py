@@ -9,7 +9,7 @@ from instances.cyclic import checker, generator, rows
 from instances.cyclic.examples import EXAMPLES
 from instances.cyclic.types import CyclicInstance, CyclicSolution, why_infeasible
 from opt.core.problem import Extras, FileFormat, Problem, rows_by_period
-from opt.core.tables import Table, sparse_row
+from opt.core.tables import Decided, Table, sparse_row
 from opt.problems.cyclic.methods import FORMULATIONS, METHODS
 from opt.problems.cyclic.plot import plot_plan
 
@@ -19,7 +19,7 @@ def tables(instance: CyclicInstance, solution: CyclicSolution, breakdown: dict[s
     names = instance.row_names()
     lines: list[list[Any]] = []
     for side, amounts, total in (("supply", solution.supply, "Supplied"), ("demand", solution.demand, "Drawn")):
-        lines += [sparse_row(name, row) for name, row in zip(names[side], amounts, strict=True)]
+        lines += [sparse_row(Decided(name), row) for name, row in zip(names[side], amounts, strict=True)]
         lines.append([total, *np.sum(amounts, axis=0).tolist()])
     return [Table(["Period", *instance.period_labels(instance.periods)], [*lines, ["Stock", *breakdown["stock"]]])]
 

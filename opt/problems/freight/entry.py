@@ -7,14 +7,14 @@ from instances.freight import checker, demand, generator
 from instances.freight.examples import EXAMPLES
 from instances.freight.types import FreightInstance, FreightSolution
 from opt.core.problem import Extras, Problem, rows_by_period
-from opt.core.tables import Table, row, sparse_row
+from opt.core.tables import Decided, Table, row, sparse_row
 from opt.problems.freight.methods import FORMULATIONS, METHODS
 from opt.problems.freight.plot import plot_plan
 
 
 def tables(instance: FreightInstance, solution: FreightSolution, breakdown: dict[str, Any]) -> list[Table]:
     names, periods = instance.row_names()["orders"], instance.period_labels(instance.periods)
-    orders = [sparse_row(name, units) for name, units in zip(names, solution.orders, strict=True)]
+    orders = [sparse_row(Decided(name), units) for name, units in zip(names, solution.orders, strict=True)]
     fill = row("Fill", breakdown["fill"], ".0%")
     return [
         Table(["Orders", *periods], [*orders, sparse_row("Containers", breakdown["containers"]), fill]),

@@ -1,0 +1,172 @@
+"""Which columns name the product and the period, and which holds the demand: as the options say, or as is plain."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from instances.errors import shown
+from instances.freight.demand.headings import (
+    FIELDS,
+    LIKE_DEMAND,
+    LIKE_MONEY,
+    LIKE_PERIOD,
+    LIKE_PRODUCT,
+    PRODUCT_WORDS,
+    Head,
+    described,
+    name_of,
+    names_of,
+    some_of,
+)
+from instances.sheets.cells import Cell, looks_like_total
+from instances.sheets.dates import is_year, month_named
+from instances.sheets.periods import PERIOD_WORDS, is_calendar
+from instances.sheets.reading import DoubtError, Notes, Reading, Way
+
+NO_COLUMN = "none"  # as `period`: the rows are periods 1, 2, 3 and so on
+MOST_WAYS = 3
+
+
+class Roles(NamedTuple):
+    """Each has several columns where it is not yet settled which is meant, or where they are to be joined."""
+
+    product: list[Cell]
+    period: list[Cell]
+    demand: list[Cell]
+    is_long: bool
+
+
+def roles_of(head: Head, reading: Reading, notes: Notes) -> Roles:
+    is_undated = reading.period == NO_COLUMN and not any(heading.key == NO_COLUMN for heading in head.columns)
+    product, demand = head.named("product", reading.product), head.named("demand", reading.demand)
+    period = [] if is_undated else head.named("period", reading.period)
+    if len(set(given := [*product, *period, *demand])) < len(given):
+        twice = next(heading for heading in given if given.count(heading) > 1)
+        raise twice.error(f"--read names {described(twice)} twice")
+    if not (head.has_headings or given):
+        return _without_headings(head)
+    free = [heading for heading in head.columns if heading not in given]
+    if is_undated:
+        return Roles([], [], demand, bool(demand))
+
+    def worded(words: Sequence[str]) -> list[Cell]:
+        return [heading for heading in free if heading.key in words]
+
+    def like(pattern: re.Pattern[str]) -> list[Cell]:
+        return [heading for heading in free if pattern.fullmatch(heading.key)]
+
+    demand = demand or worded(["demand"]) or [h for h in like(LIKE_DEMAND) if not head.is_text(h)]
+    product, period = product or worded(PRODUCT_WORDS), period or worded(PERIOD_WORDS)
+    if not demand and (product or worded(["ds", "unique_id"])):
+        demand = worded(["y"])
+    is_told = bool(reading.demand or (reading.product and reading.period))
+    if sum(map(_is_period, free)) > 1 and not is_told and not (period and demand):
+        return Roles(product, period, [], is_long=False)
+    is_long = is_told or bool(period and (product or worded(["demand"])))
+    if demand or is_long:
+        dated = period or like(LIKE_PERIOD) or [heading for heading in free if head.is_dated(heading)]
+        named = product or like(LIKE_PRODUCT)
+        others = [h for h in free if h not in (*dated, *demand) and not head.is_text(h)]
+        texts = [h for h in free if h not in dated and head.is_text(h)]
+        if not (named or others or is_long) and len(texts) == 1 and (len(dated) > 1 or any(map(head.repeats, dated))):
+            named = texts  # nothing else can tell the rows apart
+        is_alone = len(demand) == 1 and bool(others) and all(LIKE_MONEY.fullmatch(h.key) for h in others)
+        is_named = bool(named) and (len(demand) == 1 or all(map(head.is_text, named)))
+        if is_long or (dated and (is_named or (is_alone and not any(h.key in FIELDS for h in others)))):
+            return Roles(named, dated, demand, is_long=True)
+    return Roles(product, period, demand, is_long=False)
+
+
+def _is_period(heading: Cell) -> bool:
+    return is_calendar(heading) or bool(re.fullmatch(r"([tqw]|[a-z]_)?\d+", heading.key))
+
+
+def _without_headings(head: Head) -> Roles:
+    first = next(iter(head.columns))
+    period = next(filter(head.is_dated, head.columns), first)
+    if len(others := [heading for heading in head.columns if heading != period]) == 1:
+        return Roles([], [period], others, is_long=True)
+    by_column = Way("take each other column as a product", {"period": name_of(period)})
+    ways = [*as_long(head, [period]), *[by_column] * (not any(map(head.is_text, others)))]
+    raise DoubtError(first._replace(row=first.row + 1), "this row is data, and there are no headings above it.", *ways)
+
+
+def dating(head: Head, candidates: list[Cell], notes: Notes) -> list[Cell]:
+    """Of columns such as Date, Year, Month and Week, those that give the period. The others are left out."""
+    by_key = {heading.key: heading for heading in candidates}
+    if len(candidates) < 2:
+        return candidates
+    if "year" in by_key and "date" not in by_key:
+        finest = next((k for k in ("week", "period", "month", "quarter") if k in by_key), None)
+        keys = ["year", "month", "day"] if {"month", "day"} <= by_key.keys() else ["year", finest] if finest else []
+    else:
+        keys = ["date"] * ("date" in by_key and "period" not in by_key)
+    if not keys or len(by_key) < len(candidates):
+        ways = [Way(f"take the period from {described(h)}", {"period": name_of(h)}) for h in candidates[:MOST_WAYS]]
+        raise DoubtError(candidates[1], f"{described(candidates[0])} could give the period, and so could this.", *ways)
+    notes.left_out += [described(heading) for heading in candidates if heading.key not in keys]
+    return [by_key[key] for key in keys]
+
+
+def period_label(headings: Sequence[Cell], cells: Sequence[Cell]) -> str | None:
+    """A year and a month, week or quarter make 2027-01, 2027-W01 or 2027-Q1. Other cells are just joined."""
+    if len(cells) == 1:
+        return cells[0].value
+    if marked := [cell.value for cell in cells if looks_like_total(cell.text)]:
+        return marked[0]
+    if not _is_whole(cells, "period"):
+        return None
+    year = next(filter(is_year, cells), None)
+    if year is None:
+        return " ".join(cell.text for cell in cells)
+    parts = []
+    for heading, cell in sorted(zip(headings, cells, strict=True), key=lambda pair: "day" in pair[0].key):
+        if cell is not year:
+            words = f"{heading.key} {cell.key}"
+            kind = "Q" if re.search(r"quarter|qtr| q\d", words) else "W" if re.search(r"week|wk| w\d", words) else ""
+            counted = re.fullmatch(r"[a-z_]*(\d\d?)", cell.key)
+            if not (number := int(counted[1]) if counted else month_named(cell.text)):
+                return cell.text if year.text in cell.text else " ".join(cell.text for cell in cells)
+            parts.append(f"{kind}{number:0{1 if kind == 'Q' else 2}}")
+    return "-".join([year.text, *parts])
+
+
+def product_label(cells: Sequence[Cell]) -> str | None:
+    if len(cells) == 1:
+        return cells[0].value
+    if marked := [cell.value for cell in cells if looks_like_total(cell.text)]:
+        return marked[0]
+    return " / ".join(cell.text for cell in cells) if _is_whole(cells, "product") else None
+
+
+def _is_whole(cells: Sequence[Cell], what: str) -> bool:
+    """False if all are blank, as in a row of totals."""
+    blanks = [cell for cell in cells if cell.value is None]
+    if 0 < len(blanks) < len(cells):
+        filled = next(cell for cell in cells if cell.value is not None)
+        raise blanks[0].error(f"is blank, so the {what} {shown(filled.text)} lacks a part of its name. Fill it in.")
+    return not blanks
+
+
+def as_long(head: Head, period: Sequence[Cell] = ()) -> list[Way]:
+    """The likeliest ways to read it as a long table, if it has a column of periods."""
+    period = period or [heading for heading in head.columns if head.is_dated(heading)][:1]
+    others = [heading for heading in head.columns if heading not in period and heading.key not in FIELDS]
+    numbers = [h for h in others if not head.is_text(h)]
+    amounts = [h for h in numbers if LIKE_DEMAND.fullmatch(h.key)]
+    if not (period and numbers) or (len(numbers) > MOST_WAYS and not amounts) or sum(map(_is_period, others)) > 1:
+        return []
+    texts = [h for h in others if head.is_text(h) and not head.is_dated(h) and not _is_unique(head, h)]
+    ways = []
+    for demand in (amounts or numbers[::-1][: MOST_WAYS if texts else 1])[:MOST_WAYS]:
+        keys = [h for h in numbers if h != demand and not LIKE_MONEY.fullmatch(h.key) and head.repeats(h)]
+        product = [h for h in others if LIKE_PRODUCT.fullmatch(h.key) and h != demand][:1] or texts or keys
+        options = {"product": names_of(product), "period": names_of(period), "demand": name_of(demand)}
+        whose = f" for each {some_of(list(map(described, product)))}" * bool(product)
+        ways.append(Way(f"read {described(demand)} as the demand{whose}", {k: v for k, v in options.items() if v}))
+    return ways
+
+
+def _is_unique(head: Head, heading: Cell) -> bool:
+    """As an order's number is."""
+    return len(head.columns[heading]) > 50 and not head.repeats(heading)

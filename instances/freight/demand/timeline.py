@@ -1,0 +1,103 @@
+"""From the labels of a sheet to the periods of an instance."""
+
+import datetime
+import difflib
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from instances.errors import InputError, shown
+from instances.freight.demand.headings import FIELDS, leave_out
+from instances.freight.types import require_within_limits
+from instances.sheets.cells import Cell
+from instances.sheets.dates import BUCKETS, days_in, days_of, name_of, number_of
+from instances.sheets.periods import in_order, unlike_the_rest
+from instances.sheets.reading import DoubtError, Notes, Reading, by_bucket
+
+MOST_DATES = 50_000  # to be put into buckets
+
+
+class Timeline(NamedTuple):
+    periods: list[Cell]  # in time order
+    places: list[int]  # of each label among them
+    is_dated: bool  # or else only the order of the rows says which comes first
+
+
+def timeline_of(labels: list[Cell], products: int, reading: Reading, notes: Notes) -> Timeline:
+    if reading.bucket:
+        return _in_buckets(labels, products, reading.bucket)
+    _require_size(labels, products, len(labels), None)
+    _require_periods(labels)
+    ordered = in_order(labels, fills_gaps=bool(reading.blank))
+    _require_size(labels, products, len(periods := ordered or labels), None)
+    if ordered:
+        _doubt_spacing(ordered, notes)
+    places = {period.key: n for n, period in enumerate(periods)}
+    return Timeline(periods, [places[label.key] for label in labels], bool(ordered))
+
+
+def _require_periods(labels: Sequence[Cell]) -> None:
+    """Every heading that is not a field becomes a period, so a misspelt field must not pass."""
+    odd = unlike_the_rest(labels)
+    for label in labels:
+        if field := difflib.get_close_matches(label.key, [*FIELDS, "container_cost", "container_capacity"], 1, 0.7):
+            hint = f'Did you mean "{field[0]}"?' if field[0] in FIELDS else f"Give {field[0]} with --set."
+            cause = f"{shown(label.text)} is neither a period nor a product field. {hint}"
+            raise DoubtError(label, cause, leave_out(odd or [label], labels))
+    if odd:
+        raise DoubtError(odd[0], f"{shown(odd[0].text)} is not like the other periods.", leave_out(odd, labels))
+
+
+def _in_buckets(labels: list[Cell], products: int, bucket: str) -> Timeline:
+    if len(labels) > MOST_DATES:
+        raise InputError(f"has {len(labels):,} different dates, and the limit is {MOST_DATES:,}")
+    if undated := [label for label in labels if not any(days_in(label))]:
+        cause = f"{shown(undated[0].text)} is not a date with its year, which bucket={bucket} needs."
+        ways = [leave_out(undated, labels)] if len(undated) < len(labels) / 2 else []
+        raise DoubtError(undated[0], cause, *ways)
+    readings = [[number_of(day, bucket) for day in days] for days in days_of(labels)]
+    if not readings or any(numbers != readings[0] for numbers in readings):
+        label = next((label for label in labels if len(set(days_in(label))) > 1), labels[0])
+        raise label.error(
+            f"the dates do not settle whether {shown(label.text)} has the day or the month first. "
+            "Write them as 2027-01-31."
+        )
+    first, last = min(numbers := readings[0]), max(numbers)
+    _require_size(labels, products, last - first + 1, bucket)
+    periods = [labels[0]._replace(value=name_of(number, bucket)) for number in range(first, last + 1)]
+    return Timeline(periods, [number - first for number in numbers], True)
+
+
+def _require_size(labels: list[Cell], products: int, periods: int, bucket: str | None) -> None:
+    try:
+        require_within_limits(products, periods)
+    except InputError as error:
+        coarser = BUCKETS[BUCKETS.index(bucket) + 1 :] if bucket else BUCKETS[":" not in labels[0].text :]
+        ways = map(by_bucket, coarser[:1] if any(days_in(labels[0])) else ())
+        raise DoubtError("", f"{error}.", *ways) from None
+
+
+def _doubt_spacing(periods: list[Cell], notes: Notes) -> None:
+    """Dates need not be evenly spaced, since working days are not. But stock is held for one period between any two."""
+    readings = [days for days in days_of(periods) if days == sorted(days)]
+    gaps = list(map(_gap, readings))
+    if gaps and all(gaps):
+        n, bucket = next(filter(None, gaps))
+        cause = f"{shown(periods[n].text)} is taken as the very next period after {shown(periods[n - 1].text)}."
+        if notes.is_trial and len(readings) == 1:
+            raise DoubtError(periods[n], cause, by_bucket(bucket))
+        notes.warn(periods[n], f"{cause} Are dates missing?", by_bucket(bucket) if len(readings) == 1 else None)
+
+
+def _gap(days: list[datetime.date]) -> tuple[int, str] | None:
+    """Which day comes after the longest gap, and the bucket that suits the others. A day off every week is no gap."""
+    steps = [(b - a).days for a, b in pairwise(days)]
+    if not steps or max(steps) <= max(1, 1.5 * min(steps)):
+        return None
+    worked = {day.weekday() for day in days} | set(range(5 if sum(steps) < 14 else 0))
+
+    def skips_work(n: int) -> bool:
+        return any((days[n - 1].weekday() + ahead) % 7 in worked for ahead in range(1, min(steps[n - 1], 8)))
+
+    late = max(filter(skips_work, range(1, len(days))), key=lambda n: steps[n - 1], default=None)
+    return (late, BUCKETS[(min(steps) >= 7) + (min(steps) >= 28)]) if late else None

@@ -1,0 +1,122 @@
+"""A row a product and a column a period, or the other way round."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from instances.errors import InputError, shown
+from instances.freight.demand.entries import Entries, counted
+from instances.freight.demand.headings import FIELDS, Head, described, leave_out, name_of, names_of
+from instances.freight.demand.orientation import Axis, axis_of, doubt_products
+from instances.freight.demand.roles import Roles, as_long, period_label, product_label
+from instances.sheets.cells import MOST_CELLS, Cell, letters, require_once
+from instances.sheets.numbers import is_missing, is_number
+from instances.sheets.periods import is_calendar
+from instances.sheets.reading import ADD_UP, AS_ZERO, DoubtError, Notes, Reading, Way
+from instances.sheets.sheet import Block, first_of_each
+
+
+def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entries:
+    axis = axis_of(head, roles, reading, notes)
+    keys = [*axis.keys, *axis.years]
+    across = [
+        h for h in head.columns if h not in (*keys, *axis.spare) and (h.value is not None or not head.has_headings)
+    ]
+    if not across:
+        raise InputError(f"{keys[0].row_place}: there are no {'periods' if axis.has_products else 'products'}")
+    body = head.body([*keys, *across], reading, MOST_CELLS // (len(keys) + len(across)))
+    body = head.without_ignored(body, range(len(keys)), reading, notes)
+    remarks = _remarks(across, body[:, len(keys) :], reading, notes)
+    columns = [c for c, heading in enumerate(across, len(keys)) if heading not in remarks]
+    across = [heading._replace(value=heading.value or name_of(heading)) for heading in across if heading not in remarks]
+    if not across:
+        raise DoubtError(next(iter(head.columns)).row_place, "there is no demand below these headings.", *as_long(head))
+    cells, down = body[:, columns], _labels(body[:, : len(axis.keys)] if axis.keys else body, axis)
+
+    _require_no_note(down, cells, reading)
+    if axis.years:
+        return _by_year(down, body[:, len(keys) - 1], across, cells)
+    if not (reading.repeats or (reading.bucket and not axis.has_products)):
+        ways = [*as_long(head, [] if axis.has_products else axis.keys), *_finer(axis, remarks), ADD_UP]
+        _require_distinct(down, "product" if axis.has_products else "period", ways)
+    if not reading.repeats:
+        _require_distinct(Block.of(across), "period" if axis.has_products else "product", [ADD_UP])
+    if axis.has_products:
+        return _entries("a row a product", down, Block.of(across), cells)
+    if not reading.period:
+        doubt_products(across, roles, notes)
+    turned = replace(cells, codes=cells.codes.T, rows=cells.rows.T, columns=cells.columns.T)
+    worded = np.flatnonzero(down.where(lambda cell: cell.value is not None and not re.search(r"\d", cell.text)))
+    remarks = _remarks([down.cell(r) for r in worded], turned[:, worded], reading, notes)
+    kept = ~np.isin(down.rows, [remark.row for remark in remarks])
+    return _entries("a column a product", Block.of(across), down[kept], turned[:, kept])
+
+
+def _labels(keys: Block, axis: Axis) -> Block:
+    if axis.keys:
+        return keys.joined(product_label if axis.has_products else partial(period_label, axis.keys))
+    first = keys[:, 0]
+    return replace(first, values=[None, "P1"], codes=np.ones(len(first), np.int32)) if axis.years else counted(first)
+
+
+def _require_no_note(down: Block, cells: Block, reading: Reading) -> None:
+    """A last row with a name alone is more likely a footnote than a product."""
+    if not (reading.blank or cells.codes[-1].any()) and (label := down.cell(-1)).value is not None:
+        raise DoubtError(label, f"{shown(label.text)} has no demand beside it.", leave_out([label]), AS_ZERO)
+
+
+def _remarks(across: list[Cell], cells: Block, reading: Reading, notes: Notes) -> list[Cell]:
+    """A column or row of text, such as a description, is no period, product or field."""
+    remarks = []
+    for c, heading in enumerate(across):
+        if not (heading.key in FIELDS or re.search(r"\d", heading.text) or is_calendar(heading)):
+            filled = [cell for cell in cells[:, c].distinct()[0] if cell.value is not None]
+            if filled and not any(map(is_number, filled)) and not (reading.blank and all(map(is_missing, filled))):
+                remarks.append(heading)
+    notes.left_out += map(described, remarks)
+    if remarks:
+        cause = f"{described(remarks[0])} has no numbers, and is ignored."
+        notes.warn(remarks[0], cause, Way("do so without this warning", leave_out(remarks, across).options))
+    return remarks
+
+
+def _finer(axis: Axis, remarks: list[Cell]) -> list[Way]:
+    keys = sorted([*axis.keys, *remarks], key=lambda heading: heading.column)
+    way = Way(f"have a product for each {' and '.join(map(described, keys))}", {"product": names_of(keys)})
+    return [way] if remarks and axis.has_products else []
+
+
+def _require_distinct(labels: Block, what: str, ways: Sequence[Way]) -> None:
+    cells, kinds = labels.distinct(lambda cell: cell.text if what == "product" else cell.key)
+    is_again = np.ones(len(labels), bool)
+    is_again[first_of_each(kinds)[0]] = False
+    for n in np.flatnonzero(is_again & labels.where(lambda cell: cell.value is not None))[:1]:
+        again, first = labels.cell(n), cells[kinds[n]]
+        earlier = f"row {first.row}, column {letters(first.column)}"
+        raise DoubtError(again, f"the {what} {shown(again.text)} is already at {earlier}.", *ways)
+
+
+def _entries(form: str, products: Block, labels: Block, cells: Block) -> Entries:
+    """`cells` has a row for each of the products, and a column for each of the labels: a period, or a field."""
+    is_field = labels.where(lambda cell: cell.key in FIELDS)
+    fields = {labels.cell(c): c for c in np.flatnonzero(is_field)}
+    require_once(fields, "the field", (field.key for field in fields))
+    if is_field.all():
+        raise InputError(f"{products.cell(0).row_place}: there are no periods")
+    periods = np.flatnonzero(~is_field).astype(np.int32)
+    rows, columns = np.repeat(np.arange(len(products), dtype=np.int32), len(periods)), np.tile(periods, len(products))
+    own = {field.key: cells[rows, c] for field, c in fields.items()}
+    return Entries(form, products[rows], labels[columns], cells[rows, columns], own)
+
+
+def _by_year(products: Block, years: Block, across: list[Cell], cells: Block) -> Entries:
+    """A row is one year of a product, and the columns are its months or quarters."""
+    entries = _entries("a row a year", products, Block.of(across), cells)
+    year, part = years[np.repeat(np.arange(len(years)), len(entries.amount) // len(years))], entries.period
+    codes = np.stack([year.codes, part.codes + len(year.values)], axis=1)
+    places = (np.stack([each, each], axis=1) for each in (entries.amount.rows, entries.amount.columns))
+    both = Block(year.origin, [*year.values, *part.values], codes, *places)
+    return entries._replace(period=both.joined(lambda pair: period_label(pair, pair)))
