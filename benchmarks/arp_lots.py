@@ -16,7 +16,7 @@ from measuring import Targets, in_fresh_process
 
 import opt
 from formulations.arp_lots.objective import Plant, load, objective, plant_of, weighted_waits
-from formulations.queueing.network import write_equations
+from formulations.queueing.network import find_waits, write_equations
 
 SUITE_SEED = int(sys.argv[1]) if len(sys.argv) > 1 else 1
 DE_SECONDS = 60
@@ -31,6 +31,7 @@ def dense_objective(plant: Plant, lots: np.ndarray) -> float:
     for arc in range(len(layout.origin)):
         matrix[layout.target[arc], layout.origin[arc]] -= state.passed_on[arc]
     state.arrival_scv[:] = np.linalg.solve(matrix, state.known)
+    find_waits(layout, state)
     return value + weighted_waits(plant)
 
 

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast, dataclass_transform, get_type_hints
 
 import numba
 import numpy as np
@@ -57,6 +57,25 @@ def cached(compiled: Any) -> Any:
     finally:
         numba.config.CACHE_DIR = configured
     return compiled
+
+
+@dataclass_transform(kw_only_default=True)
+class Scalars:
+    """Named numbers that outlive a call to a kernel. Declare them as in a dataclass, each an int, a float or a bool.
+
+    Calling the class gives a NumPy record, whose fields both Python and a kernel change in place: `now.best = cost`.
+    """
+
+    def __new__(cls, **given: float) -> Self:
+        kinds = get_type_hints(cls)
+        if misfits := [name for name in (*kinds, *given) if name not in kinds or hasattr(np.record, name)]:
+            raise TypeError(f"{cls.__name__} cannot have a field called {misfits[0]}")
+        values = tuple(given[name] if name in given else getattr(cls, name) for name in kinds)
+        return np.rec.array([values], dtype=np.dtype(list(kinds.items()), align=True))[0]
+
+    def __getitem__(self, name: str) -> Any: ...
+
+    def __setitem__(self, name: str, value: float) -> None: ...
 
 
 def records(**columns: Any) -> Records:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.kernel import Integers, Reals, kernel
-from formulations.queueing import network
+from formulations.queueing import network, refined
 from formulations.queueing.network import Layout, State
+from formulations.queueing.refined import Refined
 from instances.arp_lots.types import STAIR_TOLERANCE, ArpLotsInstance, ArpLotsSolution, availabilities, routes
 
 
@@ -19,6 +20,8 @@ class Plant(NamedTuple):
 
     layout: Layout
     state: State
+    refined: Refined
+    is_refined: bool
     products: Integers  # their places in the instance
     first_operation: Integers  # [product, and one more]
     times: Reals  # [operation, 4]: a setup's mean and variance, and a unit's
@@ -40,9 +43,8 @@ def plant_of(instance: ArpLotsInstance) -> Plant:
     products = [instance.products[p] for p in paths]
     layout = network.layout_of([resource.servers for resource in instance.resources], list(paths.values()))
     operations, at, size = [op for product in products for op in product.route], layout.resource, len(layout.servers)
-    times = [
-        network.effective_times(op, instance.resources[r], available[r]) for op, r in zip(operations, at, strict=True)
-    ]
+    effective_times = refined.effective_times if instance.queueing == "refined" else network.effective_times
+    times = [effective_times(op, instance.resources[r], available[r]) for op, r in zip(operations, at, strict=True)]
     lengths = [len(product.route) for product in products]
     first_operation, rate = np.cumsum([0, *lengths]), np.array([product.demand / hours for product in products])
     units = np.repeat(rate, lengths)
@@ -57,6 +59,8 @@ def plant_of(instance: ArpLotsInstance) -> Plant:
     return Plant(
         layout,
         network.state_for(layout),
+        refined.refined_for(layout),
+        is_refined=instance.queueing == "refined",
         products=np.array(list(paths), dtype=np.int64),
         first_operation=first_operation,
         times=np.array(times, dtype=float).reshape(-1, 4),
@@ -105,7 +109,6 @@ def load(plant: Plant, lots: Reals) -> float:
 
 @kernel
 def weighted_waits(plant: Plant) -> float:
-    network.find_waits(plant.layout, plant.state)
     value = 0.0
     for r in plant.layout.order:
         value += plant.stay_weight[r] * plant.state.wait[r]
@@ -113,11 +116,33 @@ def weighted_waits(plant: Plant) -> float:
 
 
 @kernel
+def refined_smooth_part(plant: Plant, lots: Reals) -> float:
+    layout, state, times = plant.layout, plant.state, plant.times
+    refined.clear(plant.refined, state)
+    value = 0.0
+    for p in range(len(lots)):
+        lot, batches, scv = lots[p], plant.rate[p] / lots[p], plant.arrival_scv[p] / lots[p]
+        value += plant.lot_weight[p] * (lot - 1) + plant.batch_weight[p] / lot
+        for o in range(np.uint64(plant.first_operation[p]), np.uint64(plant.first_operation[p + 1])):
+            time = times[o, 0] + lot * times[o, 2]
+            refined.add_stream(layout, state, plant.refined, o, batches, time, times[o, 1] + lot * times[o, 3], scv)
+            value += plant.time_weight[o] * time
+    if not network.find_utilisation(layout, state):
+        return np.inf
+    refined.follow_routes(layout, state, plant.refined)
+    refined.find_waits(layout, state, plant.refined)
+    return value + weighted_waits(plant)
+
+
+@kernel
 def smooth_part(plant: Plant, lots: Reals) -> float:
     """The objective without its labour staircase, or infinity on an overload."""
+    if plant.is_refined:
+        return refined_smooth_part(plant, lots)
     value = load(plant, lots)
     if value < np.inf:
         network.find_arrival_scvs(plant.layout, plant.state)
+        network.find_waits(plant.layout, plant.state)
         value += weighted_waits(plant)
     return value
 

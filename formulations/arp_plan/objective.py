@@ -1,14 +1,14 @@
 """The eight costs of one period (eqs. 16-23), without allocating. Revenue is the same for every plan."""
 
-import math
-
 import numpy as np
 
+from formulations.arp_plan.lateness import chance_above
 from formulations.arp_plan.plant import Plan, Plant
 from formulations.kernel import kernel
-from formulations.queueing import network
+from formulations.queueing import network, refined
 
 CLOSED = 1e-30  # stands in for 0 working hours
+MOST_COMPANY = 1e12  # keeps a crumb of a share from overflowing
 
 
 @kernel
@@ -76,20 +76,55 @@ def release(plant: Plant, plan: Plan, t: int, p: int) -> None:
         route, batches = plant.routes[r], plan.routing[t, r] * units / (plant.hours[t] * lot)
         for o in range(route.first, route.end):
             time, variance = batch_time(plant, o, lot)
-            network.add_stream(layout, plant.state, o, batches * plant.operations[o].units, time, variance)
+            rate = batches * plant.operations[o].units
+            if plant.is_refined:
+                kept = plant.operations[o].units / plant.operations[route.first].units
+                scv = 1 + plan.routing[t, r] * smoothing * kept
+                refined.add_stream(layout, plant.state, plant.refined, o, rate, time, variance, scv)
+            else:
+                network.add_stream(layout, plant.state, o, rate, time, variance)
         m, weight = layout.resource[route.first], batches * plant.operations[route.first].units
         for other in range(product.first, product.end):
             if other == r or (plant.by_tables and layout.resource[plant.routes[other].first] == m):
                 scv = 1 + plan.routing[t, other] * smoothing
                 plant.state.outside_scv[m] += weight * (1 if plant.by_tables else lot) * scv
         plant.outside_weight[m] += weight * (1 if plant.by_tables else lot)
+    if plant.is_refined:
+        join_trains(plant, plan, t, p, units)
+
+
+@kernel
+def join_trains(plant: Plant, plan: Plan, t: int, p: int, units: float) -> None:
+    """A product's lots come in one train for each demand, and not in one for each route."""
+    product, at, unity, used = plant.products[p], plant.layout.resource, 0.0, 0
+    for k in range(plan.timing.shape[2]):
+        unity += (plan.timing[t, p, k] * plant.slots[t, p, k].demand / units) ** 2
+    for r in range(product.first, product.end):
+        used += plan.routing[t, r] > 0
+    if used == 1 and unity == 1:
+        return
+    for o in range(plant.routes[product.first].first, plant.routes[product.end - 1].end):
+        plant.together[at[o]] = 0.0
+    for r in range(product.first, product.end):
+        for o in range(plant.routes[r].first, plant.routes[r].end):
+            plant.together[at[o]] += 0.0 if plant.operations[o].is_return else plan.routing[t, r]
+    for r in range(product.first, product.end):
+        if plan.routing[t, r] > 0:
+            for o in range(plant.routes[r].first, plant.routes[r].end):
+                stream = plant.refined.streams[o]
+                if not plant.operations[o].is_return:
+                    stream.company = min(MOST_COMPANY, plant.together[at[o]] / plan.routing[t, r])
+                stream.residual *= stream.company * unity
 
 
 @kernel
 def find_queues(plant: Plant, plan: Plan, t: int) -> bool:
     """Return whether every resource can keep up."""
     layout, state = plant.layout, plant.state
-    network.clear(state)
+    if plant.is_refined:
+        refined.clear(plant.refined, state)
+    else:
+        network.clear(state)
     for m in range(len(plant.resources)):
         plant.slowdown[m] = plant.hours[t] / max(CLOSED, net_hours(plant, plan, t, m) * plant.resources[m].pace)
         state.outside_scv[m] = plant.outside_weight[m] = 0.0
@@ -100,6 +135,11 @@ def find_queues(plant: Plant, plan: Plan, t: int) -> bool:
             state.work[m] += layout.servers[m]  # however little the work, it is an overload
     if not network.find_utilisation(layout, state):
         return False
+    if plant.is_refined:
+        refined.follow_routes(layout, state, plant.refined)
+        refined.find_waits(layout, state, plant.refined)
+        refined.find_wait_variances(layout, state, plant.refined)
+        return True
     for m in layout.order:
         if plant.outside_weight[m] > 0:
             mean = state.outside_scv[m] / plant.outside_weight[m]
@@ -125,37 +165,35 @@ def product_cost(plant: Plant, plan: Plan, t: int, p: int) -> float:
         mean = variance = held = 0.0
         for o in range(route.first, route.end):
             m, (time, spread) = plant.layout.resource[o], batch_time(plant, o, lot)
-            mean += state.wait[m] + time  # eq. 9
-            variance += state.wait_variance[m] + spread
-            held += plant.operations[o].holding_cost * state.wait[m]
+            wait, wait_variance = state.wait[m], state.wait_variance[m]
+            if plant.is_refined:
+                wait, wait_variance = refined.delay_at(plant.layout, plant.refined, o)
+            mean += wait + time  # eq. 9
+            variance += wait_variance + spread
+            held += plant.operations[o].holding_cost * wait
         cost += good * (route.unit_cost + route.lot_cost / lot + held / plant.hours[t])  # eqs. 16, 17, 22 and 23
         bought, weight = bought - good, weight + good
         first, second, scv = first + good * mean, second + good * mean * mean, scv + good * variance / (mean * mean)
 
-    if product.can_buy:
-        cost += max(0.0, bought) * product.buying_cost  # eq. 18
+    bought = max(0.0, bought) if product.can_buy else 0.0
+    cost += bought * product.buying_cost  # eq. 18
+    apart = bought / units if plant.is_guarded else 0.0  # the share that is charged by the supplier's own lead time
+    if product.can_buy and not plant.is_guarded:
         for k in range(plant.on_time + 1, plan.timing.shape[2]):
             bought -= plan.timing[t, p, k] * plant.slots[t, p, k].demand
         share, mean = max(0.0, bought) if weight > 0 else 1.0, product.buying_time  # eq. 13
         weight, scv = weight + share, scv + share * product.buying_scv
         first, second = first + share * mean, second + share * mean * mean
-    mean = first / weight  # eq. 10
-    spread = math.log(max(1.0, (second / (mean * mean) + scv) / weight)) if mean > 0 else 0.0  # eq. 11
+    mean = first / weight if weight > 0 else 0.0  # eq. 10
+    scv = max(0.0, (second / (mean * mean) + scv) / weight - 1) if mean > 0 else 0.0  # eq. 11
 
     for k in range(plan.timing.shape[2]):
         slot = plant.slots[t, p, k]
         due = plan.timing[t, p, k] * slot.demand
         if due > 0:
-            cost += due * (slot.cost + product.backorder_cost * chance_above(slot.allowed, mean, spread))  # eq. 20
+            late = (1 - apart) * chance_above(slot.allowed, mean, scv, plant.is_refined) + apart * slot.supplier_late
+            cost += due * (slot.cost + product.backorder_cost * late)  # eq. 20
     return cost
-
-
-@kernel
-def chance_above(hours: float, mean: float, spread: float) -> float:
-    """Eq. 14, for a lognormal whose logarithm has the variance `spread`."""
-    if spread == 0 or hours == np.inf:
-        return 1.0 if mean > hours else 0.0
-    return math.erfc((math.log(hours / mean) + spread / 2) / math.sqrt(2 * spread)) / 2
 
 
 @kernel

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.kernel import Reals, Records, records
-from formulations.queueing import network
+from formulations.arp_plan.lateness import chance_above
+from formulations.kernel import Reals, Records, records, uncompiled
+from formulations.queueing import network, refined
 from formulations.queueing.network import Layout, State
+from formulations.queueing.refined import Refined
 from instances.arp_plan.rules import Decisions
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution, PlanOperation, Product
 from instances.records import by_period
@@ -18,6 +20,7 @@ class Plant(NamedTuple):
 
     layout: Layout
     state: State
+    refined: Refined
     products: Records
     routes: Records
     operations: Records
@@ -29,9 +32,12 @@ class Plant(NamedTuple):
     on_time: int
     revenue: float
     by_tables: bool  # the arrival rule
+    is_refined: bool
+    is_guarded: bool
     static_lots: bool
-    slowdown: Reals  # [resource]: 1 / A; this and the next are scratch
+    slowdown: Reals  # [resource]: 1 / A; this and the next two are scratch
     outside_weight: Reals  # [resource]
+    together: Reals  # [resource]: the share of one product's lots that come there
 
 
 class Plan(NamedTuple):
@@ -53,6 +59,7 @@ def plant_of(instance: ArpPlanInstance) -> Plant:
     return Plant(
         layout,
         network.state_for(layout),
+        refined.refined_for(layout),
         _products(instance),
         routes,
         operations,
@@ -70,9 +77,12 @@ def plant_of(instance: ArpPlanInstance) -> Plant:
         on_time=min(instance.max_late, instance.periods - 1),
         revenue=sum(product.price * sum(product.demand) for product in instance.products),  # eq. 15
         by_tables=instance.arrival_rule == "tables",
+        is_refined=instance.queueing == "refined",
+        is_guarded=instance.lateness == "guarded",
         static_lots=instance.lot_sizing == "static",
         slowdown=np.zeros(len(resources)),
         outside_weight=np.zeros(len(resources)),
+        together=np.zeros(len(resources)),
     )
 
 
@@ -112,7 +122,9 @@ def _routes_and_operations(instance: ArpPlanInstance, layout: Layout) -> tuple[R
     kept = np.log1p(-column("scrap"))
     units = np.exp([-kept[o:end].sum() for first, end in pairwise(ends) for o in range(first, end)])
     at = [instance.resources[m] for m in layout.resource]
-    times = np.array([network.effective_times(op, resource, 1.0) for op, resource in zip(operations, at, strict=True)])
+    is_refined = instance.queueing == "refined"  # its repairs are within the other variances
+    effective_times = refined.effective_times if is_refined else network.effective_times
+    times = np.array([effective_times(op, resource, 1.0) for op, resource in zip(operations, at, strict=True)])
     by_route = records(
         first=ends[:-1],
         end=ends[1:],
@@ -122,7 +134,12 @@ def _routes_and_operations(instance: ArpPlanInstance, layout: Layout) -> tuple[R
     return by_route, records(
         units=units,
         **dict(zip(("setup", "setup_variance", "unit", "unit_variance"), times.T, strict=True)),
-        repair_variance=2 * times[:, 2] * [resource.mttr for resource in at] / (1 - column("rework")),
+        repair_variance=2
+        * times[:, 2]
+        * [resource.mttr for resource in at]
+        / (1 - column("rework"))
+        * (not is_refined),
+        is_return=[m in path[:k] for own in instance.paths() for path in own for k, m in enumerate(path)],
         holding_cost=units * column("holding_cost"),
     )
 
@@ -141,12 +158,17 @@ def _slots(instance: ArpPlanInstance) -> Records:
         return np.array([getattr(product, field) for product in products])[:, None]
 
     allowed = each("delivery_window") + instance.calendar().hours[:, None, None] * ahead.clip(min=0)
+    allowed = np.where((ahead == 0) | (instance.lateness == "guarded"), allowed, np.inf)
+    supplier = _products(instance)[:, None]
     return records(
         exists=exists,
         demand=when_due("demand") * exists,
         arrival_scv=when_due("arrival_scv"),
         cost=np.where(ahead > 0, each("holding_cost"), -each("backorder_cost")) * ahead,  # eqs. 20 and 21
-        allowed=np.where((ahead == 0) | (instance.lateness == "guarded"), allowed, np.inf),
+        allowed=allowed,
+        supplier_late=np.vectorize(uncompiled(chance_above))(
+            allowed, supplier["buying_time"], supplier["buying_scv"], instance.queueing == "refined"
+        ),
     )
 
 

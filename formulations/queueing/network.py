@@ -117,14 +117,11 @@ def add_stream(layout: Layout, state: State, operation: int, rate: float, time: 
 
 @kernel
 def find_utilisation(layout: Layout, state: State) -> bool:
-    """Eqs. 3 and 4. Return whether every resource can keep up."""
+    """Eq. 4. Return whether every resource can keep up."""
     feasible = True
     for r in layout.order:
         state.rho[r] = state.work[r] / layout.servers[r]
         feasible &= state.rho[r] <= FULL
-        if state.arrivals[r] > 0:
-            mix = state.work_squared[r] * state.arrivals[r] / (state.work[r] * state.work[r])
-            state.service_scv[r] = max(0.0, state.spread[r] / state.arrivals[r] + mix - 1)
     return feasible
 
 
@@ -132,6 +129,9 @@ def find_utilisation(layout: Layout, state: State) -> bool:
 def write_equations(layout: Layout, state: State) -> None:
     """Eq. 7, as arrival_scv[r] = known[r] + the sum over r's arcs of passed_on times the origin's arrival_scv."""
     for r in layout.order:
+        if state.arrivals[r] > 0:  # eq. 3
+            mix = state.work_squared[r] * state.arrivals[r] / (state.work[r] * state.work[r])
+            state.service_scv[r] = max(0.0, state.spread[r] / state.arrivals[r] + mix - 1)
         each = state.per_batch[r] = 1 / state.arrivals[r] if state.arrivals[r] > 0 else 0.0
         busy = state.rho[r] * state.rho[r]
         state.departure[r] = busy * (1 + (state.service_scv[r] - 1) / math.sqrt(layout.servers[r]))  # eq. 5

@@ -33,17 +33,27 @@ def wait_variance(rho: float, ca: float, cs: float, servers: int, mean: float) -
     waits = chance_of_waiting(rho, ca, cs, servers) if mean > 0 else 0.0
     if waits == 0:
         return 0.0
-    skew = (3 * cs if cs >= 1 else 2 * cs + 1) / (3 * (cs + 1))
-    return mean * mean * (2 * rho + 4 * (1 - rho) * skew - waits) / waits
+    return mean * mean * (delay_scv(rho, cs) + 1 - waits) / waits
+
+
+@kernel
+def delay_scv(rho: float, cs: float) -> float:
+    """Of the wait of those that wait."""
+    return 2 * rho - 1 + 4 * (1 - rho) * (3 * cs if cs >= 1 else 2 * cs + 1) / (3 * (cs + 1))
+
+
+@kernel
+def erlang_c(rho: float, servers: int) -> float:
+    odds = 1.0  # the inverse of Erlang's B
+    for busy in range(1, servers + 1):
+        odds = 1 + odds * busy / (servers * rho)
+    return 1 / (rho + (1 - rho) * odds)
 
 
 @kernel
 def chance_of_waiting(rho: float, ca: float, cs: float, servers: int) -> float:
     free, z = (1 - rho) * math.sqrt(servers / 2), (ca + cs) / (1 + cs)
-    odds = 1.0  # the inverse of Erlang's B
-    for busy in range(1, servers + 1):
-        odds = 1 + odds * busy / (servers * rho)
-    markovian = 1 / (rho + (1 - rho) * odds) / math.erfc(free)
+    markovian = erlang_c(rho, servers) / math.erfc(free)
     chance = rho * rho * min(1.0, markovian * math.erfc(free / z))
     chance += (1 - rho * rho) * min(1.0, markovian * math.erfc(2 * free / (1 + ca)))
     y = (servers * (1 - rho) - 0.5) / math.sqrt(servers * rho * z)

@@ -9,7 +9,8 @@ import numpy as np
 from instances.arp_lots.types import STAIR_TOLERANCE, ArpLotsInstance, ArpLotsSolution, availabilities, routes
 from instances.base import Verdict, Violation
 from instances.errors import InputError
-from instances.queueing.network import OUTSIDE, Reals, Visit, batch_time, steady_state, utilisation
+from instances.queueing import network, refined
+from instances.queueing.network import OUTSIDE, Reals, Visit, utilisation
 
 Streams = dict[int, list[Visit]]  # for each product with demand, along its route
 
@@ -26,7 +27,11 @@ def check(instance: ArpLotsInstance, solution: ArpLotsSolution) -> Verdict:
     if violations := tuple(_overloads(instance, rho)):
         return Verdict(feasible=False, violations=violations)
 
-    queues = steady_state(servers, visits, _outside_scv(instance, lots, streams))
+    queues = (
+        refined.steady_state(servers, visits)
+        if instance.queueing == "refined"
+        else network.steady_state(servers, visits, _outside_scv(instance, streams))
+    )
     rate = {p: products[p].demand / instance.period_hours for p in streams}  # lambda
     batching = {p: (lots[p] - 1) / (2 * rate[p]) for p in streams}  # WTBT
     units, unit_hours = np.zeros(len(servers)), np.zeros(len(servers))
@@ -49,7 +54,7 @@ def check(instance: ArpLotsInstance, solution: ArpLotsSolution) -> Verdict:
         "labour_cost": instance.labour_block_cost
         * math.floor(labour / instance.labour_block_hours + 1 + STAIR_TOLERANCE),
     }
-    own = {p: batching[p] + sum(float(queues.wait[v.resource]) + v.time for v in streams[p]) for p in streams}
+    own = {p: batching[p] + sum(queues.delay(v)[0] + v.time for v in streams[p]) for p in streams}
     breakdown: dict[str, Any] = {
         "lead_time": lead_time,
         "cost": sum(costs.values()),
@@ -81,21 +86,22 @@ def why_infeasible(instance: ArpLotsInstance) -> str | None:
 
 def _streams(instance: ArpLotsInstance, lots: Sequence[float]) -> Streams:
     available, streams = availabilities(instance), {}
+    batch_time = refined.batch_time if instance.queueing == "refined" else network.batch_time
     for p, route in routes(instance).items():
         product = instance.products[p]
-        rate = product.demand / instance.period_hours / lots[p]
+        rate, scv = product.demand / instance.period_hours / lots[p], product.arrival_scv / lots[p]
         streams[p] = [
-            Visit(r, previous, rate, *batch_time(operation, instance.resources[r], available[r], lots[p]))
+            Visit(r, previous, rate, *batch_time(operation, instance.resources[r], available[r], lots[p]), scv)
             for operation, r, previous in zip(product.route, route, [OUTSIDE, *route], strict=False)
         ]
     return streams
 
 
-def _outside_scv(instance: ArpLotsInstance, lots: Sequence[float], streams: Streams) -> Reals:
+def _outside_scv(instance: ArpLotsInstance, streams: Streams) -> Reals:
     """Eq. 1."""
     starting: dict[int, list[tuple[float, float]]] = {}
-    for p, (first, *_) in streams.items():
-        starting.setdefault(first.resource, []).append((first.rate, instance.products[p].arrival_scv / lots[p]))
+    for first, *_ in streams.values():
+        starting.setdefault(first.resource, []).append((first.rate, first.scv))
     scv = np.zeros(len(instance.resources))
     for r, arrivals in starting.items():
         mean = sum(rate * own for rate, own in arrivals) / sum(rate for rate, _ in arrivals)

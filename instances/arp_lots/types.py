@@ -7,8 +7,18 @@ from pydantic import Field, field_validator, model_validator
 
 from instances.base import Instance, Solution
 from instances.errors import InputError, located
-from instances.queueing.types import LARGEST_LOT, Lot, Operation, Positive, Resource, Scv, require_resources
-from instances.records import Amount, Name, Number, Record, numbered, raw_length, require_distinct, require_periods
+from instances.queueing.types import LARGEST_LOT, Lot, Operation, Positive, Queueing, Resource, Scv, require_resources
+from instances.records import (
+    Amount,
+    Name,
+    Number,
+    Record,
+    added,
+    numbered,
+    raw_length,
+    require_distinct,
+    require_periods,
+)
 
 MOST_PRODUCTS = 5000
 MOST_RESOURCES = 10_000
@@ -51,6 +61,7 @@ class ArpLotsInstance(Instance):
 
     problem: Literal["arp-lots"] = "arp-lots"
     objective: Literal["lead_time", "cost"] = "lead_time"
+    queueing: Queueing = added("published")
     period_hours: Positive  # CT
     labour_block_cost: Amount = 0.0  # lbc
     labour_block_hours: Positive = 8.0  # lbt

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from instances.arp_plan import period
-from instances.arp_plan.period import LeadTime, Output
+from instances.arp_plan.lead_times import LeadTime
+from instances.arp_plan.period import Output
 from instances.arp_plan.rules import decisions_of, violations
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
 from instances.base import Verdict, Violation
-from instances.queueing.network import Reals, Visit, steady_state, utilisation
+from instances.queueing.network import Reals, utilisation
 
 COSTS = (
     "work_in_process_cost",
@@ -34,7 +35,7 @@ def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
     regular, overtime = plan.shifts * calendar.shift, plan.overtime.clip(min=0)
     net_hours = regular + overtime - calendar.maintenance
     outputs = [period.outputs(instance, paths, plan, t, net_hours[:, t]) for t in range(instance.periods)]
-    rho = np.array([utilisation(servers, _visits(made)) for made in outputs]).T
+    rho = np.array([utilisation(servers, period.visits_of(made)) for made in outputs]).T
     if broken := tuple(_overloads(instance, rho, net_hours)):
         return Verdict(feasible=False, violations=broken)
 
@@ -44,7 +45,7 @@ def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
     leads: list[list[LeadTime | None]] = [[] for _ in instance.products]
     waits = []
     for t, made in enumerate(outputs):
-        queues = steady_state(servers, _visits(made), period.outside_scv(instance, paths, made))
+        queues = period.queues_of(instance, paths, made)
         waits.append(queues.wait)
         for p, output in enumerate(made):
             leads[p].append(period.lead_time(instance, p, t, output, queues))
@@ -69,10 +70,6 @@ def check(instance: ArpPlanInstance, solution: ArpPlanSolution) -> Verdict:
         "warnings": [*_warnings(instance, leads), *_unpriced_suppliers(instance, outputs, leads)],
     }
     return Verdict(True, breakdown["profit"], breakdown)
-
-
-def _visits(made: list[Output]) -> list[Visit]:
-    return [step.visit for output in made for route in output.routes.values() for step in route]
 
 
 def _overloads(instance: ArpPlanInstance, rho: Reals, net_hours: Reals) -> Iterator[Violation]:
@@ -100,13 +97,14 @@ def _warnings(instance: ArpPlanInstance, leads: list[list[LeadTime | None]]) -> 
     def others(found: list[Any]) -> str:
         return f" (and so for {len(found) - 1} more)" * (len(found) > 1)
 
-    if long := [(lead.mean, hours, place) for lead, hours, place in places if lead.mean > hours]:
+    if long := [(lead.own.mean, hours, place) for lead, hours, place in places if lead.own.mean > hours]:
         mean, hours, place = max(long)
         yield (
             f"{place} is {mean:,.0f} h, which outruns the period's {hours:,.0f} h{others(long)}. "
             "The model takes each period to reach a steady state, so this profit is doubtful."
         )
-    if wild := [(lead.scv, place) for lead, _, place in places if lead.scv > DOUBTFUL_SCV]:
+    spreads = [(max(lead.own.scv, lead.supplier.scv * bool(lead.bought)), place) for lead, _, place in places]
+    if wild := [(scv, place) for scv, place in spreads if scv > DOUBTFUL_SCV]:
         scv, place = max(wild)
         yield f"{place} has an SCV of {scv:.3g}{others(wild)}. At such a spread the service level is overstated."
 
@@ -115,14 +113,14 @@ def _unpriced_suppliers(
     instance: ArpPlanInstance, outputs: list[list[Output]], leads: list[list[LeadTime | None]]
 ) -> Iterator[str]:
     """Eq. 13 gives what is bought early no weight, so a slow supplier can hide behind a quick route."""
+    if instance.lateness == "guarded":  # which charges each source by its own lead time
+        return
     for t, made in enumerate(outputs):
         for product, output, row in zip(instance.products, made, leads, strict=True):
-            supplier, lead = product.outsourcing, row[t]
-            if not (supplier and lead and output.bought and output.volumes[t + 1 :].any()):
+            if not ((lead := row[t]) and output.bought and output.volumes[t + 1 :].any()):
                 continue
             allowed = product.delivery_window + 24 * instance.calendar_days[t]
-            chance = LeadTime(supplier.lead_time, supplier.lead_time_scv).chance_above(allowed)
-            if chance > UNPRICED_LATENESS + lead.chance_above(allowed) * (instance.lateness == "guarded"):
+            if (chance := lead.supplier.chance_above(allowed)) > UNPRICED_LATENESS:
                 yield (
                     f"{product.name} is bought early in period {instance.period_labels(instance.periods)[t]}. Its "
                     f"supplier misses the next period with a chance of {chance:.0%}, which the model does not charge."

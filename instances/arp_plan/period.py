@@ -1,17 +1,20 @@
 """One period of a plan, by the paper's equations: its flows, queues, lead times and money."""
 
-import math
-from statistics import NormalDist
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from instances.arp_plan.lead_times import Gamma, LeadTime, Lognormal
 from instances.arp_plan.rules import Decisions
-from instances.arp_plan.types import ArpPlanInstance, PlanOperation
-from instances.queueing.network import OUTSIDE, Queues, Reals, Visit, batch_time
-from instances.queueing.whitt import normal_tail
+from instances.arp_plan.types import ArpPlanInstance, PlanOperation, Product
+from instances.queueing import network, refined
+from instances.queueing.network import OUTSIDE, Reals, Visit
+
+AnyQueues = network.Queues | refined.RefinedQueues
 
 ROUNDING = 1e-12
+MOST_COMPANY = 1e12  # keeps a crumb of a share from overflowing
 CLOSED = 1e-30  # stands in for an availability of 0, at which the checker refuses any work
 
 
@@ -34,29 +37,13 @@ class Output(NamedTuple):
     routes: dict[int, list[Step]]  # those in use
 
 
-class LeadTime(NamedTuple):
-    """Taken to be lognormal."""
-
-    mean: float
-    scv: float
-
-    def chance_above(self, hours: float) -> float:
-        """Eq. 14."""
-        if (spread := math.log1p(self.scv)) == 0 or self.mean == 0 or hours == 0:
-            return float(self.mean > hours)
-        return normal_tail((math.log(hours / self.mean) + spread / 2) / math.sqrt(spread))
-
-    def quantile(self, level: float) -> float:
-        spread = math.log1p(self.scv)
-        return self.mean * math.exp(NormalDist().inv_cdf(level) * math.sqrt(spread) - spread / 2)
-
-
 def outputs(
     instance: ArpPlanInstance, paths: list[list[list[int]]], plan: Decisions, t: int, net_hours: Reals
 ) -> list[Output]:
     """Section 3.3. Shares within the tolerance below 0 count as 0."""
     hours, found = 24 * instance.calendar_days[t], []
     available = [max(CLOSED, r.availability(net, hours)) for r, net in zip(instance.resources, net_hours, strict=True)]
+    batch_time = refined.batch_time if instance.queueing == "refined" else network.batch_time
     for p, product in enumerate(instance.products):
         kappa, gamma, lot = plan.timing[p, t].clip(min=0), plan.routing[p][:, t].clip(min=0), plan.lots[p, t]
         volumes = kappa * product.demand
@@ -69,11 +56,36 @@ def outputs(
                 units, time = good[r] * needed, batch_time(op, instance.resources[m], available[m], lot)
                 routes[r].append(Step(op, units, Visit(m, last, units / hours / lot, *time)))
         bought = (1 - gamma.sum()) * volumes.sum() if product.outsourcing and gamma.sum() < 1 - ROUNDING else 0.0
-        found.append(Output(volumes, kappa, gamma, lot, bought, routes))
+        output = Output(volumes, kappa, gamma, lot, bought, routes)
+        found.append(_with_spacing(product, output) if instance.queueing == "refined" and routes else output)
     return found
 
 
-def outside_scv(instance: ArpPlanInstance, paths: list[list[list[int]]], made: list[Output]) -> Reals:
+def _route_scvs(product: Product, output: Output) -> Reals:
+    """Eq. 2, by route."""
+    split = np.outer(output.gamma, output.kappa)
+    return (split * np.array(product.arrival_scv) / output.lot + 1 - split) @ output.volumes / output.volumes.sum()
+
+
+def _with_spacing(product: Product, output: Output) -> Output:
+    """Routes that share a resource bring it one evenly spaced train of lots between them."""
+    scvs, unity = _route_scvs(product, output).tolist(), float(((output.volumes / output.volumes.sum()) ** 2).sum())
+    shares, together = output.gamma.tolist(), defaultdict[int, float](float)
+    for r, steps in output.routes.items():
+        for m in {step.visit.resource for step in steps}:
+            together[m] += shares[r]
+
+    routes: dict[int, list[Step]] = {r: [] for r in output.routes}
+    for r, steps in output.routes.items():
+        company = {m: min(MOST_COMPANY, share / shares[r]) for m, share in together.items()}
+        for step in steps:
+            scv = 1 - (1 - scvs[r]) * step.units / steps[0].units  # scrap thins it by chance
+            own = company.pop(step.visit.resource, 1.0)  # a return to the resource is no part of the train
+            routes[r].append(step._replace(visit=step.visit._replace(scv=scv, company=own, unity=unity)))
+    return output._replace(routes=routes)
+
+
+def _outside_scv(instance: ArpPlanInstance, paths: list[list[list[int]]], made: list[Output]) -> Reals:
     """Eqs. 2 and 3. The paper's tables add up a product's routes, used or not, where eq. 3 takes their mean."""
     weights, weighted, starters = np.zeros((3, len(instance.resources)))
     for product, own_paths, output in zip(instance.products, paths, made, strict=True):
@@ -81,8 +93,7 @@ def outside_scv(instance: ArpPlanInstance, paths: list[list[list[int]]], made: l
         np.add.at(starters, firsts, 1)
         if not output.routes:
             continue
-        split = np.outer(output.gamma, output.kappa)
-        scv = (split * np.array(product.arrival_scv) / output.lot + 1 - split) @ output.volumes / output.volumes.sum()
+        scv = _route_scvs(product, output)
         for r, (first, *_) in output.routes.items():
             by_tables = first.visit.rate, scv[firsts == firsts[r]].sum()
             weight, own = by_tables if instance.arrival_rule == "tables" else (first.units, scv[r])
@@ -92,27 +103,48 @@ def outside_scv(instance: ArpPlanInstance, paths: list[list[list[int]]], made: l
     return np.where(starters == 1, mean, 1 / 3 + 2 / 3 * mean)
 
 
-def lead_time(instance: ArpPlanInstance, p: int, t: int, output: Output, queues: Queues) -> LeadTime | None:
-    """Eqs. 9-13. What is bought for later periods has no say, unless nothing else has."""
+def queues_of(instance: ArpPlanInstance, paths: list[list[list[int]]], made: list[Output]) -> AnyQueues:
+    servers = [resource.servers for resource in instance.resources]
+    if instance.queueing == "refined":
+        return refined.steady_state(servers, visits_of(made))
+    return network.steady_state(servers, visits_of(made), _outside_scv(instance, paths, made))
+
+
+def visits_of(made: list[Output]) -> list[Visit]:
+    return [step.visit for output in made for route in output.routes.values() for step in route]
+
+
+def lead_time(instance: ArpPlanInstance, p: int, t: int, output: Output, queues: AnyQueues) -> LeadTime | None:
+    """Eqs. 9-13. Under the published rule the supplier is one more route, and under the guarded one it stands apart."""
     if not (total := output.volumes.sum()):
         return None
-    parts = []
+    shape, parts = Gamma if instance.queueing == "refined" else Lognormal, []
     for r, steps in output.routes.items():
-        mean = sum(queues.wait[step.visit.resource] + step.visit.time for step in steps)
-        variance = sum(queues.wait_variance[step.visit.resource] + step.visit.variance for step in steps)
+        delays = [queues.delay(step.visit) for step in steps]
+        mean = sum(wait + step.visit.time for step, (wait, _) in zip(steps, delays, strict=True))
+        variance = sum(spread + step.visit.variance for step, (_, spread) in zip(steps, delays, strict=True))
         parts.append((output.gamma[r] * total, mean, variance / mean**2))
-    if supplier := instance.products[p].outsourcing:
+    terms = instance.products[p].outsourcing
+    supplier = shape(terms.lead_time, terms.lead_time_scv) if terms else shape(0.0, 0.0)
+    if instance.lateness == "guarded":
+        return LeadTime(shape(*_pooled(parts)), supplier, float(output.bought / total) if parts else 1.0)
+    if terms:  # what is bought for later periods has no say, unless nothing else has
         for_now = max(0.0, output.bought - output.volumes[t + 1 :].sum())
-        parts.append((for_now if parts else 1.0, supplier.lead_time, supplier.lead_time_scv))
-    weights, means, scvs = np.array(parts).T
+        parts.append((for_now if parts else 1.0, supplier.mean, supplier.scv))
+    return LeadTime(shape(*_pooled(parts)), supplier)
+
+
+def _pooled(parts: list[tuple[float, float, float]]) -> tuple[float, float]:
+    """Eqs. 10 and 11: one mean and SCV, from each part's weight, mean and SCV."""
+    weights, means, scvs = np.array(parts).reshape(-1, 3).T
     weights = weights / weights.sum()
     if not (mean := float(weights @ means)):
-        return LeadTime(0.0, 0.0)
-    return LeadTime(mean, float(weights @ (scvs + (means / mean - 1) ** 2)))  # eq. 11, over the squared mean
+        return 0.0, 0.0
+    return mean, float(weights @ (scvs + (means / mean - 1) ** 2))
 
 
 def money(
-    instance: ArpPlanInstance, p: int, t: int, output: Output, queues: Queues, lead: LeadTime | None
+    instance: ArpPlanInstance, p: int, t: int, output: Output, queues: AnyQueues, lead: LeadTime | None
 ) -> dict[str, float]:
     """One product's part of eqs. 15-23, with revenue booked on production, as the tables have it."""
     product, hours, volumes = instance.products[p], 24 * instance.calendar_days[t], output.volumes
@@ -123,7 +155,7 @@ def money(
     overdue = sum(volumes[due] * lead.chance_above(allowed[due]) for due in charged) if lead else 0.0
     return {
         "revenue": product.price * volumes.sum(),
-        "work_in_process_cost": sum(n / hours * op.holding_cost * queues.wait[at.resource] for op, n, at in steps),
+        "work_in_process_cost": sum(n / hours * op.holding_cost * queues.delay(at)[0] for op, n, at in steps),
         "setup_cost": sum(n / output.lot * op.setup_cost for op, n, _ in steps),
         "finished_goods_cost": product.holding_cost * (volumes @ ahead.clip(min=0)),
         "backorder_cost": product.backorder_cost * (volumes @ (-ahead).clip(min=0) + overdue),

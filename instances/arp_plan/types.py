@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from instances.base import Instance, Solution
 from instances.errors import InputError, located
 from instances.queueing.network import Reals
-from instances.queueing.types import LARGEST_LOT, Lot, Operation, Resource, Scv, require_resources
+from instances.queueing.types import LARGEST_LOT, Lot, Operation, Queueing, Resource, Scv, require_resources
 from instances.records import (
     Amount,
     Matrix,
@@ -20,6 +20,7 @@ from instances.records import (
     Record,
     Series,
     Whole,
+    added,
     by_period,
     numbered,
     raw_length,
@@ -127,6 +128,7 @@ class ArpPlanInstance(Instance):
     max_late: Whole = Field(default=1, ge=0)
     arrival_rule: Literal["weighted", "tables"] = "weighted"
     lateness: Literal["guarded", "published"] = "guarded"
+    queueing: Queueing = added("published")
     service_level: Real = Field(default=0.95, gt=0, lt=1)  # for the quoted lead times; it changes no profit
     resources: tuple[PlanResource, ...] = Field(min_length=1)
     products: tuple[Product, ...] = Field(min_length=1)

@@ -14,13 +14,16 @@ OUTSIDE = -1
 
 
 class Visit(NamedTuple):
-    """The stream of one product's batches to one operation."""
+    """The stream of one product's batches to one operation. Only the refined network reads the last three."""
 
     resource: int
     previous: int  # the resource that they come from, or OUTSIDE
     rate: float  # batches an hour
     time: float  # of a batch, setup included
     variance: float
+    scv: float = 1.0  # of its arrivals, had no queue disturbed them
+    company: float = 1.0  # the product's batches that come to this resource by any route, over this route's
+    unity: float = 1.0  # the chance that two of its batches were gathered from the same demand
 
 
 class Queues(NamedTuple):
@@ -30,6 +33,10 @@ class Queues(NamedTuple):
     service_scv: Reals
     wait: Reals
     wait_variance: Reals
+
+    def delay(self, visit: Visit) -> tuple[float, float]:
+        """The mean and variance of its wait."""
+        return float(self.wait[visit.resource]), float(self.wait_variance[visit.resource])
 
 
 def batch_time(operation: Operation, resource: Resource, availability: float, lot: float) -> tuple[float, float]:
@@ -55,7 +62,7 @@ def steady_state(servers: Sequence[int], visits: Sequence[Visit], outside_scv: R
     from scipy.sparse.linalg import spsolve
 
     size, table = len(servers), np.array(visits, dtype=float).reshape(-1, len(Visit._fields)).T
-    at, previous, (rate, time, variance) = table[0].astype(int), table[1].astype(int), table[2:]
+    at, previous, (rate, time, variance) = table[0].astype(int), table[1].astype(int), table[2:5]
     rho, arrivals = utilisation(servers, visits), np.bincount(at, rate, size)
     arrivals = np.where(arrivals > 0, arrivals, 1.0)  # an idle resource gets the equation 1 * ca = 0
     service = np.bincount(at, rate * time, size) / arrivals  # eq. 2

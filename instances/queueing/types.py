@@ -1,7 +1,7 @@
 """Resources and operations. SCV is the squared coefficient of variation: variance over squared mean."""
 
 from collections.abc import Collection, Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,6 +13,7 @@ LARGEST_LOT = 10**9
 Lot = Annotated[Whole, Field(ge=1, le=LARGEST_LOT)]
 Positive = Annotated[Amount, Field(ge=1e-9)]
 Scv = Annotated[Amount, Field(le=1e6)]
+Queueing = Literal["published", "refined"]
 
 
 class Resource(Record):
@@ -49,6 +50,12 @@ class Operation(Record):
         if self.setup_time + self.unit_time < 1e-12:
             raise InputError("setup_time and unit_time are both 0; leave out an operation that takes no time")
         return self
+
+
+def caveat(instance: Any) -> str | None:
+    if instance.queueing == "refined":
+        return None
+    return "The published model's lead times run high. Check them with `lotbench simulate`, or --set queueing=refined."
 
 
 def require_resources(place: str, operations: Sequence[Operation], names: Collection[str]) -> None:

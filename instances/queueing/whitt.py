@@ -22,14 +22,17 @@ def wait_variance(rho: float, ca: float, cs: float, servers: int, mean: float) -
     """Far too large for many lightly loaded servers, where the closed-form mean is much above the true one."""
     if mean == 0 or (waits := chance_of_waiting(rho, ca, cs, servers)) == 0:
         return 0.0
+    return mean**2 * (scv_if_waiting(rho, cs) + 1 - waits) / waits
+
+
+def scv_if_waiting(rho: float, cs: float) -> float:
     third_moment = 3 * cs * (1 + cs) if cs >= 1 else (2 * cs + 1) * (cs + 1)
-    scv_if_waiting = 2 * rho - 1 + 4 * (1 - rho) * third_moment / (3 * (cs + 1) ** 2)
-    return mean**2 * (scv_if_waiting + 1 - waits) / waits
+    return 2 * rho - 1 + 4 * (1 - rho) * third_moment / (3 * (cs + 1) ** 2)
 
 
 def chance_of_waiting(rho: float, ca: float, cs: float, servers: int) -> float:
     beta, z = (1 - rho) * sqrt(servers), (ca + cs) / (1 + cs)
-    markovian = _erlang_c(rho, servers) / normal_tail(beta)
+    markovian = erlang_c(rho, servers) / normal_tail(beta)
     heavy, light = min(1, markovian * normal_tail(beta / z)), min(1, markovian * normal_tail(2 * beta / (1 + ca)))
     few_servers = rho**2 * heavy + (1 - rho**2) * light
     y = (servers - servers * rho - 0.5) / sqrt(servers * rho * z)
@@ -40,7 +43,7 @@ def chance_of_waiting(rho: float, ca: float, cs: float, servers: int) -> float:
     return min(1, share * many_servers + (1 - share) * few_servers)
 
 
-def _erlang_c(rho: float, servers: int) -> float:
+def erlang_c(rho: float, servers: int) -> float:
     blocked = 1.0
     for busy in range(1, servers + 1):
         blocked = servers * rho * blocked / (busy + servers * rho * blocked)

@@ -1,5 +1,7 @@
 import itertools
 
+from scipy.stats import poisson
+
 import opt
 
 
@@ -29,3 +31,9 @@ def enumerated(case):
     ranges = [range(product.min_lot, product.max_lot + 1) for product in case.products]
     objectives = (opt.check(case, {"lots": lots}).objective for lots in itertools.product(*ranges))
     return min(objective for objective in objectives if objective is not None)
+
+
+def erlang_wait(servers, rho):
+    """In an M/M/m queue whose service takes an hour."""
+    full = poisson.pmf(servers, servers * rho) / (1 - rho)
+    return full / (full + poisson.cdf(servers - 1, servers * rho)) / (servers * (1 - rho))

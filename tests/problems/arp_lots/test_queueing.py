@@ -59,12 +59,16 @@ def test_both_forms_match_a_worked_example(goal, value):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_two_forms_agree_on_random_plants(seed):
+@pytest.mark.parametrize("queueing", ["published", "refined"])
+def test_the_two_forms_agree_on_random_plants(seed, queueing):
     """With few resources routes loop a great deal, and with many some stay idle. One product may have no demand."""
     rng = np.random.default_rng(seed)
     products = int(rng.integers(1, 12))
     case = drawn(products, seed, ("lead_time", "cost")[seed % 2], resources=int(rng.choice([1, 3, 8, 60])))
-    case = opt.load(case, overrides={"products.P1.demand": 0} if seed % 3 == 0 else {"resources.M1.servers": 12})
+    changes = {"products.P1.demand": 0} if seed % 3 == 0 else {"resources.M1.servers": 12}
+    case = opt.load(
+        case, overrides=changes | {"queueing": queueing, "products.P1.arrival_scv": (1, 0, 900, 1)[seed % 4]}
+    )
     compiled_plant = plant_of(case)
     for _ in range(5):
         lots = np.ceil(np.array(reference_lots(case)) * rng.uniform(0.3, 3, products))

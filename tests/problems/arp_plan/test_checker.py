@@ -8,6 +8,8 @@ from scipy.stats import lognorm
 import opt
 from tests.problems.arp_plan.cases import BASE, BASE_PLAN, MIXED, PUBLISHED, one_machine, plan_for
 
+RULES = "published", "guarded"
+
 
 def lead_time(rho):
     """The time in an M/M/1 system is exponential. The model takes a lognormal with the same two moments."""
@@ -41,9 +43,7 @@ def test_one_machine_by_hand():
 def test_only_the_guarded_rule_charges_the_lateness_of_early_and_late_units(made, ahead, window):
     demand, timing = [0, 0], np.zeros((2, 2))
     demand[1 - made], timing[made] = 239, 1
-    published, guarded = (
-        opt.check(one_machine(demand, lateness=rule), plan_for(timing)).breakdown for rule in ("published", "guarded")
-    )
+    published, guarded = (opt.check(one_machine(demand, lateness=rule), plan_for(timing)).breakdown for rule in RULES)
     assert published["finished_goods_cost"] + published["backorder_cost"] == pytest.approx(239 * ahead)
     assert published["profit"] - guarded["profit"] == pytest.approx(239 * 7 * lead_time(239 / 240).sf(window))
     assert guarded["lead_time"][0][1 - made] is None
@@ -83,10 +83,72 @@ def test_a_lead_time_that_outruns_its_period_is_a_warning_in_the_result():
     assert "P1 in period 1 is 480 h, which outruns the period's 240 h" in result.message
 
 
-def test_a_slow_supplier_that_hides_behind_a_quick_route_is_a_warning():
+def test_a_slow_supplier_hides_behind_a_quick_route_only_under_the_published_rule():
     case = one_machine([0, 100], product={"outsourcing": {"cost": 1, "lead_time": 5000, "lead_time_scv": 0}})
-    hidden = opt.check(case, plan_for([[1, 1], [0, 0]], routing=[[[0.01, 0]]])).breakdown
+    plan = plan_for([[1, 1], [0, 0]], routing=[[[0.01, 0]]])
+    hidden, charged = (opt.check(opt.load(case, overrides={"lateness": rule}), plan).breakdown for rule in RULES)
     assert "supplier misses the next period with a chance of 100%" in hidden["warnings"][0]
+    assert (charged["warnings"], charged["backorder_cost"]) == ([], pytest.approx(7 * 99))
+
+
+@pytest.mark.parametrize("queueing", ["published", "refined"])
+def test_a_slow_supplier_is_charged_for_every_unit(queueing):
+    supplier = {"cost": 10, "lead_time": 5000, "lead_time_scv": 0}
+    terms = {"price": 100, "holding_cost": 1, "backorder_cost": 200, "delivery_window": 100, "outsourcing": supplier}
+    terms["routes"] = [{"operations": [{"resource": "M1", "unit_time": 1, "unit_cost": 50}]}]
+    case = one_machine([10, 100], {"regular_rate": 0}, terms, queueing=queueing)
+    found = opt.check(case, plan_for([[1, 1], [0, 0]], routing=[[[1 / 11, 0]]])).breakdown
+    assert found["profit"] == pytest.approx(-10_600)
+    assert found["service_level"][0][0] == pytest.approx(1 / 11)
+    assert found["quoted_lead_time"][0][0] == 5000
+
+
+@pytest.mark.parametrize("queueing", ["published", "refined"])
+def test_a_supplier_that_is_just_too_late_makes_its_whole_share_late(queueing):
+    terms = {"delivery_window": 100, "outsourcing": {"cost": 10, "lead_time": 120, "lead_time_scv": 0}}
+    case = one_machine([100], product=terms, queueing=queueing)
+    assert opt.check(case, plan_for([[1]], routing=[[[0.5]]])).breakdown["backorder_cost"] == pytest.approx(7 * 50)
+
+
+@pytest.mark.parametrize("level", [0.2, 0.6, 0.95])
+def test_the_quote_of_two_sources_keeps_its_level(level):
+    case = one_machine([160], product={"outsourcing": {"cost": 1, "lead_time": 30}}, service_level=level)
+    found = opt.check(case, plan_for([[1]], routing=[[[0.75]]])).breakdown
+    quote, supplier = found["quoted_lead_time"][0][0], lead_time(29 / 30)
+    assert 0.75 * lead_time(0.5).cdf(quote) + 0.25 * supplier.cdf(quote) == pytest.approx(level)
+    assert found["service_level"][0][0] == pytest.approx(0.75 * lead_time(0.5).cdf(4) + 0.25 * supplier.cdf(4))
+    assert found["lead_time"][0][0] == pytest.approx(0.75 * 2 + 0.25 * 30)
+
+
+@pytest.mark.parametrize(("servers", "rate", "scv"), [(50, 0.5, 1), (7, 0.07, 0)])
+def test_idle_servers_leave_the_refined_service_level_to_the_work_itself(servers, rate, scv):
+    routes = [{"operations": [{"resource": "M1", "unit_time": 10}]}]
+    product = {"arrival_scv": scv, "delivery_window": 5, "routes": routes}
+    case = one_machine([240 * rate], {"servers": servers}, product, queueing="refined")
+    found = opt.check(case, plan_for([[1]])).breakdown
+    assert found["service_level"][0][0] == pytest.approx(1 - math.exp(-5 / 10), abs=0.007)
+    assert found["quoted_lead_time"][0][0] == pytest.approx(10 * math.log(20), rel=0.01)
+    assert found["warnings"] == []
+
+
+def test_under_refined_a_route_split_in_two_alike_changes_nothing():
+    route = {"operations": [{"resource": "M1", "unit_time": 1}]}
+    whole, split = (
+        opt.check(
+            one_machine([200], product={"lot": 10, "routes": [route] * len(shares)}, queueing="refined"),
+            plan_for([[1]], routing=[shares], lots=[[10]]),
+        ).breakdown
+        for shares in ([[1]], [[0.3], [0.7]])
+    )
+    assert split["wait"][0] == pytest.approx(whole["wait"][0])
+    assert split["profit"] == pytest.approx(whole["profit"])
+
+
+@pytest.mark.parametrize("crumb", [1e-17, 1e-200, 1e-310, 1e-322])
+def test_under_refined_a_crumb_of_a_share_changes_nothing(crumb):
+    case, routing = opt.load(BASE, overrides={"queueing": "refined"}), np.array(BASE_PLAN["routing"], float)
+    with_crumbs = BASE_PLAN | {"routing": list(routing.clip(min=crumb))}
+    assert opt.check(case, with_crumbs).objective == pytest.approx(opt.check(case, BASE_PLAN).objective)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import minimize
 
 import opt
-from formulations.arp_plan.objective import set_hours
+from formulations.arp_plan.objective import period_cost, set_hours
 from formulations.arp_plan.plant import plan_of, plant_of
 from heuristics.arp_plan.evolution import PlanEvolution, PlanEvolutionParams
 from heuristics.arp_plan.genes import decode
@@ -22,12 +22,40 @@ from tests.slicing import assert_scores_as_the_checker_however_sliced
 TABLE_3 = [row for row in PUBLISHED if row["deterministic"] and row["case"] != "scenario-7"]
 
 
+def refined(case):
+    return opt.load(case, overrides={"queueing": "refined"})
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_scores_as_the_checker_on_awkward_plants(seed):
     assert_scores_as_the_checker_however_sliced(PlanSearch, Params(), awkward(seed), 60_000, 6000)
 
 
-@pytest.mark.parametrize("case", [opt.load(MIXED["instance"]), *map(awkward, (2, 3, 4))], ids=range(4))
+@pytest.mark.parametrize("seed", range(6))
+def test_the_search_scores_as_the_checker_under_refined_queueing(seed):
+    assert_scores_as_the_checker_however_sliced(PlanSearch, Params(), refined(awkward(seed)), 30_000, 6000)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("queueing", ["published", "refined"])
+def test_the_two_forms_agree_on_plans_that_split_everything(seed, queueing):
+    """A search soon leaves such plans behind. With two resources, routes share them and return to them."""
+    rng, size = np.random.default_rng(seed), {"products": 2, "routes": 2, "resources": 2 + seed % 4, "periods": 2}
+    changes = {"queueing": queueing, "lateness": ("guarded", "published")[seed % 3 == 0]}
+    changes["products.1.outsourcing.lead_time_scv"] = seed % 3
+    case = opt.load(*opt.generate("arp-plan", seed=seed, params=size), overrides=changes)
+    plan = lightest_plan(case).plan._replace(
+        timing=rng.dirichlet([5, 5], (2, 2)).transpose(0, 2, 1),
+        routing=list(rng.dirichlet([3, 3, 3], (2, 2)).transpose(0, 2, 1)[:, :2]),
+    )
+    plant = plant_of(case)
+    cost = sum(period_cost(plant, plan_of(plant, plan), t) for t in range(2))
+    assert plant.revenue - cost == pytest.approx(opt.check(case, plan.solution()).objective, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "case", [opt.load(MIXED["instance"]), *map(awkward, (2, 3, 4)), refined(awkward(1))], ids=range(5)
+)
 @pytest.mark.parametrize("mode", ["simultaneous", "iterative"])
 @pytest.mark.parametrize("shares", ["plain", "nested"])
 def test_de_scores_as_the_checker(case, mode, shares):
