@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from opt.solving.models import formulate
     from opt.solving.probe import probe_convexity
     from opt.solving.running import check
+    from opt.solving.simulation import simulate
 
 shadowing.require_unshadowed("instances", "formulations")
 if _shadow := shadowing.shadow_of("heuristics"):  # files, the checker and a user's own methods work without it
@@ -66,6 +67,7 @@ _HOMES = {
     "probe_convexity": "opt.solving.probe",
     "register": "opt.core.lookup",
     "save": "opt.files.documents",
+    "simulate": "opt.solving.simulation",
     "solve": "opt.solving.audit",
 }
 __all__ = [
@@ -73,7 +75,7 @@ __all__ = [
     "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
     "InputError", "Instance", "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
     "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "register",
-    "save", "solve",
+    "save", "simulate", "solve",
 ]  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option, Typer
 
 import opt
 from instances.errors import InputError, choose, unknown
-from opt.cli import study
+from opt.cli import simulation, study
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
@@ -125,13 +125,12 @@ def check(
     from opt.cli import display
 
     with printing_to_stderr():
-        verdict = opt.check(
-            opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read)), solution
-        )
+        instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+        verdict = opt.check(instance, solution)
     if as_json:
         print(json.dumps(verdict.to_dict(), allow_nan=False))
     else:
-        display.show_verdict(verdict)
+        display.show_verdict(instance, verdict)
     raise Exit(0 if verdict.feasible else 1)
 
 
@@ -230,6 +229,7 @@ def schema(
     print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))
 
 
+app.command()(simulation.simulate)
 app.add_typer(study.app, name="study")
 
 

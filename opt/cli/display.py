@@ -63,11 +63,11 @@ def show_table(table: Table, numeric: bool = True, labels: int = 1) -> None:
         console.print()
 
 
-def _show_figures(figures: dict[str, Any]) -> None:
+def show_figures(figures: dict[str, Any]) -> None:
     """The single values; lists and tables are for the plan."""
     for name, value in figures.items():
         if isinstance(value, dict):
-            _show_figures(value)
+            show_figures(value)
         elif isinstance(value, str | int | float):
             print(f"{name.replace('_', ' '):<25}{value if isinstance(value, str) else number(value)}")
 
@@ -82,10 +82,11 @@ def show_result(instance: Instance, result: Result) -> None:
         else result.bound
     )
     effort = {"bound": bound, "gap": gap, "seconds": seconds, "evaluations": result.evaluations}
-    _show_figures(run | effort | (result.breakdown or {}))
+    show_figures(run | effort | (result.breakdown or {}))
     if result.message:
         print(f"\n{result.message}")
     if result.solution:
+        _show_caveat(instance)
         print()
         tables = problem_of(instance).tables(instance, result.solution, result.breakdown or {})
         small = [table for table in tables if len(table.header) * len(table.rows) <= MOST_PLAN_VALUES]
@@ -95,15 +96,22 @@ def show_result(instance: Instance, result: Result) -> None:
             print("The whole plan is too large to print. --output writes it, and --plot draws it.")
 
 
-def show_verdict(verdict: Verdict) -> None:
-    _show_figures({"feasible": "yes" if verdict.feasible else "no", "objective": verdict.objective})
-    _show_figures(verdict.breakdown or {})
+def show_verdict(instance: Instance, verdict: Verdict) -> None:
+    show_figures({"feasible": "yes" if verdict.feasible else "no", "objective": verdict.objective})
+    show_figures(verdict.breakdown or {})
     for warning in (verdict.breakdown or {}).get("warnings", ()):
         print(f"{'warning':<25}{warning}")
     for violation in verdict.violations[:MOST_VIOLATIONS]:
         print(f"{'violation':<25}{violation} (by {number(violation.amount)})")
     if (more := len(verdict.violations) - MOST_VIOLATIONS) > 0:
         print(f"and {more} more, which --json lists")
+    if verdict.feasible:
+        _show_caveat(instance)
+
+
+def _show_caveat(instance: Instance) -> None:
+    if line := problem_of(instance).caveat(instance):
+        print(f"\n{line}")
 
 
 def show_convexity(tests: dict[str, dict[str, Any]]) -> None:

@@ -44,7 +44,9 @@ class Extras:
     read_sheet: Callable[[Any, Any], Any] | None = None  # (sheets, reading): an instance's draft, from one of them
     layout: Callable[[Any], Layout] | None = None  # of an instance's solutions in a spreadsheet
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]] | None = None  # (instance, solution, breakdown)
+    caveat: Callable[[Any], str | None] | None = None  # a line for every summary of an instance's figures
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)
+    simulation: Callable[[Any, Any, dict[str, Any], Any], Any] | None = None  # (instance, solution, breakdown, rng)
     revisions: Mapping[str, int] = field(default_factory=dict)  # by method, from 1; see `opt.study.revisions`
     folder: Path | None = None  # with its best known values, published figures and bundled studies
     paper: str | None = None  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
@@ -103,6 +105,9 @@ class Problem:
 
     def why_infeasible(self, instance: Instance) -> str | None:
         return self.extras.why_infeasible(instance) if self.extras.why_infeasible else None
+
+    def caveat(self, instance: Instance) -> str | None:
+        return self.extras.caveat(instance) if self.extras.caveat else None
 
     def tables(self, instance: Instance, solution: Solution, breakdown: dict[str, Any]) -> Sequence[Table]:
         """The plan, for people to read."""

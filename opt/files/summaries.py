@@ -23,6 +23,7 @@ def with_summary(
     figures = {name: getattr(result, name, None) for name in ("method", "status", "bound", "gap", "seconds", "message")}
     figures = {"instance": instance.name, "feasible": verdict.feasible, "objective": verdict.objective} | figures
     summary = [*_figures(figures | (verdict.breakdown or {})), ["decisions are on", ", ".join(decisions)]]
+    summary += _figures({"note": problem.caveat(instance)})
     outcome: list[Any] = []
     for table in (
         problem.tables(instance, solution, verdict.breakdown) if problem.extras.tables and verdict.breakdown else ()

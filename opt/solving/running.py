@@ -29,7 +29,7 @@ def execute(
         known: Any = {"status": "infeasible", "bound_kind": "proved", "message": reason}
         return Result(**known, seconds=0.0, method=choice.name, seed=settings.seed)
     if start is not None:
-        start, verdict = _loaded_and_checked(instance, start)
+        start, verdict = loaded_and_checked(instance, start)
         if verdict.violations:
             raise InputError(f"the start is not feasible: {verdict.violations[0]}")
     try:
@@ -56,10 +56,10 @@ def execute(
 
 def check(instance: InstanceSource, solution: SolutionSource) -> Verdict:
     """Test a solution against every rule. The verdict has `feasible`, `objective`, `breakdown` and `violations`."""
-    return _loaded_and_checked(load(instance), solution)[1]
+    return loaded_and_checked(load(instance), solution)[1]
 
 
-def _loaded_and_checked(instance: Instance, source: SolutionSource) -> tuple[Solution, Verdict]:
+def loaded_and_checked(instance: Instance, source: SolutionSource) -> tuple[Solution, Verdict]:
     with located(source) if isinstance(source, str | os.PathLike) else nullcontext():
         solution = load_solution(instance, source)
         return solution, problem_of(instance).check(instance, solution)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from instances.arp_lots import checker, generator
 from instances.arp_lots.examples import EXAMPLES
 from instances.arp_lots.types import ArpLotsInstance, ArpLotsSolution
+from instances.queueing.types import caveat
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
 from opt.core.tables import Decided, Table, rounded
@@ -19,6 +20,12 @@ def probe(instance: ArpLotsInstance, samples: int, rng: Generator) -> Any:
     from heuristics.arp_lots import convexity
 
     return convexity.probe(instance, samples, rng)
+
+
+def simulation(instance: ArpLotsInstance, solution: ArpLotsSolution, breakdown: dict[str, Any], rng: Generator) -> Any:
+    from opt.problems.arp_lots.simulation import Experiment
+
+    return Experiment(instance, solution, breakdown, rng)
 
 
 def tables(instance: ArpLotsInstance, solution: ArpLotsSolution, breakdown: dict[str, Any]) -> list[Table]:
@@ -56,7 +63,9 @@ ARP_LOTS = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
+        caveat=caveat,
         convexity_probe=probe,
+        simulation=simulation,
         folder=Path(__file__).parent,
         paper="opt.problems.arp_lots.paper",
     ),

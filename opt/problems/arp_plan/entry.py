@@ -4,14 +4,23 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
+from numpy.random import Generator
+
 from instances.arp_plan import capacity, checker, generator
 from instances.arp_plan.examples import EXAMPLES
 from instances.arp_plan.types import ArpPlanInstance, ArpPlanSolution
+from instances.queueing.types import caveat
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
 from opt.core.tables import Decided, Table, Value, row, sparse_row
 from opt.problems.arp_plan.methods import METHODS
 from opt.problems.arp_plan.plot import plot_plan
+
+
+def simulation(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict[str, Any], rng: Generator) -> Any:
+    from opt.problems.arp_plan.simulation import Experiment
+
+    return Experiment(instance, solution, breakdown, rng)
 
 
 def tables(instance: ArpPlanInstance, solution: ArpPlanSolution, breakdown: dict[str, Any]) -> list[Table]:
@@ -82,7 +91,9 @@ ARP_PLAN = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
-        revisions={"de": 2},
+        caveat=caveat,
+        simulation=simulation,
+        revisions={"auto": 2, "search": 2, "de": 2, "deterministic": 2},  # the first had another `guarded`
         folder=Path(__file__).parent,
         paper="opt.problems.arp_plan.paper",
     ),
