@@ -88,7 +88,8 @@ def test_over_twelve_orders_of_magnitude_no_bound_is_false_and_most_are_proofs(k
                 assert result.objective <= optimum * (1 + 1e-6), place
             else:
                 assert (result.status, "There is no proof, because" in result.message) == ("feasible", True), place
-            proofs.append(result.status == "optimal")
+            if optimum <= least * (1 + 1e-6):  # or else only a plan that lives off the tolerances is optimal
+                proofs.append(result.status == "optimal")
     assert np.mean(proofs) > 0.8
 
 
