@@ -147,6 +147,8 @@ def cleaned(value: Any) -> Any:
 
 
 def _tidied(text: str) -> str:
+    if text.isascii():
+        return text.strip()
     return unicodedata.normalize("NFC", text.strip().strip("\u200b\ufeff").strip())
 
 

@@ -14,7 +14,7 @@ from instances.sheets.cells import Cell
 BUCKETS = "day", "week", "month", "quarter"
 NO_YEAR = 2400  # stands in where a label has none; a leap year
 _NUMERIC = re.compile(r"([0-2]?\d|3[01])([./-])(\d\d?)\2(?:\d\d){1,2}\b")
-_TIMED = re.compile(r"(.{6,}?\d)[ T,]+\d\d?:\d\d[\d:.,]* ?(?:[AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d*)?\s*")
+_TIMED = re.compile(r"([^:]{6,}\d)[ T,]+\d\d?:\d\d[\d:.,]* ?(?:[AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d*)?\s*")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet counts days from here
 _MONTHS = """
     jan january januar jän jänner janv janvier ene enero gen gennaio januari janeiro

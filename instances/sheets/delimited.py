@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -23,9 +24,9 @@ def read(text: str, name: str, file: str, place: str = "") -> Sheet:
         scores = {candidate: _regularity(text[:200_000], candidate) for candidate in DELIMITERS}
         delimiter = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
     raw, origin = text.encode(errors="replace"), Origin(place, delimiter, file)
+    sheet = Sheet(name, origin, partial(_rows, raw, delimiter, place))
     is_large = len(raw) > LARGE and delimiter.isascii()
-    chunks = partial(_chunks, raw, delimiter) if is_large else None
-    return Sheet(name, origin, partial(_rows, raw, delimiter, place), chunks)
+    return replace(sheet, quickly=partial(_chunks, raw, delimiter)) if is_large else sheet
 
 
 def write(rows: Rows) -> str:
@@ -63,7 +64,8 @@ def _chunks(raw: bytes, delimiter: str, columns: Sequence[int]) -> Iterator[Chun
         source = io.BytesIO(b"\n".join([ruler, raw]))
         with pd.read_csv(source, sep=delimiter, usecols=names, index_col=False, chunksize=size, **as_text) as frames:
             for frame in frames:
-                yield frame.index + 1, frame[names].to_numpy().ravel().tolist()
+                cells, values = pd.factorize(frame[names].to_numpy().ravel())
+                yield frame.index + 1, values.tolist(), cells
     except pd.errors.ParserError as error:
         raise InputError(f"not valid CSV ({str(error).strip()})") from None
 

@@ -10,7 +10,7 @@ from instances.sheets.cells import UNSAVED, Cell, Origin
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
 _CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
 _MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "\u2013", "\u2014", "."}
-_DECIMAL = re.compile(r"(\d{1,15})\.(\d{1,30})", re.ASCII)
+_DECIMAL = re.compile(r"(\d{1,15})([.,])(\d{1,30})", re.ASCII)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,7 +31,7 @@ class Numbers:
             if (
                 cell.origin not in self._witnesses
                 and isinstance(cell.value, str)
-                and len(found := _readings(cell.value)) == 1
+                and len(found := readings(cell.value)) == 1
             ):
                 self._witnesses[cell.origin] = next(iter(found)), cell
 
@@ -40,9 +40,9 @@ class Numbers:
             raise cell.error("is blank. Write 0 if that is what it means.")
         if isinstance(cell.value, int | float) and not isinstance(cell.value, bool):
             return cell.value
-        if not (found := _readings(cell.value) if isinstance(cell.value, str) else {}):
+        if not (found := readings(cell.value) if isinstance(cell.value, str) else {}):
             raise cell.error(f"should be a finite number, not {shown(cell.text)}")
-        if len(set(found.values())) == 1 and len(found) == 2:
+        if len(found) == 2 and found["."] == found[","]:
             return found["."]
         mark, witness = self._witnesses.get(cell.origin, (None, None))
         if mark is None and cell.origin.delimiter == "," and "," not in cell.value:
@@ -59,7 +59,7 @@ class Numbers:
 
 def is_number(cell: Cell) -> bool:
     if isinstance(cell.value, str):
-        return bool(_readings(cell.value))
+        return bool(readings(cell.value))
     return isinstance(cell.value, int | float) or cell.value is UNSAVED
 
 
@@ -67,13 +67,15 @@ def is_missing(cell: Cell) -> bool:
     return cell.value is None or (isinstance(cell.value, str) and cell.value.casefold() in _MISSING)
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """Its value under each decimal mark that it can have."""
     if text.isascii() and text.isdigit() and len(text) < 300:
         return dict.fromkeys(_PATTERNS, int(text))
     if simple := _DECIMAL.fullmatch(text):  # as below, but quick enough for a million
-        may_be_grouped = len(simple[2]) == 3 and len(simple[1]) <= 3 and text[0] != "0"
-        return {".": float(text), ",": int(simple[1] + simple[2])} if may_be_grouped else {".": float(text)}
+        whole, mark, part = simple.groups()
+        if len(part) == 3 and len(whole) <= 3 and whole[0] != "0":
+            return {mark: float(f"{whole}.{part}"), "," if mark == "." else ".": int(whole + part)}
+        return {mark: float(f"{whole}.{part}")}
     if text.startswith("(") and text.endswith(")") and text[1:2].isdigit():  # an accountant's minus
         text = f"-{text[1:-1]}"
     text, found = _CURRENCY.sub("", text).replace("\u2212", "-"), {}

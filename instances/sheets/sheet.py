@@ -1,10 +1,11 @@
 """A sheet that has not been read yet, and blocks: many cells at four bytes each, for sheets of a million rows."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count, islice
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ CHUNK = 200_000  # the cells that are held as text at one time
 MOST_VALUES = 2_500_000  # different ones, in a block
 
 Indices = NDArray[np.integer]
-Chunk = tuple[Sequence[int], Iterable[Any]]  # the numbers of some rows, and their values row by row
+Chunk = tuple[Sequence[int], list[Any], Indices]  # the numbers of some rows, values, and which each of their cells has
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Sheet:
     name: str
     origin: Origin
     rows: Callable[[], Iterator[tuple[int, Sequence[Any]]]]  # each with its number
-    chunks: Callable[[Sequence[int]], Iterator[Chunk]] | None = None  # a quicker way to some of its columns
+    quickly: Callable[[Sequence[int]], Iterator[Chunk] | None] = lambda columns: None  # some columns of a large one
     _last: dict[object, Block] = field(default_factory=dict)
 
     @cached_property
@@ -103,8 +104,8 @@ class Sheet:
     def _read(self, below: int, columns: Sequence[int], most_rows: int, tidy: Callable[[Any], Any] | None) -> Block:
         known: dict[Any, int] = defaultdict(count(1).__next__, {None: 0, "": 0})
         parts, numbers = [], []
-        for rows, values in (self.chunks or self._chunks)(columns):
-            codes = np.fromiter(map(known.__getitem__, map(tidy, values) if tidy else values), np.int32)
+        for rows, values, cells in self.quickly(columns) or chunks_of(self.rows(), columns):
+            codes = np.fromiter(map(known.__getitem__, map(tidy, values) if tidy else values), np.int32)[cells]
             is_kept = (codes := codes.reshape(-1, len(columns))).any(axis=1) & (np.array(rows) > below)
             parts.append(codes[is_kept])
             numbers.append(np.array(rows, np.int32)[is_kept])
@@ -119,11 +120,10 @@ class Sheet:
         places = np.broadcast_arrays(np.concatenate(numbers)[kept, None], np.array(columns, np.int32))
         return Block(self.origin, clean, codes[kept], *places)
 
-    def _chunks(self, columns: Sequence[int]) -> Iterator[Chunk]:
-        def value(row: Sequence[Any], c: int) -> Any:
-            found = row[c - 1] if c <= len(row) else None
-            return str(found) if isinstance(found, bool) else found  # as a key, True would be 1
 
-        cut = ((number, [value(row, c) for c in columns]) for number, row in self.rows())
-        while chunk := list(islice(cut, 1 + CHUNK // len(columns))):
-            yield [number for number, _ in chunk], (each for _, row in chunk for each in row)
+def chunks_of(rows: Iterator[tuple[int, Sequence[Any]]], columns: Sequence[int]) -> Iterator[Chunk]:
+    pick, blanks = itemgetter(*(c - 1 for c in columns), 0), [None] * max(columns)  # with the 0, always a tuple
+    while chunk := list(islice(rows, 1 + CHUNK // len(columns))):
+        values = [each for _, row in chunk for each in pick([*row, *blanks])[:-1]]
+        values = [str(each) if type(each) is bool else each for each in values]  # as a key, True would be 1
+        yield [number for number, _ in chunk], values, np.arange(len(values))

@@ -4,19 +4,20 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 from instances.errors import InputError
-from instances.sheets.cells import UNSAVED, Origin, Rows, guarded
-from instances.sheets.sheet import Sheet
+from instances.sheets.cells import UNSAVED, Origin, Rows, guarded, letters
+from instances.sheets.sheet import Chunk, Sheet, chunks_of
 
 LARGEST_UNPACKED = 256 * 2**20
 MOST_COLUMNS, MOST_ROWS = 16_384, 1_048_576  # Excel's own
 WIDEST_COLUMN = 32
+LARGE = 2**21  # bytes of a sheet's XML
 
 
 def read(raw: bytes, file: str) -> list[Sheet]:
@@ -31,7 +32,30 @@ def read(raw: bytes, file: str) -> list[Sheet]:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > LARGEST_UNPACKED:
             raise InputError(f"unpacks to more than the limit of {LARGEST_UNPACKED // 2**20} MiB")
         origins = {sheet.title: Origin(f'sheet "{sheet.title}"', file=file) for sheet in book(False).worksheets}
-    return [Sheet(name, origin, partial(_rows, book, name, origin)) for name, origin in origins.items()]
+    return [
+        Sheet(name, origin, partial(_rows, book, name, origin), partial(_chunks, raw, book, name))
+        for name, origin in origins.items()
+    ]
+
+
+def _chunks(raw: bytes, book: Callable[[bool], Any], name: str, columns: Sequence[int]) -> Iterator[Chunk] | None:
+    """calamine is ten times as quick as openpyxl. But it reads an error or an unsaved formula as a blank, and it fills
+    the whole rectangle up to the furthest cell, so it gets only a large sheet that has none of those."""
+    with _reading():
+        archive, part = zipfile.ZipFile(io.BytesIO(raw)), book(False)[name]._worksheet_path
+        if archive.getinfo(part).file_size <= LARGE or max(columns) > 25:
+            return None
+        xml, beyond = archive.read(part), letters(max(columns) + 1)
+        unsaved = (b"</f></c>", b"/></c>", b"<v></v>") if b"<f" in xml else ()
+        far = rf'c r="(?:[{beyond}-Z]|[A-Z]{{2}}|.(?:\d{{8}}|[2-9]\d{{6}}))'.encode()
+        if b'<c r="' not in xml or any(mark in xml for mark in (b't="e"', *unsaved)) or re.search(far, xml):
+            return None
+        del xml
+        from python_calamine import CalamineWorkbook
+
+        sheet = CalamineWorkbook.from_filelike(io.BytesIO(raw)).get_sheet_by_name(name)
+    margin = [None] * (sheet.start or (0, 0))[1]  # its rows begin at the first column that is used
+    return chunks_of(enumerate((margin + row for row in sheet.iter_rows()), 1), columns)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import pytest
 import typer.main
 
 import opt
-from instances.sheets import delimited
+from instances.sheets import delimited, workbook
 from opt.cli.commands import app
 from opt.study.design import read_design
 
@@ -207,6 +207,29 @@ def test_the_reader_of_large_files_gives_what_the_one_of_small_files_does(load, 
         load(text + "\nB;;2027-01-01;x", **options)
     with pytest.raises(opt.InputError, match=r"row 302, column D: .* needs quotes"):
         load("item,date,qty\n" + "A,2027-01-01,5\n" * 300 + "A,2027-01-01,1,200", repeats="sum")
+
+
+def test_the_reader_of_large_workbooks_gives_what_the_one_of_small_ones_does(tmp_path, monkeypatch):
+    def load(**cells):
+        book = openpyxl.Workbook()
+        first, second = datetime.date(2027, 1, 1), datetime.datetime(2027, 1, 2, 9, 30)
+        for row in ([], [], ["item", "date", "qty"], [7, first, 1.5], [], [" B ", second, "2"], [7, second, None]):
+            book.active.append([None, *row])
+        for cell, value in cells.items():
+            book.active[cell] = value
+        book.save(path := tmp_path / "orders.xlsx")
+        return demand(opt.load(path, overrides=SET, read={"bucket": "day", "blank": 0}))
+
+    for large in (workbook.LARGE, 0):
+        monkeypatch.setattr(workbook, "LARGE", large)
+        assert load() == {"7": (1.5, 0), "B": (0, 2)}
+        for value, cause in (
+            ("=1+1", "is a formula without"),
+            ("#DIV/0!", "should be a finite"),
+            (True, "should be a"),
+        ):
+            with pytest.raises(opt.InputError, match=f"row 7, column D: {cause}"):
+                load(D7=value)
 
 
 def test_limits_apply_after_adding_up(load):

@@ -18,7 +18,7 @@ from instances.sheets.cells import Cell
 from instances.sheets.dates import BUCKETS, days_in
 from instances.sheets.draft import Draft, Text
 from instances.sheets.fields import fields_of
-from instances.sheets.numbers import Numbers, is_missing
+from instances.sheets.numbers import Numbers, is_missing, readings
 from instances.sheets.reading import ADD_UP, AS_ZERO, DROP_TOTALS, DoubtError, Notes, Reading, Way, by_bucket
 from instances.sheets.sheet import Block, Indices, first_of_each
 
@@ -36,9 +36,7 @@ def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, s
     slots = product.astype(np.int64) * len(periods) + np.array(timeline.places)[label]  # in [product, period]
     _require_one_each(entries, slots, names, timeline, reading)
 
-    amounts, kinds = entries.amount.distinct()
-    numbers = Numbers(chain(amounts, *(block.distinct()[0] for block in entries.fields.values())))
-    units = np.array([_units(cell, numbers, reading) for cell in amounts], float)[kinds]
+    units, numbers = _amounts(entries, reading)
     demand = np.bincount(slots, units, len(names) * len(periods)).astype(float).reshape(len(names), -1)
     _settle_returns(demand, units, slots, entries, names, reading, notes)
     products = [{"name": Text(name), "demand": own} for name, own in zip(names, demand.tolist(), strict=True)]
@@ -105,6 +103,22 @@ def _require_one_each(
             raise name.error(
                 f"{name.text} has its periods in another order, and their labels do not say which is right"
             )
+
+
+def _amounts(entries: Entries, reading: Reading) -> tuple[Amounts, Numbers]:
+    """A million may all differ. Of those with one reading, the first with each decimal mark speaks for the rest."""
+    block, (firsts, kinds) = entries.amount, first_of_each(entries.amount.codes)
+    units, marks, cells = np.zeros(len(firsts)), set[str](), {}
+    for n, code in enumerate(block.codes[firsts].tolist()):
+        found = readings(value) if isinstance(value := block.values[code], str) else {}
+        if len(found) == 1 and found.keys() <= marks:
+            (units[n],) = found.values()
+        else:
+            cells[n] = block.cell(firsts[n])
+            marks |= found.keys() if len(found) == 1 else set()
+    numbers = Numbers(chain(cells.values(), *(field.distinct()[0] for field in entries.fields.values())))
+    units[list(cells)] = [_units(cell, numbers, reading) for cell in cells.values()]
+    return units[kinds], numbers
 
 
 def _units(cell: Cell, numbers: Numbers, reading: Reading) -> float:

@@ -97,7 +97,9 @@ class Head:
         taken |= {heading.column for heading in self.columns if heading.value is not None or not self.has_headings}
         unused = [c for c in range(1, last + 1 + SPARE) if c not in taken]
         columns = [heading.column for heading in wanted] + unused
-        block = self.sheet.block(wanted[0].row, columns, most_rows, without_time if reading.bucket else None)
+        values = (cell.value for heading in wanted for cell in self.columns[heading])
+        is_timed = reading.bucket and any(without_time(value) is not value for value in values)
+        block = self.sheet.block(wanted[0].row, columns, most_rows, without_time if is_timed else None)
         if (strays := block[:, len(wanted) :]).codes.any():
             stray = strays.cell(np.unravel_index((strays.codes > 0).argmax(), strays.codes.shape))
             cause = without_heading(stray)

@@ -95,7 +95,8 @@ def _heads(demand: Amounts, times: int) -> list[int]:
     so_far, heads, n = sizes.cumsum(), [], 0
     while n < len(demand):
         last = int(np.searchsorted(so_far, so_far[n] + times * sizes[n] * (1 - 1e-6)))
-        if last >= len(demand) or not np.allclose(demand[n + 1 : last + 1].sum(axis=0), times * demand[n], atol=0):
+        whole = times * demand[n]
+        if last >= len(demand) or (abs(demand[n + 1 : last + 1].sum(axis=0) - whole) > 1e-5 * whole).any():
             return []
         heads.append(n)
         n = last + 1
