@@ -93,7 +93,7 @@ def counts_up(labels: Sequence[Cell], prefix: str = "[tqw]?") -> bool:
 
 def unlike_the_rest(labels: Sequence[Cell]) -> list[Cell]:
     """Among months, "Q1" or "Price" is something else."""
-    shapes = ["date 0" if is_calendar(label) else re.sub(r"\d+", "0", label.key) for label in labels]
+    shapes = ["date 0" if is_calendar(label) else re.sub(r"^\d{4}\.\d+$|\d+", "0", label.key) for label in labels]
     for usual, count in Counter(shape for shape in shapes if "0" in shape).most_common(1):
         return [label for label, shape in zip(labels, shapes, strict=True) if shape != usual and count > 1]
     return []

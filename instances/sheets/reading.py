@@ -85,14 +85,15 @@ class Notes:
 
 def advised(doubt: DoubtError, reading: Reading, attempt: Callable[[Reading], object]) -> InputError:
     """The refusal with its ways out. Each is tried first, and completed with the options that it goes on to need."""
-    whole, stopped = [], []
+    whole: list[Way] = []
+    stopped = []
     for way in doubt.ways:
         steps, obstacle = _followed([way], reading, attempt)
         if obstacle:
             stopped.append(f"{_merged(steps, reading)}\n  This must be mended too: {obstacle}")
-        else:
-            whole.append(str(_merged(steps, reading)))
-    return InputError("\n  ".join([str(doubt), *dict.fromkeys(whole or stopped[:1])]))
+        elif not any(step in whole for step in steps[1:]):  # or else that step is enough alone
+            whole.append(_merged(steps, reading))
+    return InputError("\n  ".join(map(str, [doubt, *(whole or stopped[:1])])))
 
 
 def _followed(steps: list[Way], reading: Reading, attempt: Callable[[Reading], object]) -> tuple[list[Way], str]:

@@ -64,6 +64,8 @@ def advice(message):
         ("Date,Year,Month,Bolts\n2027-01-01,2027,1,50\n2027-02-01,2027,2,60", {"Bolts": (50, 60)}),
         ("2027-01-01,120\n2027-02-01,40\n2027-03-01,30", {"P1": (120, 40, 30)}),
         ("1,120\n2,40\n3,30", {"P1": (120, 40, 30)}),
+        ("datum,A,Year,Month\n1/12/2027,5,2027,1\n1/13/2027,6,2027,1", {"A": (5, 6)}),
+        ("rownames,time,value\n1,1949,5\n2,1949.08333,6\n3,1949.16667,7", {"value": (5, 6, 7)}),
         (YEARS, {"P1": tuple(range(24))}),
         ("item,year,Q1,Q2,Q3,Q4\nA,2027,4,5,6,7\nA,2026,0,1,2,3", {"A": tuple(range(8))}),
         (",product,Jan,Feb\n0,A,5,6\n1,B,7,8", AB),
@@ -100,6 +102,7 @@ def test_what_is_plain_is_read_without_options_or_warnings(load, caplog, text, e
         ("product,Description,Jan,Feb\nA,zinc,5,6\nB,,7,8", ["A", "B"], AB),
         ("month,A,B\nunit,pcs,kg\nJan,5,7\nFeb,6,8", ["A", "B"], AB),
         ("Code,Jan,Feb,Colour\n1,5,6,red\n2,7,8,blue", ["1", "2"], {"1": (5, 6), "2": (7, 8)}),
+        ("date,A\n2027-01-04 08:26,1\n2027-01-04 09:00,4\n2027-01-04 09:01,2", ["A"], {"A": (7,)}),
         (PIVOT, ["Fixings", "Bolts", "Nuts", "Tools", "Saws", "Files"], PARTS),
         ("product,1,2\nBolts,5,6\nNuts,1,2\nF,6,8\nSaws,3,1\nFiles,1,3\nT,4,4\nAll,10,12", None, PARTS),
         ("date,A\n2027-01-01,5\n2027-01-02,6\n2027-03-20,7", ["A"], {"A": (5, 6, *[0] * 76, 7)}),
@@ -150,6 +153,12 @@ def test_what_is_doubtful_is_a_warning_whose_advice_ends_it(load, caplog, text, 
         ("product,Jan,Feb\nA,5,6\n\nSource: ERP", [{"A": (5, 6)}, {"A": (5, 6), "Source: ERP": (0, 0)}]),
         (rows("item,date,qty", "{},{},{}", "2027-01", "2027-02") + "\nA,NA,9\nExported today", [AB]),
         ("period,demand\n1,1\n2,2\n,9\n3,3\n4,4\n5,5", [{"P1": (1, 2, 3, 4, 5)}]),
+        ("Bolts\n5\n6", [{"Bolts": (5, 6)}]),
+        ("5\n9\n6", [{"A": (5, 9, 6)}]),
+        (
+            "Store,Dept,Date,Weekly_Sales,Holiday\n1,1,2027-02-05,5,no\n1,2,2027-02-05,7,no\n2,1,2027-02-05,0,no",
+            [{"1 / 1": (5,), "1 / 2": (7,), "2 / 1": (0,)}],
+        ),
         (HISTORY, [None, None]),
     ],
 )
@@ -161,7 +170,7 @@ def test_every_piece_of_advice_leads_to_a_plan_at_once(load, text, expected):
     for case, wanted in zip(cases, expected, strict=True):
         assert demand(case) == (wanted or demand(case))
         assert opt.check(case, {"orders": list(demand(case).values())}).feasible
-        assert wanted or sum(map(sum, demand(case).values())) == 12
+        assert wanted or sum(map(sum, demand(case).values())) == 12  # however it is split
 
 
 def test_a_sales_history_and_the_line_that_says_what_was_read(load, caplog):

@@ -27,7 +27,7 @@ LIKE_PRODUCT = re.compile(r"(product|item|sku|article|part|material|stock)_?(id|
 LIKE_PERIOD = re.compile(r"ds|timestamp|date_?time|(\w+_|order|invoice|sales?|ship)date|week_(ending|starting)")
 LIKE_DEMAND = re.compile(r"(\w+_|order)?(demand|sales|quantity|qty|units)(_?(ordered|sold|\(.*\)))?")
 LIKE_MONEY = re.compile(r"(.*_|unit)?(price|cost|revenue|discount|profit|margin|turnover)(_.*)?")
-_INDEX_KEYS = "", "unnamed:_0", "...1", "index"
+_INDEX_KEYS = "", "unnamed:_0", "...1", "index", "rownames"
 BLANK = "(blank)"  # to `ignore`, the name of a row that has none
 SPARE = 3  # columns beyond the last heading that are searched for stray cells
 
@@ -170,7 +170,7 @@ def _is_data(header: list[Cell], body: Grid) -> bool:
     """Whether the first row is like those below it: a period, and a number."""
     columns = [[row[c] for row in (header, *body[:12])] for c in range(len(header))]
     if all(map(is_number, header)):
-        return counts_up(columns[0])
+        return len(header) == 1 or counts_up(columns[0])
     is_dated = any(all(cell.value is not None and is_calendar(cell) for cell in cells) for cells in columns)
     return is_dated and any(map(is_number, header)) and not any(cell.key in PRODUCT_WORDS for cell in header)
 

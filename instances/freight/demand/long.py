@@ -9,7 +9,7 @@ import numpy as np
 from instances.errors import InputError
 from instances.freight.demand.entries import Entries, counted
 from instances.freight.demand.headings import FIELDS, LIKE_MONEY, Head, described, name_of, names_of, some_of
-from instances.freight.demand.roles import MOST_WAYS, Roles, dating, period_label, product_label
+from instances.freight.demand.roles import MOST_WAYS, Roles, dating, may_be_key, period_label, product_label
 from instances.sheets.cells import Cell, require_once
 from instances.sheets.reading import DoubtError, Notes, Reading, Way
 
@@ -90,12 +90,6 @@ def _require_no_numbers(head: Head, others: list[Cell], product: list[Cell], dem
 
 def _finer_products(head: Head, product: list[Cell], others: list[Cell]) -> list[Way]:
     """A column whose values repeat, such as the store, may be part of the product."""
-
-    def may_be_key(heading: Cell) -> bool:
-        cells = head.columns[heading]
-        is_amount = LIKE_MONEY.fullmatch(heading.key) or head.is_dated(heading)
-        return not is_amount and 0 < len({cell.value for cell in cells}) <= max(len(cells) // 2, 4)
-
-    keys = [sorted([*product, heading], key=lambda cell: cell.column) for heading in filter(may_be_key, others)]
+    keys = [sorted([*product, h], key=lambda cell: cell.column) for h in others if may_be_key(head, h)]
     ways = [Way(f"have a product for each {' and '.join(map(described, k))}", {"product": names_of(k)}) for k in keys]
     return ways[: MOST_WAYS - 1]

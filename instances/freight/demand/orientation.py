@@ -15,14 +15,14 @@ from instances.freight.demand.headings import (
     leave_out,
     name_of,
 )
-from instances.freight.demand.roles import NO_COLUMN, Roles, as_long, dating
+from instances.freight.demand.roles import BY_ROW, Roles, as_long, dating
 from instances.sheets.cells import Cell, looks_like_total
 from instances.sheets.dates import month_named
 from instances.sheets.numbers import is_number
 from instances.sheets.periods import PERIOD_WORDS, are_calendar, counts_up, is_calendar
 from instances.sheets.reading import DoubtError, Notes, Reading, Way
 
-_LIKE_KEY = re.compile(r"(.*_)?(code|id|no\.?|number|store|year|month|week|day|quarter)")
+_LIKE_KEY = re.compile(r"(.*_)?(code|id|no\.?|number|store|year|month|week|day|hour|quarter)")
 
 
 class Axis(NamedTuple):
@@ -38,6 +38,8 @@ def axis_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Axis:
     if reading.product or reading.period:
         return Axis(roles.product, True) if reading.product else Axis(roles.period, False)
     corner = _corner(head, roles)
+    if len(head.columns) == 1 and not head.is_text(corner):
+        raise DoubtError(corner, "there is no period column.", BY_ROW)
     if corner.key in FIELDS:
         raise corner.error(f"the first column should name the products or the periods, and not be {corner.key}")
     dated = [h for h in roles.period if h.key != "day" or any(other.key == "month" for other in roles.period)]
@@ -115,7 +117,7 @@ def _has_products_in_rows(head: Head, corner: Cell) -> bool:
     elif not head.is_text(corner) and corner.value is not None:
         cause = f"{cause} If {described(corner)} is a product, there is no period column."
         ways *= not head.repeats(corner)  # numbers that repeat are amounts, and no names
-        ways.insert(0, Way("take each column as a product, and each row as a period", {"period": NO_COLUMN}))
+        ways.insert(0, BY_ROW)
     raise DoubtError(corner, cause, *(as_long(head) or ways))
 
 

@@ -19,11 +19,12 @@ from instances.freight.demand.headings import (
     some_of,
 )
 from instances.sheets.cells import Cell, looks_like_total
-from instances.sheets.dates import is_year, month_named
+from instances.sheets.dates import days_in, is_year, month_named
 from instances.sheets.periods import PERIOD_WORDS, is_calendar
 from instances.sheets.reading import DoubtError, Notes, Reading, Way
 
 NO_COLUMN = "none"  # as `period`: the rows are periods 1, 2, 3 and so on
+BY_ROW = Way("take each column as a product, and each row as a period", {"period": NO_COLUMN})
 MOST_WAYS = 3
 
 
@@ -43,7 +44,7 @@ def roles_of(head: Head, reading: Reading, notes: Notes) -> Roles:
     if len(set(given := [*product, *period, *demand])) < len(given):
         twice = next(heading for heading in given if given.count(heading) > 1)
         raise twice.error(f"--read names {described(twice)} twice")
-    if not (head.has_headings or given):
+    if not (head.has_headings or given or is_undated):
         return _without_headings(head)
     free = [heading for heading in head.columns if heading not in given]
     if is_undated:
@@ -84,6 +85,8 @@ def _is_period(heading: Cell) -> bool:
 def _without_headings(head: Head) -> Roles:
     first = next(iter(head.columns))
     period = next(filter(head.is_dated, head.columns), first)
+    if len(head.columns) == 1:
+        raise DoubtError(first._replace(row=first.row + 1), "there is no period column.", BY_ROW)
     if len(others := [heading for heading in head.columns if heading != period]) == 1:
         return Roles([], [period], others, is_long=True)
     by_column = Way("take each other column as a product", {"period": name_of(period)})
@@ -96,6 +99,9 @@ def dating(head: Head, candidates: list[Cell], notes: Notes) -> list[Cell]:
     by_key = {heading.key: heading for heading in candidates}
     if len(candidates) < 2:
         return candidates
+    whole = [h for h in candidates if head.is_dated(h) and any(days_in(head.columns[h][0]))]
+    if len(whole) == 1 and whole[0].key not in ("month", "quarter") and "date" not in by_key:
+        by_key["date"] = by_key.pop(whole[0].key)
     if "year" in by_key and "date" not in by_key:
         finest = next((k for k in ("week", "period", "month", "quarter") if k in by_key), None)
         keys = ["year", "month", "day"] if {"month", "day"} <= by_key.keys() else ["year", finest] if finest else []
@@ -104,7 +110,7 @@ def dating(head: Head, candidates: list[Cell], notes: Notes) -> list[Cell]:
     if not keys or len(by_key) < len(candidates):
         ways = [Way(f"take the period from {described(h)}", {"period": name_of(h)}) for h in candidates[:MOST_WAYS]]
         raise DoubtError(candidates[1], f"{described(candidates[0])} could give the period, and so could this.", *ways)
-    notes.left_out += [described(heading) for heading in candidates if heading.key not in keys]
+    notes.left_out += [described(heading) for heading in candidates if heading not in map(by_key.get, keys)]
     return [by_key[key] for key in keys]
 
 
@@ -156,17 +162,32 @@ def as_long(head: Head, period: Sequence[Cell] = ()) -> list[Way]:
     amounts = [h for h in numbers if LIKE_DEMAND.fullmatch(h.key)]
     if not (period and numbers) or (len(numbers) > MOST_WAYS and not amounts) or sum(map(_is_period, others)) > 1:
         return []
-    texts = [h for h in others if head.is_text(h) and not head.is_dated(h) and not _is_unique(head, h)]
     ways = []
-    for demand in (amounts or numbers[::-1][: MOST_WAYS if texts else 1])[:MOST_WAYS]:
-        keys = [h for h in numbers if h != demand and not LIKE_MONEY.fullmatch(h.key) and head.repeats(h)]
-        product = [h for h in others if LIKE_PRODUCT.fullmatch(h.key) and h != demand][:1] or texts or keys
+    for demand in (amounts or numbers[::-1][: MOST_WAYS if len(numbers) < len(others) else 1])[:MOST_WAYS]:
+        named = [h for h in others if LIKE_PRODUCT.fullmatch(h.key) and h != demand]
+        keys = [h for h in others if h != demand and may_be_key(head, h) and (head.is_text(h) or head.repeats(h))]
+        product = named[:1] or _telling_apart(head, period, keys)
         options = {"product": names_of(product), "period": names_of(period), "demand": name_of(demand)}
         whose = f" for each {some_of(list(map(described, product)))}" * bool(product)
         ways.append(Way(f"read {described(demand)} as the demand{whose}", {k: v for k, v in options.items() if v}))
     return ways
 
 
-def _is_unique(head: Head, heading: Cell) -> bool:
-    """As an order's number is."""
-    return len(head.columns[heading]) > 50 and not head.repeats(heading)
+def may_be_key(head: Head, heading: Cell) -> bool:
+    """Whether it could be a part of the product, as a store can and an order's number or a price cannot."""
+    is_other = LIKE_MONEY.fullmatch(heading.key) or re.match("order|invoice", heading.key) or head.is_dated(heading)
+    return not is_other and (head.repeats(heading) or 0 < len(head.columns[heading]) < 50)
+
+
+def _telling_apart(head: Head, period: Sequence[Cell], candidates: list[Cell]) -> list[Cell]:
+    """The first few columns that tell the rows of one period apart as well as all of them would."""
+
+    def kinds(headings: Sequence[Cell]) -> int:
+        rows: dict[int, list[object]] = {}
+        for cell in (cell for heading in (*period, *headings) for cell in head.columns[heading]):
+            rows.setdefault(cell.row, []).append(cell.value)
+        return len(set(map(tuple, rows.values())))
+
+    return next(
+        (candidates[:n] for n in range(1, len(candidates)) if kinds(candidates[:n]) == kinds(candidates)), candidates
+    )

@@ -10,7 +10,7 @@ from instances.errors import InputError, shown
 from instances.freight.demand.headings import FIELDS, leave_out
 from instances.freight.types import require_within_limits
 from instances.sheets.cells import Cell
-from instances.sheets.dates import BUCKETS, days_in, days_of, name_of, number_of
+from instances.sheets.dates import BUCKETS, dates_in, days_in, days_of, name_of, number_of
 from instances.sheets.periods import in_order, unlike_the_rest
 from instances.sheets.reading import DoubtError, Notes, Reading, by_bucket
 
@@ -80,13 +80,22 @@ def _require_size(labels: list[Cell], products: int, periods: int, bucket: str |
 def _doubt_spacing(periods: list[Cell], notes: Notes) -> None:
     """Dates need not be evenly spaced, since working days are not. But stock is held for one period between any two."""
     readings = [days for days in days_of(periods) if days == sorted(days)]
-    gaps = list(map(_gap, readings))
+    gaps = [_gap(days) or _uneven_times(periods, days) for days in readings]
     if gaps and all(gaps):
         n, bucket = next(filter(None, gaps))
         cause = f"{shown(periods[n].text)} is taken as the very next period after {shown(periods[n - 1].text)}."
         if notes.is_trial and len(readings) == 1:
             raise DoubtError(periods[n], cause, by_bucket(bucket))
         notes.warn(periods[n], f"{cause} Are dates missing?", by_bucket(bucket) if len(readings) == 1 else None)
+
+
+def _uneven_times(periods: list[Cell], days: list[datetime.date]) -> tuple[int, str] | None:
+    """Within days, as the times of orders are."""
+    times = (
+        [next(filter(None, dates_in(period.text)), None) for period in periods] if len(set(days)) < len(days) else []
+    )
+    steps = {n: b - a for n, (a, b) in enumerate(pairwise(times), 1) if a and b and days[n] == days[n - 1]}
+    return (max(steps, key=steps.__getitem__), "day") if len(set(steps.values())) > 1 else None
 
 
 def _gap(days: list[datetime.date]) -> tuple[int, str] | None:

@@ -40,7 +40,8 @@ def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entr
     if axis.years:
         return _by_year(down, body[:, len(keys) - 1], across, cells)
     if not (reading.repeats or (reading.bucket and not axis.has_products)):
-        ways = [*as_long(head, [] if axis.has_products else axis.keys), *_finer(axis, remarks), ADD_UP]
+        ways = [*as_long(head, [] if axis.has_products else axis.keys), *_finer(axis, remarks)]
+        ways += [] if ways and roles.demand and len(across) > 1 else [ADD_UP]  # which would make a product of Store
         _require_distinct(down, "product" if axis.has_products else "period", ways)
     if not reading.repeats:
         _require_distinct(Block.of(across), "period" if axis.has_products else "product", [ADD_UP])
