@@ -32,7 +32,7 @@ def read(text: str, name: str, file: str, place: str = "") -> Sheet:
 def write(rows: Rows) -> str:
     def plain(cell: object) -> object:
         if isinstance(cell, float):
-            return repr(float(cell)).removesuffix(".0")
+            return repr(float(cell) + 0.0).removesuffix(".0")  # a solver's -0 becomes 0
         return guarded(cell) if isinstance(cell, str) else str(cell).lower() if isinstance(cell, bool) else cell
 
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(map(plain, row) for row in rows)

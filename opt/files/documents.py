@@ -157,7 +157,7 @@ def save(item: Instance | Solution | Result, path: PathLike, *, instance: Instan
 def _save_instance(item: Instance, path: Path) -> None:
     formats = problem_of(item).extras.file_formats
     if path.suffix.lower() == ".csv":
-        raise InputError(f"{path}: an instance is several tables. Name a folder for them, or an .xlsx file.")
+        raise InputError(f"{path}: an instance is several sheets. Name a folder for them, or an .xlsx file.")
     if path.suffix:
         require_writable(path, (".json", ".xlsx", *formats))
     if path.suffix.lower() in ("", ".xlsx"):

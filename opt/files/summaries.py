@@ -25,9 +25,8 @@ def with_summary(
     summary = [*_figures(figures | (verdict.breakdown or {})), ["decisions are on", ", ".join(decisions)]]
     summary += _figures({"note": problem.caveat(instance)})
     outcome: list[Any] = []
-    for table in (
-        problem.tables(instance, solution, verdict.breakdown) if problem.extras.tables and verdict.breakdown else ()
-    ):
+    tables = problem.extras.tables  # without its own, a problem's are the decisions alone
+    for table in tables(instance, solution, verdict.breakdown) if tables and verdict.breakdown else ():
         columns = [c for c, heading in enumerate(table.header) if not isinstance(heading, Decided)]
         if rows := [[row[c] for c in columns] for row in table.rows if not isinstance(row[0], Decided)]:
             corner = table.header[0] if len(rows) == len(table.rows) else "Period"

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import opt
+from instances.sheets import workbook
 from opt.core.lookup import PROBLEMS
 from opt.library import registry
 
@@ -57,3 +58,18 @@ def test_an_edit_to_one_of_two_copies_is_noticed(tmp_path, caplog):
         opt.check(case, edited("summary", "P1 lot", 0))
     assert opt.check(case, edited("overtime", "M1", 1.5)).objective != before
     assert "the two copies of the plan differ" in caplog.text
+
+
+def test_an_order_that_was_zeroed_in_the_summary_does_not_pass(tmp_path):
+    product = {"name": "Bolts", "demand": [5, 6], "setup_cost": 100, "holding_cost": 1}
+    case = opt.load({"problem": "freight", "container_capacity": 200, "container_cost": 0, "products": [product]})
+
+    def checked(copy):
+        summary = [["objective", 106], [], ["Orders", 1, 2], ["Bolts", copy, 0], [], ["Stock", 1, 2], ["Bolts", 6, 0]]
+        sheets = {"summary": summary, "orders": [["name", 1, 2], ["Bolts", 11, 0]]}
+        (tmp_path / "plan.xlsx").write_bytes(workbook.write(sheets))
+        return opt.check(case, tmp_path / "plan.xlsx")
+
+    assert checked(11).objective == 106
+    with pytest.raises(opt.InputError, match="row 4, column B: the two copies of the plan differ"):
+        checked(0)

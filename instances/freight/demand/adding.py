@@ -27,7 +27,7 @@ SETTINGS = fields_of(FreightInstance).keys() - {"name", "format", "problem", "pr
 
 def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, str]:
     """With a summary of it."""
-    entries, is_long = without_marked(entries, reading, notes), entries.form == "a long table"
+    entries = without_marked(entries, reading, notes)
     names, product = entries.product.distinct(lambda cell: cell.text)
     labels, label = entries.period.distinct(lambda cell: cell.key)
     _require_products(names, notes)
@@ -47,8 +47,7 @@ def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, s
     kept = np.delete(np.arange(len(names)), _dropped_sums(demand, names, reading, notes))
     are_numbers = [period.text for period in periods] == [str(number) for number in range(1, len(periods) + 1)]
     draft = {"products": [products[n] for n in kept]} | ({} if are_numbers else {"period_names": [*map(Text, periods)]})
-    form = entries.form + f" of {len(slots):,} rows" * is_long
-    return draft, _summary(form, [names[n] for n in kept], periods, demand[kept].sum())
+    return draft, _summary(entries.form, [names[n] for n in kept], periods, demand[kept].sum())
 
 
 def _summary(form: str, names: list[Cell], periods: list[Cell], total: float) -> str:

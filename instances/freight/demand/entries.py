@@ -12,7 +12,7 @@ from instances.sheets.sheet import Block
 class Entries(NamedTuple):
     """The blocks are equally long: entry n is `amount[n]` of `product[n]` in `period[n]`."""
 
-    form: str
+    form: str  # as the user is told it
     product: Block
     period: Block
     amount: Block

@@ -39,7 +39,7 @@ def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entr
     only = demand.text if demand.key not in ("", "demand") else "P1"
     unnamed = replace(body[:, 0], values=[None, only], codes=np.ones(len(body), np.int32))
     return Entries(
-        "a long table",
+        f"a long table of {len(body):,} row{'s' * (len(body) > 1)}",
         body[:, ends[0] : ends[1]].joined(product_label) if product else unnamed,
         body[:, ends[1] : ends[2]].joined(partial(period_label, period)) if period else counted(body[:, 0]),
         body[:, 0],
