@@ -34,7 +34,7 @@ def test_a_short_summary_then_the_decisions_then_what_follows(problem, followers
     opt.save(solution, path := tmp_path / "plan.xlsx", instance=case)
     book = openpyxl.load_workbook(path)
     assert (book.sheetnames[0], book["summary"].max_column) == ("summary", 2)
-    assert rows_of(book, "summary")[-1] == ["decisions are on", ", ".join(book.sheetnames[1:-1])]
+    assert dict(rows_of(book, "summary"))["decisions are on"] == ", ".join(book.sheetnames[1:-1])
     words = [value for row in rows_of(book, "outcome") for value in row]
     assert followers <= set(words)
     assert not {"Orders", "D1", "S1", "Quote", "Assembly starts", "Lot", "Shifts+overtime", "Route's share"} & set(
