@@ -53,7 +53,7 @@ def update(problem: str, cases: dict[str, opt.Instance], folders: list[Path]) ->
 
 def main() -> None:
     design = read_design(str(Path(__file__).with_name("registry.toml")), {})
-    for problem in PROBLEMS:
+    for problem in (name for name in PROBLEMS if PROBLEMS[name].extras.folder):
         cases = {
             registry.key_of(case.instance): case.instance for case in design.cases if case.instance.problem == problem
         }

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from instances.cyclic.types import CyclicInstance, CyclicSolution
     from instances.errors import InputError
     from instances.freight.types import FreightInstance, FreightSolution
+    from instances.model.types import ModelInstance, ModelSolution
     from opt.core.lookup import register
     from opt.core.problem import Problem
     from opt.core.result import Result
@@ -51,6 +52,8 @@ _HOMES = {
     "FreightSolution": "instances.freight.types",
     "InputError": "instances.errors",
     "Instance": "instances.base",
+    "ModelInstance": "instances.model.types",
+    "ModelSolution": "instances.model.types",
     "Problem": "opt.core.problem",
     "Result": "opt.core.result",
     "Run": "opt.methods.custom",
@@ -73,7 +76,8 @@ _HOMES = {
 __all__ = [
     "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",
     "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
-    "InputError", "Instance", "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
+    "InputError", "Instance", "ModelInstance", "ModelSolution",
+    "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
     "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "register",
     "save", "simulate", "solve",
 ]  # fmt: skip

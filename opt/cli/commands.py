@@ -55,7 +55,7 @@ def solve(
     max_evaluations: Annotated[int | None, Option(metavar="N", help="Alone, this lifts the time limit.")] = None,
     seed: SeedOption = 1,
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
-    output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx or .csv).")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx, .csv or .sol).")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
     as_json: JsonOption = False,
     problem: ProblemOption = None,
@@ -69,7 +69,7 @@ def solve(
     from opt.core.budget import Settings
     from opt.core.ledger import Ledger
     from opt.core.lookup import problem_of
-    from opt.files.documents import SOLUTION_SUFFIXES
+    from opt.files.documents import solution_suffixes
     from opt.plots import new_figure
     from opt.solving.audit import audited
     from opt.solving.choice import choose_method
@@ -80,7 +80,7 @@ def solve(
         instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     if output:
-        require_writable(output, SOLUTION_SUFFIXES)
+        require_writable(output, solution_suffixes(instance.problem))
         sheets = [Path(source, f"{name}.csv") for name in sheet_names(type(instance), dict(instance))]
         if output.resolve() in (path.resolve() for path in (Path(source), *sheets)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
@@ -180,7 +180,7 @@ def export(
 def convert(
     source: Annotated[str, Argument(metavar="SOURCE", help="A file, or a bundled name.")],
     target: Annotated[
-        Path, Argument(metavar="TARGET", help=".json, .xlsx, a folder for CSV files, or .txt for cyclic.")
+        Path, Argument(metavar="TARGET", help=".json, .xlsx, a folder for CSV files, .txt for cyclic, or .mps or .lp.")
     ],
     problem: ProblemOption = None,
     overrides: SetOption = None,

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 ENTRY_POINTS = "lotbench.problems"
 BUILT_IN: dict[str, str] = {}  # where each is, as "module:name"; importing `opt` fills it
+BY_SUFFIX: dict[str, str] = {}  # the built-in problem that reads such files, so that no other is imported to ask
+BY_LIBRARY: dict[str, str] = {}  # and that adopts such a library's objects
 
 _registered: dict[str, "Problem"] = {}
 

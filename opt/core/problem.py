@@ -1,7 +1,7 @@
 """All that `opt` knows of a problem."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -27,6 +27,23 @@ class FileFormat(NamedTuple):
     write: Callable[[Any], str]
 
 
+class NativeFiles(NamedTuple):
+    """Formats that a problem reads and writes for itself. Its instances' suffixes are in `lookup.BY_SUFFIX`."""
+
+    read: Callable[[Path], dict[str, Any]]
+    write: Callable[[Any, Path], None]
+    solution_suffixes: tuple[str, ...]
+    read_solution: Callable[[Any, Path], dict[str, Any]]  # (instance, path)
+    write_solution: Callable[[Any, float | None, Path], None]  # (solution, its objective, path)
+
+
+class Adopted(NamedTuple):
+    """Of another library's object."""
+
+    data: dict[str, Any]  # an instance, in the file format
+    hand_back: Callable[[Any], None]  # (result): leave its solution in the object
+
+
 def rows_by_period(instance: Any) -> Layout:
     return Layout(instance.period_labels(instance.periods), instance.row_names())
 
@@ -37,10 +54,14 @@ class Extras:
 
     why_infeasible: Callable[[Any], str | None] | None = None  # it knows every case: a solver that disagrees has failed
     maximises: Callable[[Any], bool] | None = None  # (instance), where that is for each instance to say
+    why_unsuited: Callable[[Any, str], str | None] | None = None  # (instance, the name of one of our methods)
+    around_run: Callable[[Any], AbstractContextManager[None]] = nullcontext  # (ledger): it may change how a run ends
     ideal: float | None = None  # a value that no solution of any instance beats, so that reaching it is a proof
     examples: Sequence[Instance] = ()  # the first is small and feasible: kernels are compiled on it
     suites: Mapping[str, Suite] = field(default_factory=dict)
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix
+    native: NativeFiles | None = None  # in place of spreadsheets, for its instances
+    adopt: Callable[[Any], Adopted] | None = None  # an object of a library in `lookup.BY_LIBRARY`
     read_sheet: Callable[[Any, Any], Any] | None = None  # (sheets, reading): an instance's draft, from one of them
     layout: Callable[[Any], Layout] | None = None  # of an instance's solutions in a spreadsheet
     tables: Callable[[Any, Any, dict[str, Any]], Sequence[Table]] | None = None  # (instance, solution, breakdown)
@@ -108,6 +129,9 @@ class Problem:
 
     def caveat(self, instance: Instance) -> str | None:
         return self.extras.caveat(instance) if self.extras.caveat else None
+
+    def why_unsuited(self, instance: Instance, method: str) -> str | None:
+        return self.extras.why_unsuited(instance, method) if self.extras.why_unsuited else None
 
     def tables(self, instance: Instance, solution: Solution, breakdown: dict[str, Any]) -> Sequence[Table]:
         """The plan, for people to read."""

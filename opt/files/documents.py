@@ -12,10 +12,11 @@ from instances.errors import InputError, located, shown, unknown
 from instances.overrides import overridden
 from instances.sheets.draft import finished, traced
 from instances.sheets.reading import Reading
-from opt.core.lookup import PROBLEMS, example, examples, problem_named, problem_of
+from opt.core.lookup import BUILT_IN, PROBLEMS, example, examples, problem_named, problem_of
 from opt.core.result import Result
 from opt.files import spreadsheets
-from opt.system.disk import format_json, parse_json, read_text, require_writable, write_text
+from opt.files.native import adopted, native_data, native_suffixes
+from opt.system.disk import format_json, parse_json, read_text, require_writable, suffix_among, write_text
 from opt.system.foreign import blaming
 
 PathLike = str | os.PathLike[str]
@@ -34,7 +35,7 @@ def load(
     overrides: Mapping[str, object] | None = None,
     read: Mapping[str, object] | None = None,
 ) -> Instance:
-    """An instance from a file, a folder of CSV files, a bundled name, or a dict in the file format.
+    """An instance from a file, a folder of CSV files, a bundled name, a dict in the file format, or Pyomo or PuLP.
 
     `problem` is for data that does not say. It also converts between a problem and one that builds on it.
     `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
@@ -51,7 +52,7 @@ def load(
     with located("the source"):
         spreadsheets.require_no_options(reading)
     if not isinstance(source, Instance):
-        return _instance(source, problem, overrides)
+        return _instance(foreign.data if (foreign := adopted(source)) else source, problem, overrides)
     if not (problem or overrides) and isinstance(source, problem_of(source).instance_type):
         return source
     data = source.to_dict()
@@ -67,6 +68,8 @@ def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, obje
             return _instance(bundled.to_dict(), problem, overrides)
         if not path.suffix:
             raise InputError(f"no such file, and an {unknown('bundled instance', path.as_posix(), examples())}")
+    if native := native_data(path):
+        return _instance(native, problem, overrides)
     text, defaults = read_text(path), {"name": path.stem}
     for entry in () if text.lstrip().startswith("{") else PROBLEMS.values():
         if own := entry.extras.file_formats.get(path.suffix.lower()):
@@ -116,6 +119,8 @@ def _instance(data: object, problem: str | None, overrides: Mapping[str, object]
 def load_solution(instance: Instance, source: SolutionSource) -> Solution:
     """A solution of `instance`, from itself, a result that holds it, or the file of either."""
     if isinstance(source, str | os.PathLike):
+        if (native := problem_of(instance).extras.native) and suffix_among(Path(source), native.solution_suffixes):
+            return _solution(instance, native.read_solution(instance, Path(source)))
         if spreadsheets.is_spreadsheet(Path(source)):
             return _solution(instance, spreadsheets.read_plan(Path(source), instance))
         return _solution(instance, parse_json(read_text(Path(source))))
@@ -136,7 +141,8 @@ def save(item: Instance | Solution | Result, path: PathLike, *, instance: Instan
     """Write an instance, a solution or a result in the format that the path's suffix names, whole or not at all.
 
     All three can be .json. An instance can also be .xlsx, a folder of CSV files (no suffix), or for cyclic the paper's
-    .txt. A solution or a result can also be .xlsx or .csv, for which it needs its `instance`.
+    .txt. A solution or a result can also be .xlsx or .csv, for which it needs its `instance`. A model can
+    be .mps or .lp, and its solution .sol.
     """
     if not isinstance(item, Instance | Solution | Result):
         raise InputError(f"only an instance, a solution or a result can be saved, not {shown(item)}")
@@ -144,7 +150,16 @@ def save(item: Instance | Solution | Result, path: PathLike, *, instance: Instan
     if isinstance(item, Instance):
         _save_instance(item, path)
         return
-    require_writable(path, SOLUTION_SUFFIXES)
+    solution = item.solution if isinstance(item, Result) else item
+    native = PROBLEMS[solution.problem].extras.native if solution and solution.problem in BUILT_IN else None
+    if native and suffix_among(path, native.solution_suffixes):
+        objective = item.objective if isinstance(item, Result) else None
+        if objective is None and instance is not None:
+            instance = load(instance)
+            objective = problem_of(instance).check(instance, _solution(instance, item)).objective
+        native.write_solution(solution, objective, path)
+        return
+    require_writable(path, solution_suffixes(solution.problem if solution else ""))
     if path.suffix.lower() == ".json":
         write_text(path, format_json(item.to_dict()) + "\n")
     elif instance is None:
@@ -154,8 +169,17 @@ def save(item: Instance | Solution | Result, path: PathLike, *, instance: Instan
         spreadsheets.write_plan(instance, _solution(instance, item), item if isinstance(item, Result) else None, path)
 
 
+def solution_suffixes(problem: str) -> tuple[str, ...]:
+    native = PROBLEMS[problem].extras.native if problem in BUILT_IN else None
+    return (*SOLUTION_SUFFIXES, *(native.solution_suffixes if native else ()))
+
+
 def _save_instance(item: Instance, path: Path) -> None:
     formats = problem_of(item).extras.file_formats
+    if (native := problem_of(item).extras.native) and path.suffix.lower() != ".json":
+        require_writable(path, (".json", *native_suffixes(item.problem)))
+        native.write(item, path)
+        return
     if path.suffix.lower() == ".csv":
         raise InputError(f"{path}: an instance is several sheets. Name a folder for them, or an .xlsx file.")
     if path.suffix:

@@ -1,14 +1,12 @@
 """Published values, from a file in MIPLIB's .solu format. They are claims: no solution comes with them."""
 
-import math
-import re
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from instances.errors import InputError, choose, located, shown
 from opt.core.result import OPTIMAL_GAP
-from opt.system.disk import read_text
+from opt.system.disk import parse_number, read_text
 
 # The fields that each mark sets, to the line's value unless it is a verdict.
 MARKS = {
@@ -22,7 +20,6 @@ MARKS = {
 }
 VERDICTS = {"=inf=": "infeasible", "=unbd=": "unbounded", "=feas=": "feasible"}
 COARSEST = 1e-4  # of a value, however few digits it is printed with
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 
 
 class Published(NamedTuple):
@@ -51,9 +48,7 @@ def _add(line: str, found: dict[str, dict[str, Any]]) -> None:
     value: Any = VERDICTS.get(mark)
     if fields and not value:
         name, text = ("", "", *name.rsplit(None, 1))[-2:]
-        if not (NUMBER.fullmatch(text) and math.isfinite(value := float(text))):
-            raise InputError(f"should end in a number such as 1234.5, not {shown(text)}")
-        rounding = _rounding(text)
+        value, rounding = parse_number(text), _rounding(text)
     if not name:
         raise InputError("names no instance")
     entry = found.setdefault(name, {})

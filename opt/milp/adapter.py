@@ -12,6 +12,7 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from formulations.base import Model
+from formulations.matrices import Matrices
 from opt.milp import cbc, highs, scip
 from opt.milp.careful import CarefulSolve
 from opt.milp.installed import INSTALLED
@@ -126,6 +127,8 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
 
 def compile_model(model: Model) -> Compiled:
     """Always a minimisation, since CBC mishandles a start when maximising."""
+    if isinstance(model, Matrices):
+        return _from_matrices(model)
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
     cost = form.c.toarray()[0].astype(float)
     scale = int(form.objectives[0].sense) * _unit_of(cost)
@@ -144,6 +147,23 @@ def compile_model(model: Model) -> Compiled:
         coefficients=form.A.data.astype(float),
     )
     return Compiled(program, form.columns, scale)
+
+
+def _from_matrices(model: Matrices) -> Compiled:
+    scale, matrix = model.sense * _unit_of(model.cost), model.matrix.tocsc()
+    program = Program(
+        cost=model.cost / scale,
+        offset=model.offset / scale,
+        lower=model.lower,
+        upper=model.upper,
+        integer=model.integer,
+        row_lower=model.row_lower,
+        row_upper=model.row_upper,
+        column_starts=matrix.indptr.astype(np.int32),
+        rows=matrix.indices.astype(np.int32),
+        coefficients=matrix.data,
+    )
+    return Compiled(program, list(model.x.values()), scale)
 
 
 def _unit_of(cost: Vector) -> float:

@@ -11,6 +11,7 @@ PLAIN_SPAN = 1e4
 ORDINARY_SPAN, FIRM_TOLERANCE = 1e5, 1e-7
 ORDINARY_TERMS = 1e-4, 1e7
 ORDINARY_COST_SPAN = 1e9
+DROPPED = 1e-9  # HiGHS takes a coefficient this small for 0, however large its variable
 RESOLVABLE_SPAN = 1e9  # scaled, under tight tolerances, and solved twice
 
 
@@ -56,6 +57,7 @@ def is_ordinary(program: Program) -> bool:
         found.span <= ORDINARY_SPAN
         and found.smallest.min(initial=1) >= ORDINARY_TERMS[0]
         and found.largest[mixed].max(initial=1) <= ORDINARY_TERMS[1]
+        and not np.any((program.coefficients != 0) & (np.abs(program.coefficients) <= DROPPED))
         and costs.max(initial=0) <= ORDINARY_COST_SPAN * costs.min(initial=1)
     )
 

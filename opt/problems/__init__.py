@@ -8,4 +8,7 @@ lookup.BUILT_IN |= {
     "assembly": "opt.problems.assembly.entry:ASSEMBLY",
     "arp-lots": "opt.problems.arp_lots.entry:ARP_LOTS",
     "arp-plan": "opt.problems.arp_plan.entry:ARP_PLAN",
+    "model": "opt.problems.model.entry:MODEL",
 }
+lookup.BY_SUFFIX |= dict.fromkeys((".mps", ".lp", ".mps.gz", ".lp.gz"), "model")
+lookup.BY_LIBRARY |= dict.fromkeys(("pyomo", "pulp"), "model")

@@ -11,6 +11,7 @@ from opt.core.ledger import CLAIMED, false_claim
 from opt.core.lookup import problem_of
 from opt.core.result import Result, TracePoint, beats
 from opt.files.documents import InstanceSource, SolutionSource, load
+from opt.files.native import adopted
 from opt.library import registry
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
@@ -35,11 +36,16 @@ def solve(
     `method` is a name, "file.py:function", or a function `(instance, run)`. With no budget the limit is 10 s;
     `max_evaluations` alone lifts it, and then the seed decides the solution. The result is never worse than `start`.
     Ctrl-C returns the best so far. Only bad input raises (`InputError`); any other failure is a status.
+    A Pyomo model or a PuLP problem gets the solution in its variables.
     """
-    instance = load(instance)
+    foreign = adopted(instance)
+    instance = load(foreign.data if foreign else instance)
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     choice = choose_method(problem_of(instance), method, params or {}, settings)
-    return audited(instance, execute(instance, choice, settings, start))
+    result = audited(instance, execute(instance, choice, settings, start))
+    if foreign:
+        foreign.hand_back(result)
+    return result
 
 
 def audited(instance: Instance, result: Result) -> Result:

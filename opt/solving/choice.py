@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from instances.base import Instance
 from instances.errors import choose, located
 from instances.records import Params
 from opt.core.budget import Budget
+from opt.core.lookup import problem_of
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.custom import Function, custom
+from opt.methods.custom import AnyParams, Function, custom
 from opt.methods.offered import OTHER_SOLVERS, methods_of
 from opt.system.sources import Source, read_source
 
@@ -20,6 +22,11 @@ class Choice:
     name: str
     method: Method
     params: Params
+
+    def why_unsuited(self, instance: Instance) -> str | None:
+        """What a user's own method or formulation suits is for them to know."""
+        is_own = isinstance(self.params, AnyParams) or callable(getattr(self.params, "formulation", None))
+        return None if is_own else problem_of(instance).why_unsuited(instance, self.name)
 
 
 def choose_method(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instances.base import Instance
+from opt.core.lookup import problem_of
 from opt.files.documents import load_solution, save
 from opt.library import registry
 from opt.solving.models import formulate
@@ -12,6 +13,9 @@ from opt.system.disk import replacing, require_writable, write_text
 
 def export(instance: Instance, formulation: str | None, path: Path) -> None:
     require_writable(path, (".mps", ".lp"))
+    if formulation is None and problem_of(instance).extras.native:  # which keeps its own names
+        save(instance, path)
+        return
     model, kind = formulate(instance, formulation), path.suffix.lower()[1:]
     options = {"symbolic_solver_labels": True}
     with replacing(path) as draft:

@@ -3,6 +3,7 @@
 from functools import partial
 
 from formulations.base import Model
+from formulations.matrices import Matrices
 from instances.errors import InputError
 from opt.core.lookup import problem_of
 from opt.files.documents import InstanceSource, SolutionSource, load, load_solution
@@ -25,7 +26,7 @@ def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Mo
         assert built.write
         built.write(instance, model, load_solution(instance, solution))
 
-    model = built.model
+    model = built.model.in_pyomo() if isinstance(built.model, Matrices) else built.model
     model.read_solution, model.write_solution = partial(built.read, instance), write_solution if built.write else None
     model._leeway = built.leeway  # for a formulation that builds on it
     return model

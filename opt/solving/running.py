@@ -25,6 +25,8 @@ def execute(
     open_ledger: Callable[[Problem, Instance, Budget, int], Ledger] = Ledger,
 ) -> Result:
     problem = problem_of(instance)
+    if reason := choice.why_unsuited(instance):
+        raise InputError(reason)
     if reason := problem.why_infeasible(instance):
         known: Any = {"status": "infeasible", "bound_kind": "proved", "message": reason}
         return Result(**known, seconds=0.0, method=choice.name, seed=settings.seed)
@@ -42,7 +44,8 @@ def execute(
     try:
         if start is not None:
             ledger.offer(start, ledger.started)
-        choice.method.run(ledger, choice.params)
+        with problem.extras.around_run(ledger):
+            choice.method.run(ledger, choice.params)
     except KeyboardInterrupt:
         ledger.note("Interrupted.")
     except (InfeasibleError, UnboundedError) as proof:

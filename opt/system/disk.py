@@ -2,9 +2,10 @@
 
 import json
 import logging
+import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -88,6 +89,13 @@ def parse_json(text: str) -> Any:
         raise InputError("holds a number with too many digits") from None
 
 
+def parse_number(text: str) -> float:
+    """As programs write one. `float` would also take "nan" and "1_000"."""
+    if not (re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", text, re.ASCII) and math.isfinite(float(text))):
+        raise InputError(f"should have a number such as 1234.5, not {shown(text)}")
+    return float(text)
+
+
 def format_json(value: Any, indent: str = "") -> str:
     """JSON with a line for each row of a table, and for each item of a list of records."""
     is_record = isinstance(value, dict)
@@ -135,9 +143,14 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
+def suffix_among(path: Path, suffixes: Iterable[str]) -> str | None:
+    """One may have several parts, as .mps.gz has."""
+    return next((suffix for suffix in suffixes if path.name[1:].lower().endswith(suffix)), None)
+
+
 def require_writable(path: Path, suffixes: tuple[str, ...]) -> None:
     """Fail before a long run, not after it."""
-    if path.suffix.lower() not in suffixes:
+    if not suffix_among(path, suffixes):
         raise InputError(f"{path}: the name should end in {' or '.join(suffixes)}")
     with _draft_of(path):
         pass

@@ -13,6 +13,7 @@ import opt
 from opt.core.lookup import PROBLEMS
 from opt.files.schemas import schema_of
 from opt.library import registry
+from tests.planning import PLANNING
 from tests.problems.arp_plan.cases import BASE_PLAN, MIXED, awkward
 
 NAMES = ["=1+1", "Total", "007", " padded ", "'t Hooft", 'Müller; "A", 1,5', "-x", "e\u0301"]
@@ -30,8 +31,8 @@ def oddly_named(problem):
 
 
 CASES = [
-    *(problem.extras.examples[0] for problem in PROBLEMS.values()),
-    *map(oddly_named, PROBLEMS),
+    *(problem.extras.examples[0] for problem in PLANNING.values()),
+    *map(oddly_named, PLANNING),
     opt.load(MIXED["instance"]),
     awkward(1),
     opt.load(
@@ -58,7 +59,7 @@ def test_converting_loses_nothing(case, target, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".xlsx", ".csv"])
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PLANNING)
 def test_a_plan_has_the_users_names_and_reads_back(problem, suffix, tmp_path):
     case, path = oddly_named(problem), tmp_path / f"plan{suffix}"
     result = opt.solve(case, "search", max_evaluations=500)
@@ -172,7 +173,8 @@ def test_the_published_schemas_are_current_and_fit_the_files(problem):
         assert outline(schema) == outline(schema_of(kind))
     for case in (case for case in CASES if case.problem == problem.name):
         jsonschema.validate(case.to_dict(), schemas[0])
-    jsonschema.validate(registry.solutions(problem.name)[registry.key_of(example)], schemas[1])
+    stored = registry.solutions(problem.name).get(registry.key_of(example))
+    jsonschema.validate(stored or opt.solve(example, "highs").solution.to_dict(), schemas[1])
     data = example.to_dict()
     table = next(key for key, value in data.items() if isinstance(value, list) and isinstance(value[0], dict))
     field = next(key for key, value in data[table][0].items() if isinstance(value, int | float))

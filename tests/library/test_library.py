@@ -22,6 +22,7 @@ from opt.study.design import read_design
 from opt.study.request import bundled_studies
 from opt.study.running import worst_case_seconds
 from opt.study.store import read_contents
+from tests.planning import PLANNING
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +31,7 @@ def listed():
     return {registry.key_of(case.instance): case.instance for case in design.cases}
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PLANNING)
 def test_every_stored_solution_scores_its_entry_and_is_within_its_bound(problem, listed):
     entries, solutions, sense = registry.entries(problem), registry.solutions(problem), PROBLEMS[problem].sense
     assert entries.keys() == solutions.keys() == {key for key, case in listed.items() if case.problem == problem}
@@ -43,7 +44,13 @@ def test_every_stored_solution_scores_its_entry_and_is_within_its_bound(problem,
 
 def test_the_registry_covers_all_that_is_bundled_and_goes_by_content():
     assert all(
-        map(registry.known, [*examples().values(), *(case for suite in suites() for case in opt.generate(suite))])
+        map(
+            registry.known,
+            [
+                *(case for case in examples().values() if case.problem in PLANNING),
+                *(case for suite in suites() for case in opt.generate(suite)),
+            ],
+        )
     )
     assert registry.known(opt.load("freight/wagner-whitin", overrides={"name": "mine"})) == (864, 864)
     assert registry.known(opt.load("freight/wagner-whitin", overrides={"container_cost": 1})) is None
@@ -100,7 +107,7 @@ def test_the_solu_file_says_what_is_not_proved_or_not_known(lotbench, tmp_path):
     assert (refused.returncode, list(tmp_path.glob("plans/*"))) == (2, [])
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PLANNING)
 def test_a_quick_study_is_its_paper_study_within_ten_minutes(problem):
     quick, full = (read_design(f"{problem}-{kind}", {}) for kind in ("quick", "paper"))
     assert worst_case_seconds(quick.trials, 2) < 8 * 60  # which leaves time to compile and to report
@@ -135,7 +142,7 @@ THINNED = {  # the first instances and methods of each quick study, and somethin
 }
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", PLANNING)
 def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
     instances, table, words = THINNED[problem]
     text = re.sub(

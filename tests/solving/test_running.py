@@ -194,7 +194,7 @@ def loaded():
     return {(id(k), s) for k in kernels for s in k.signatures}
 
 for problem in PROBLEMS.values():
-    (case,) = opt.generate(problem.name, seed=3)
+    (case,) = opt.generate(problem.name, seed=3) if problem.generator else problem.extras.examples
     for name, method in methods_of(problem).items():
         method.prepare(problem, method.params())
         before = loaded()

@@ -1,0 +1,1 @@
+"""Any mathematical programme, from a file, Pyomo or PuLP."""

@@ -1,0 +1,29 @@
+"""Files and objects that can be only one problem's, by their suffix or by the library that made them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from opt.core.lookup import BY_LIBRARY, BY_SUFFIX, PROBLEMS
+from opt.core.problem import Adopted
+from opt.system.disk import suffix_among
+
+
+def native_data(path: Path) -> dict[str, object] | None:
+    if not (suffix := suffix_among(path, BY_SUFFIX)):
+        return None
+    problem = PROBLEMS[BY_SUFFIX[suffix]]
+    assert problem.extras.native
+    return {"problem": problem.name, "name": path.name[: -len(suffix)]} | problem.extras.native.read(path)
+
+
+def native_suffixes(problem: str) -> Iterable[str]:
+    return (suffix for suffix, name in BY_SUFFIX.items() if name == problem)
+
+
+def adopted(source: object) -> Adopted | None:
+    """The library is told by its name, so that it need not be imported."""
+    for kind in type(source).__mro__:
+        if (name := BY_LIBRARY.get(kind.__module__.partition(".")[0])) and (adopt := PROBLEMS[name].extras.adopt):
+            data, hand_back = adopt(source)
+            return Adopted({"problem": name} | data, hand_back)
+    return None

@@ -1,0 +1,91 @@
+"""From a modelling library's object to a model's data, and from a solution back into that object's variables."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from instances.errors import InputError, shown
+from opt.core.problem import Adopted
+
+
+@dataclass
+class Rows:
+    """The data of `Constraints`, as it is gathered."""
+
+    names: list[str] = field(default_factory=list)
+    lower: list[float | None] = field(default_factory=list)
+    upper: list[float | None] = field(default_factory=list)
+    starts: list[int] = field(default_factory=lambda: [0])
+    variables: list[int] = field(default_factory=list)
+    coefficients: list[float] = field(default_factory=list)
+
+    def add(self, name: str, terms: Iterable[tuple[int, float]], constant: float, low: Any, high: Any) -> None:
+        self.names.append(name)
+        self.lower.append(None if low is None else float(low - constant))
+        self.upper.append(None if high is None else float(high - constant))
+        for variable, coefficient in terms:
+            if coefficient:
+                self.variables.append(variable)
+                self.coefficients.append(float(coefficient))
+        self.starts.append(len(self.variables))
+
+
+def variables_data(domains: list[tuple[str, Any, Any, bool]], costs: dict[int, float]) -> dict[str, Any]:
+    """From each variable's name, bounds and wholeness."""
+    if not domains:
+        raise InputError("the model has no variables")
+    names, lower, upper, integer = zip(*domains, strict=True)
+    return {
+        "names": names,
+        "lower": [None if bound is None else float(bound) for bound in lower],
+        "upper": [None if bound is None else float(bound) for bound in upper],
+        "integer": integer,
+        "costs": [float(costs.get(place, 0)) for place in range(len(names))],
+    }
+
+
+def adopt(source: Any) -> Adopted:
+    if any(kind.__name__ == "LpProblem" for kind in type(source).__mro__):
+        return _from_pulp(source)
+    from opt.problems.model.from_pyomo import from_pyomo
+
+    return from_pyomo(source)
+
+
+def _from_pulp(problem: Any) -> Adopted:
+    import pulp
+
+    if sets := [*problem.sos1, *problem.sos2]:
+        raise InputError(f"{shown(sets[0])} is an SOS constraint, which lotbench cannot solve")
+    variables, rows = problem.variables(), Rows()
+    places = {id(variable): place for place, variable in enumerate(variables)}
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of what only PuLP 4 changes
+        named = list(problem.constraints.items())
+    for name, row in named:
+        low, high = (None if row.sense == sense else 0 for sense in (pulp.LpConstraintLE, pulp.LpConstraintGE))
+        rows.add(name, ((places[id(v)], a) for v, a in row.items()), row.constant, low, high)
+    objective = pulp.LpAffineExpression(problem.objective)
+    domains = [(v.name, v.lowBound, v.upBound, v.cat == pulp.LpInteger) for v in variables]
+    data = {
+        "name": problem.name or "unnamed",
+        "maximise": problem.sense == pulp.LpMaximize,
+        "constant": float(objective.constant),
+        "variables": variables_data(domains, {places[id(v)]: a for v, a in objective.items()}),
+        "constraints": vars(rows),
+    }
+
+    def hand_back(result: Any) -> None:
+        """PuLP's status is "Optimal" only for a proof."""
+        for variable in variables if result.solution else ():
+            variable.varValue = result.solution.values.get(variable.name, 0.0)
+        problem.assignStatus(
+            *{
+                "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
+                "feasible": (pulp.LpStatusNotSolved, pulp.LpSolutionIntegerFeasible),
+                "infeasible": (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
+                "unbounded": (pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded),
+            }.get(result.status, (pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound))
+        )
+
+    return Adopted(data, hand_back)

@@ -1,0 +1,49 @@
+"""The entry of any mathematical programme."""
+
+from pathlib import Path
+from typing import Any
+
+from instances.model import checker
+from instances.model.examples import EXAMPLES
+from instances.model.types import ModelInstance, ModelSolution
+from opt.core.problem import Extras, NativeFiles, Problem
+from opt.core.tables import Table
+from opt.problems.model import sol
+from opt.problems.model.adopting import adopt
+from opt.problems.model.methods import FORMULATIONS, METHODS, settling, why_unsuited
+
+
+def read(path: Path) -> dict[str, Any]:
+    from opt.problems.model.files import read_lp, read_mps
+
+    return (read_lp if path.name.lower().endswith((".lp", ".lp.gz")) else read_mps)(path)
+
+
+def write(instance: ModelInstance, path: Path) -> None:
+    from opt.problems.model.files import write_model
+
+    write_model(instance, path)
+
+
+def tables(instance: ModelInstance, solution: ModelSolution, breakdown: dict[str, Any]) -> list[Table]:
+    return [Table(["Variable", "Value, if not 0"], [[name, value] for name, value in solution.values.items() if value])]
+
+
+MODEL = Problem(
+    name="model",
+    summary="Any mathematical programme: an MPS or LP file, a Pyomo model or a PuLP problem",
+    instance_type=ModelInstance,
+    solution_type=ModelSolution,
+    checker=checker.check,
+    formulations=FORMULATIONS,
+    methods=METHODS,
+    extras=Extras(
+        maximises=lambda instance: instance.maximise,
+        why_unsuited=why_unsuited,
+        around_run=settling,
+        examples=EXAMPLES,
+        native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
+        adopt=adopt,
+        tables=tables,
+    ),
+)

@@ -1,0 +1,96 @@
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import opt
+from formulations.model.interpreter import evaluate
+from formulations.model.tape import layout_of
+from instances.model.formulas import OPERANDS, values_of
+from tests.problems.model.nonlinear import OPTIMA, boxed, finished, g06, g08, g11, hs71, pressure_vessel
+
+
+@pytest.mark.parametrize("build", [each for each in OPTIMA if each is not hs71])
+def test_published_optima(build):
+    result = opt.solve(model := build(), max_evaluations=300_000)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective == pytest.approx(OPTIMA[build], rel=1e-5)
+    assert pyo.value(model.objective) == pytest.approx(result.objective, rel=1e-12)
+    assert all(min(rule.lslack(), rule.uslack()) > -1e-3 for rule in model.rules.values())
+
+
+def test_the_kernel_agrees_with_the_checker_on_every_function():
+    rng, values = np.random.default_rng(1), [-1e200, -2.5, -1, 0, 0.5, 1, 2, 800]
+    data = opt.load(finished(*(lambda m, x: (m, x[0] * x[1] * x[2]))(*boxed(*[(-9, 9)] * 3)))).to_dict()
+    inputs = [["variable", 0], ["variable", 1], ["variable", 2], ["log", 2]]  # the last is often undefined
+    for name in OPERANDS.keys() - {"number", "variable"}:
+        for operands in ([0, 1, 3], [3, 0, 1], [0, 3, 1]):
+            steps = [*inputs, [name, *operands[: OPERANDS[name]]]]
+            tape = layout_of(opt.load(data | {"nonlinear": {"steps": steps, "objective": 4}})).tape
+            for x in rng.choice(values, (40, 3)):
+                expected = values_of(steps, x.tolist())[-1]
+                assert evaluate(tape, x, np.zeros(1)) == pytest.approx(expected, nan_ok=True), (name, x)
+
+
+def test_the_checker_agrees_with_pyomo():
+    model, (a, b, c) = boxed(*[(0.1, 0.9)] * 3)
+    model.shared, model.p = pyo.Expression(expr=a * b + 1), pyo.Param(initialize=3, mutable=True)
+    functions = [getattr(pyo, f) for f in OPERANDS if hasattr(pyo, f) and f not in ("acosh", "floor")]
+    total = sum(k * f(a * c) for k, f in enumerate(functions, 1)) + pyo.acosh(model.shared) + abs(a - b) + 2**c
+    total += pyo.Expr_if(a <= b, c / a, -(model.shared**model.p)) + pyo.Expr_if(pyo.inequality(0.3, a, 0.6), b, 2) - b
+    instance = opt.load(finished(model, total + pyo.floor(9 * a) + model.p * (a - 4) * (b + 2)))
+    for x in np.random.default_rng(2).uniform(0.1, 0.9, (20, 3)):
+        model.x.set_values(dict(enumerate(x.tolist())))
+        verdict = opt.check(instance, {"values": {v.name: v.value for v in model.x.values()}})
+        assert verdict.objective == pytest.approx(pyo.value(model.objective), rel=1e-12)
+
+
+def test_a_domain_error_makes_a_point_infeasible():
+    model, (x,) = boxed((-5, 5))
+    finished(model, x - pyo.log(x), pyo.sqrt(x - 2) >= 0)
+    assert [(v.rule, v.place) for v in opt.check(model, {"values": {"x[0]": -1}}).violations] == [
+        ("domain", "rules[1]"),
+        ("domain", "the objective"),
+    ]
+    assert opt.solve(model, "de").objective == pytest.approx(2 - math.log(2))
+
+
+def test_linked_equalities_are_solved_for():
+    """The least sum of squares of a transport plan is spread evenly. One of its six equalities is redundant."""
+    model, x = boxed(*[(0, 9)] * 9)
+    sums = [sum(part) == 6 for k in range(3) for part in (x[k::3], x[3 * k : 3 * k + 3])]
+    finished(model, sum(v**2 for v in x), *sums)
+    assert len(layout_of(opt.load(model)).free) == 4
+    assert opt.solve(model, max_evaluations=30_000).objective == pytest.approx(36)
+
+
+def test_without_a_solution_nothing_is_claimed():
+    model, (x,) = boxed((0, 1))
+    assert opt.solve(finished(model, x, x**2 >= 2), max_evaluations=1000).status == "no_solution"
+
+
+def test_refusals_name_the_cause(tmp_path):
+    (model := g06()).x[1].setub(None)
+    with pytest.raises(opt.InputError, match=r'"x\[1\]" is unbounded: it has no upper bound'):
+        opt.solve(model)
+    (model := g06()).mystery = pyo.ExternalFunction(math.gamma)
+    model.rules.add(model.mystery(model.x[0]) <= 9)
+    with pytest.raises(opt.InputError, match=r"rules\[3\]: the external function mystery is not supported"):
+        opt.solve(model)
+    with pytest.raises(opt.InputError, match="nonlinear, and highs solves only linear"):
+        opt.solve(g06(), "highs")
+    with pytest.raises(opt.InputError, match=r"only as \.json"):
+        opt.save(opt.load(g06()), tmp_path / "m.mps")
+
+
+@pytest.mark.parametrize("build", [g08, g11, pressure_vessel])
+def test_a_saved_model_gives_the_same_run(build, tmp_path):
+    opt.save(opt.load(build()), tmp_path / "m.json")
+    first, again = (opt.solve(each, "de", max_evaluations=2000, seed=4) for each in (build(), tmp_path / "m.json"))
+    assert first.solution == again.solution
+    assert opt.solve(build(), "de", max_evaluations=1, start=first).objective == first.objective
+
+
+def test_de_takes_a_bounded_linear_model():
+    assert opt.solve("model/workshop", "de").objective == pytest.approx(opt.solve("model/workshop").objective)
