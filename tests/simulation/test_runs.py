@@ -78,8 +78,8 @@ def test_streams_that_may_keep_in_step_are_a_warning():
     assert "arrival_scv of 0" in opt.simulate(case, {"lots": [1, 1]}, time_limit=1e-9).warnings[0]
 
 
-def test_an_empty_period_has_only_its_labour(tmp_path):
-    found = opt.simulate(one_machine([50, 50]), plan_for([[0, 0], [1, 1]]), precision=0.05)
+def test_a_period_with_at_most_a_crumb_has_only_its_labour(tmp_path):
+    found = opt.simulate(one_machine([50, 50]), plan_for([[1e-320, 0], [1, 1]]), precision=0.05)
     by_period = found.figures["by_period"]
     assert (by_period.simulated["profit"][0], by_period.half_width["profit"][0]) == (-240, 0)
     assert found.figures["lead_time"].simulated[0][0] is None

@@ -24,6 +24,7 @@ MONEY = "profit", "work_in_process_cost", "backorder_cost"
 SERVICE = "lead_time", "service_level", "quoted_lead_time"
 RARE = 0.01  # of the average product's lots: the run does not wait for the precision of a product with fewer
 ROUNDING = 1e-12  # of a share
+CRUMB = 1e-100  # units: the time between lots of fewer could overflow
 
 
 def shop_of(instance: ArpPlanInstance, plan: Decisions, t: int) -> Shop:
@@ -33,7 +34,7 @@ def shop_of(instance: ArpPlanInstance, plan: Decisions, t: int) -> Shop:
     for p, (product, paths) in enumerate(zip(instance.products, instance.paths(), strict=True)):
         ways = _ways(instance, p, paths, plan.routing[p][:, t].clip(min=0))
         needed = sum(way.chance for way in ways)  # above 1 where there is scrap
-        for due in np.flatnonzero(plan.timing[p, t] * product.demand > 0).tolist():
+        for due in np.flatnonzero(plan.timing[p, t] * product.demand > CRUMB).tolist():
             charged = due == t or instance.lateness == "guarded"
             sources.append(
                 Source(
