@@ -38,7 +38,8 @@ class Search(Protocol):
     """A search keeps its state in arrays and never reads the clock.
 
     By the end of its first evaluation it has called all of its kernels, so that none is compiled on the clock.
-    It may also have `statistics()`, a dict of figures about its run that joins the result's breakdown.
+    It may also have `statistics()`, a dict of figures about its run that joins the result's breakdown, and `bound`,
+    an objective that it has so far proved no solution to beat.
     """
 
     def advance(self, until: int, horizon: int) -> Standing:

@@ -21,7 +21,7 @@ from instances.cyclic.types import CyclicInstance, CyclicSolution
 from instances.records import Params, Real, Whole
 
 GROWTH = 4  # each stage aims at this many times the work of the last
-LAST_STAGE_SHARE = 0.65  # of the budget that is left, since a stage that does not finish proves nothing
+LAST_STAGE_SHARE = 0.45  # of the budget that is left, since a stage that does not finish proves nothing
 ROUND = 4_000_000  # processes times evaluations for all threads together, between looks at each other's plans
 
 
@@ -92,15 +92,16 @@ class Branching:
 
     def _next_step(self, rise: float, work: int, earlier_work: int) -> float:
         """The work grows about exponentially with the target, at a rate that the last two stages show."""
-        rate = math.log(max(work / max(earlier_work, 1), 1.2)) / rise if earlier_work and rise else 0
-        if not rate:
-            return rise
-        affordable = math.log(max(1.0, LAST_STAGE_SHARE * (self.horizon - self.evaluations) / max(work, 1))) / rate
-        usual, to_proof = math.log(GROWTH) / rate, self.best - self.bound
-        if to_proof <= min(affordable, 2 * usual, 4 * rise):
-            return to_proof
+        if not earlier_work:
+            unit = max(1, round(self.buffer.batch.mean() / 5))
+            return cost(self.buffer, unit, unit)
+        rate = math.log(max(work / earlier_work, 1.2))  # for a step of `rise`, in which the others are measured
+        affordable = math.log(max(1.0, LAST_STAGE_SHARE * (self.horizon - self.evaluations) / work)) / rate
+        usual = math.log(GROWTH) / rate
+        if self.best - self.bound <= rise * min(affordable, 2 * usual, 4):
+            return math.inf
         # Two stages that would both fit in what is left are worth more than one, and else one should fill it.
-        return min(usual if affordable > 2 * usual else affordable, 3 * rise)
+        return rise * min(usual if affordable > 1.5 * usual else affordable, 3)
 
     def _limit(self, box: Box, prices: Prices) -> None:
         """Leave out of the box whatever cannot beat the best plan. That is safe even in the middle of a walk."""

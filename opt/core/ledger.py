@@ -241,5 +241,5 @@ class Ledger(Scoreboard):
             return
         self.best = better
         self._record(at, objective=better.objective)
-        if better.objective == self.ideal:
-            self.tighten(better.objective, at)
+        if self.ideal is not None and (better.objective == self.ideal or self.problem.extras.ideal_is_common):
+            self.tighten(self.ideal, at)

@@ -57,6 +57,7 @@ class Extras:
     why_unsuited: Callable[[Any, str], str | None] | None = None  # (instance, the name of one of our methods)
     around_run: Callable[[Any], AbstractContextManager[None]] = nullcontext  # (ledger): it may change how a run ends
     ideal: float | None = None  # a value that no solution of any instance beats, so that reaching it is a proof
+    ideal_is_common: bool = False  # so it is worth stating as the bound beside every solution
     examples: Sequence[Instance] = ()  # the first is small and feasible: kernels are compiled on it
     suites: Mapping[str, Suite] = field(default_factory=dict)
     file_formats: Mapping[str, FileFormat] = field(default_factory=dict)  # by suffix

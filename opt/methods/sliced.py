@@ -96,6 +96,8 @@ def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, i
             # Early on, when most of the progress is made, the gaps grow with the time instead.
             took = time.monotonic() - now
             found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
+        if (bound := getattr(search, "bound", None)) is not None:
+            ledger.tighten(bound, now)
         if ledger.proved or interrupted():
             break
     if found_at:

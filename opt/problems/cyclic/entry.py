@@ -37,6 +37,7 @@ CYCLIC = Problem(
     extras=Extras(
         why_infeasible=why_infeasible,
         ideal=0.0,
+        ideal_is_common=True,
         examples=EXAMPLES,
         suites=generator.SUITES,
         file_formats={".txt": FileFormat(rows.read, rows.write)},

@@ -3,7 +3,6 @@
 from functools import partial
 
 from formulations.base import Formulation
-from instances.cyclic.types import CyclicInstance
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.methods.sliced import Sliced
@@ -24,14 +23,15 @@ def paper() -> Formulation:
 
 
 def auto() -> Method:
-    from opt.methods.auto import Split, auto
+    from opt.problems.cyclic.proving import auto
 
-    def split(instance: CyclicInstance) -> Split:
-        """Beyond a few hundred timing variables the MILP's bound stays at 0, so the time is better spent searching."""
-        variables = instance.periods * (len(instance.demanders) + len(instance.suppliers))
-        return Split(opening=3000 * variables, milp_share=0.5 if variables <= 500 else 0.1 if variables <= 1000 else 0)
+    return auto(search(), compact())
 
-    return auto(search(), compact(), split)
+
+def branch() -> Method:
+    from opt.problems.cyclic.proving import branch
+
+    return branch(search())
 
 
 def on_solver(solver: str) -> Method:
@@ -70,6 +70,7 @@ METHODS = OnDemand[Method](
     {
         "auto": auto,
         "search": lambda: search().method(),
+        "branch": branch,
         "highs": partial(on_solver, "highs"),
         "cbc": partial(on_solver, "cbc"),
         "ga": ga,
