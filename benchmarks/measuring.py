@@ -8,9 +8,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 import opt
+from opt.study.store import read_contents
 
 
 def in_fresh_process(instance: opt.Instance, method: str, seconds: float, **params: object) -> dict:
@@ -26,6 +28,13 @@ def in_fresh_process(instance: opt.Instance, method: str, seconds: float, **para
             time.sleep(0.02)
         output.seek(0)
         return json.load(output) | {"MB": peak / 1e6}
+
+
+def trials_in(folder: Path, *parts: str) -> pd.DataFrame:
+    """The finished trials of those studies in `folder` that have been begun."""
+    found = [read_contents(folder / part).trials for part in parts if (folder / part / "study.sqlite").exists()]
+    columns = ["instance", "method", "status", "objective", "bound", "gap"]
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=columns)
 
 
 class Targets:

@@ -65,9 +65,7 @@ def boxes_below(buffer: Buffer, target: float) -> list[Box]:
         return [Box(0, top, most_total(buffer, 0, target))]
     # The bands narrow towards the low peaks, which leave the most for the total.
     edges = sorted({(top + 1) * band**2 // MOST_BANDS**2 for band in range(MOST_BANDS + 1)})
-    return [
-        Box(low, high - 1, most_total(buffer, low, target)) for low, high in zip(edges, edges[1:], strict=False)
-    ]
+    return [Box(low, high - 1, most_total(buffer, low, target)) for low, high in zip(edges, edges[1:], strict=False)]
 
 
 def least_cost_outside(buffer: Buffer, boxes: list[Box]) -> float:

@@ -10,7 +10,7 @@ from heuristics.base import Standing, Task
 from heuristics.cyclic.construction import draw_timing, scratch_for
 from heuristics.cyclic.plan import buffer_of, by_period, copy_plan, empty_plan, integers
 from heuristics.cyclic.relaxed import anneal_relaxed
-from heuristics.cyclic.strict import Trials, anneal_strict, settle
+from heuristics.cyclic.strict import Trials, anneal_strict, drop_slots, settle
 from heuristics.cyclic.timing import Now, Timing
 from instances.cyclic.types import CyclicInstance, CyclicSolution
 from instances.records import Params
@@ -21,6 +21,8 @@ MOST_ROUNDS = 300  # a budget that would hold more gets longer ones
 FRESH_SHARE = 0.65  # of the budget; the rest refines the best plan
 RELAXED_SHARE = 0.6  # of the fresh rounds: relaxed ones are better with many processes, and strict ones with few
 REHEAT_SHARE = 0.25  # of the fresh rounds are followed by one on the best plan
+DROPPING_SHARE = 0.5  # of the fresh plans lose a few slots, since a round seldom finds its own way to fewer
+MANY_PROCESSES = 20  # with more there are few traps, and it pays to end colder
 PEAK_AS_TOTAL = 0.3  # a unit of peak weight calls for this fraction of the heat that a unit of total weight does
 
 
@@ -59,9 +61,10 @@ class TimingSearch:
         settle(buffer, self.timing)
 
         self.schedule, self.horizon, self.round_ends, self.relaxed = self._rounds(), 0, 0, False
-        # These two calls change nothing. They are here so that the first evaluation leaves nothing to compile.
+        # These three calls change nothing. They are here so that the first evaluation leaves nothing to compile.
         copy_plan(self.timing.best, self.timing.plan)
         anneal_relaxed(buffer, self.timing, self.spare, 0, self.rng)
+        drop_slots(buffer, self.timing.plan, 0, self.scratch, self.rng)
 
     def advance(self, until: int, horizon: int) -> Standing:
         self.horizon, now = horizon, self.now
@@ -92,9 +95,9 @@ class TimingSearch:
             if not fresh:
                 yield Round("best", True, moves, hot=self.rng.uniform(2, 7), cold=1)
             elif self.rng.random() < RELAXED_SHARE:
-                yield Round("fresh", True, moves, hot=12, cold=1)
+                yield Round("fresh", True, moves, hot=self.rng.uniform(5, 12), cold=1)
             else:
-                yield Round("fresh", False, moves // 2, hot=10 * 4 ** self.rng.random(), cold=1)
+                yield Round("fresh", False, moves // 2, hot=5 * 6 ** self.rng.random(), cold=1)
             yield Round("current", False, moves // 6, hot=1.5, cold=0.3)
             if not fresh or self.rng.random() < REHEAT_SHARE:
                 yield Round("best", False, moves // 2, hot=8 ** self.rng.random(), cold=0.5)
@@ -102,8 +105,10 @@ class TimingSearch:
     def _begin(self, next_round: Round) -> None:
         origin, self.relaxed, moves, hot, cold = next_round
         now, timing = self.now, self.timing
+        cold *= min(1, MANY_PROCESSES / self.buffer.processes) ** 0.5
         if origin == "fresh":
             draw_timing(self.buffer, timing.plan, self.scratch, self.rng)
+            drop_slots(self.buffer, timing.plan, 3 * (self.rng.random() < DROPPING_SHARE), self.scratch, self.rng)
         elif origin == "best":
             copy_plan(timing.best, timing.plan)
         settle(self.buffer, timing)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from heuristics.cyclic.plan import Buffer, copy_plan, fill_least_stock, objective, wrapped
+from heuristics.cyclic.construction import draw_process
+from heuristics.cyclic.plan import Buffer, Plan, copy_plan, fill_least_stock, objective, wrapped
 from heuristics.cyclic.timing import Shift, Timing, cool, price, propose_partner, propose_shift, reverse
 from heuristics.kernel import Integers, below, copy, kernel
 
@@ -16,6 +17,17 @@ class Trials(NamedTuple):
     most: Integers
     times: Integers  # [occurrence]: one process's proposed timing
     stock: Integers  # [period]: the stock that a move would leave
+
+
+@kernel
+def drop_slots(buffer: Buffer, plan: Plan, tries: int, scratch: Integers, rng: Generator) -> None:
+    """From a plan with the usual counts, take a slot from each of a few suppliers that the surplus can spare."""
+    surplus = buffer.surplus
+    for _ in range(tries):
+        p = buffer.demanders + below(buffer.processes - buffer.demanders, rng)
+        if buffer.batch[p] <= surplus and plan.occurrences[p] > 1:
+            surplus -= buffer.batch[p]
+            draw_process(buffer, plan, p, plan.occurrences[p] - 1, scratch, rng)
 
 
 @kernel

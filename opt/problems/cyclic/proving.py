@@ -10,6 +10,7 @@ from instances.cyclic.types import CyclicInstance
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
+from opt.methods.credit import Credit
 from opt.methods.exact import prepare_milp
 from opt.methods.milp import Milp, SolverParams
 from opt.methods.sliced import Sliced
@@ -48,7 +49,7 @@ def auto(search: Sliced, formulation: Formulation) -> Method:
         def goes_on() -> bool:
             return ledger.time_left() > 0 and ledger.evaluations_left() > 0 and not ledger.within(params.gap)
 
-        seconds = ledger.budget.seconds
+        seconds, credit = ledger.budget.seconds, Credit(ledger)
         branching, milp = branching_share(ledger.instance, seconds * params.threads), milp_share(ledger.instance)
         if seconds == math.inf:
             ledger.note("Used search alone: sharing the work with a proof needs a time limit.")
@@ -58,15 +59,18 @@ def auto(search: Sliced, formulation: Formulation) -> Method:
             _open(search, ledger)
             if branching and goes_on():
                 own = BranchParams(threads=params.threads, gap=params.gap)
-                BRANCHING.run(ledger, own, branching * (1 - milp) * ledger.time_left())
+                with credit.to("branch"):
+                    BRANCHING.run(ledger, own, branching * (1 - milp) * ledger.time_left())
             try:
                 if milp and goes_on():
                     deadline = min(ledger.deadline, time.monotonic() + milp * seconds)
-                    Milp(ledger, "highs", formulation, params, deadline).solve(deadline)
+                    with credit.to("highs"):
+                        Milp(ledger, "highs", formulation, params, deadline).solve(deadline)
             except (SolverError, MemoryError) as failure:
                 ledger.note(f"Fell back on search, because {str(failure) or 'the MILP ran out of memory'}.")
         if goes_on():
             search.run(ledger, search.params())
+        credit.record()
 
     return Method("The best answer in the time: search, then branching from that start", SolverParams, run, prepare)
 

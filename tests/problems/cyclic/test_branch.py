@@ -49,8 +49,8 @@ def test_the_largest_numbers_overflow_nothing():
 
 
 def test_a_bound_rises_with_the_budget_and_ends_in_a_proof():
-    results = [opt.solve(MEDIUM, "branch", max_evaluations=budget) for budget in (1, 3000, 10**9)]
-    assert [result.evaluations for result in results[:2]] == [1, 3000]
+    results = [opt.solve(MEDIUM, "branch", max_evaluations=budget) for budget in (1, 100_000, 10**9)]
+    assert [result.evaluations for result in results[:2]] == [1, 100_000]
     assert 0 == results[0].bound < results[1].bound < results[2].bound == results[2].objective
     assert results[2].status == "optimal"
 
