@@ -6,6 +6,7 @@ Any prices give true answers, so they are chosen in floats. The allowance that f
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -59,13 +60,13 @@ def _last(holds: Callable[[int], bool], highest: int) -> int:
 
 
 def boxes_below(buffer: Buffer, target: float) -> list[Box]:
-    """Boxes that between them hold every plan that costs less than `target`. One is enough, unless both weights count."""
+    """Boxes that between them hold every plan that costs less than `target`. Only two weights need several."""
     top = most_peak(buffer, target)
     if not buffer.peak_weight or not buffer.total_weight:
         return [Box(0, top, most_total(buffer, 0, target))]
     # The bands narrow towards the low peaks, which leave the most for the total.
     edges = sorted({(top + 1) * band**2 // MOST_BANDS**2 for band in range(MOST_BANDS + 1)})
-    return [Box(low, high - 1, most_total(buffer, low, target)) for low, high in zip(edges, edges[1:], strict=False)]
+    return [Box(low, high - 1, most_total(buffer, low, target)) for low, high in pairwise(edges)]
 
 
 def least_cost_outside(buffer: Buffer, boxes: list[Box]) -> float:
@@ -99,7 +100,7 @@ def prices_for(buffer: Buffer, forfeit: Integers, box: Box) -> Prices:
     delay = looseness * buffer.batch / buffer.interval + np.log1p(buffer.usual_count / np.maximum(slack, 0.5))
     scale = BUDGET / max(stock * box.most_total + waste * buffer.surplus + delay @ slack, stock, waste, delay.max())
     waste = int(scale * waste)
-    # A lost slot or an extra draw adds a whole interval of slack, which must not cost more than the waste that it saves.
+    # A lost slot or an extra draw adds a whole interval of slack, which must cost no more than the waste it saves.
     capped = [
         min(int(scale * price), waste * lost // interval) if lost <= buffer.surplus else int(scale * price)
         for price, lost, interval in zip(delay.tolist(), forfeit.tolist(), buffer.interval.tolist(), strict=True)

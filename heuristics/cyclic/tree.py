@@ -1,7 +1,7 @@
 """A depth-first walk through the timings that the cycle lemma leaves, one period at a time and backwards in time.
 
-By default a demander waits as long as it may, and a supplier comes as soon as it may. A departure from either raises the
-period's shortfall by a batch, so a period's choices are the subsets of its departures. All the pruning is in integers.
+By default a demander waits as long as it may, and a supplier comes as soon as it may. A departure from either raises
+the period's shortfall by a batch, so a period's choices are the subsets of its departures. Pruning is all in integers.
 """
 
 from typing import NamedTuple

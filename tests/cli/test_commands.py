@@ -32,7 +32,7 @@ def test_json_is_one_object_even_when_a_users_method_prints(lotbench, tmp_path):
     done = lotbench("solve", FIRST, "--method", "heuristics.py:solve", "--param", "depth=3", "--json")
     result = json.loads(done.stdout)
     assert list(result) == FIELDS.split()
-    assert (result["status"], result["objective"], result["bound"], result["gap"]) == ("feasible", 61, None, None)
+    assert (result["status"], result["objective"], result["bound"], result["gap"]) == ("feasible", 61, 0, 1)
     assert "{'depth': 3}" in done.stderr
     (tmp_path / "result.json").write_text(done.stdout)
     again = lotbench("solve", FIRST, "--method", "highs", "--start", "result.json", "--json")

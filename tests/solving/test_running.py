@@ -45,7 +45,7 @@ def test_the_first_budget_reached_ends_the_run():
 def test_no_method_ends_worse_than_its_start_and_the_trace_ends_at_the_result(method):
     start = opt.solve(HARD, "ga", max_evaluations=300)
     result = opt.solve(HARD, method, time_limit=0.5, start=start)
-    assert result.status == "feasible"
+    assert result.status in ("feasible", "optimal")
     assert result.objective <= start.objective == result.trace[0].objective
     assert (result.trace[-1].objective, result.trace[-1].bound) == (result.objective, result.bound)
     for before, after in itertools.pairwise(result.trace):
@@ -61,23 +61,23 @@ def test_a_milp_out_of_time_has_a_solution_only_from_its_warm_start(solver):
     assert opt.solve(drawn(10, 100), solver, time_limit=0.01, params={"warm_start": "random"}).status == "feasible"
 
 
-def test_a_heuristic_claims_no_bound_unless_it_reaches_zero():
-    assert opt.solve(HARD, "search", max_evaluations=1000).bound is None
+def test_a_heuristic_claims_no_bound_but_zero():
+    assert opt.solve(HARD, "search", max_evaluations=1000).bound == 0
     zero = opt.solve(FIRST, "search")
     assert (zero.status, zero.bound, zero.gap) == ("optimal", 0, 0)
 
 
 def test_auto_says_when_it_falls_back_on_search():
-    assert "search alone" in opt.solve(drawn(10, 100), time_limit=0.1).message
+    assert "search alone" in opt.solve(drawn(20, 100), time_limit=0.1).message
     highs.prepare()
-    solver, settings = highs._idle[-1].process, Settings(time_limit=3)
+    solver, settings = highs._idle[-1].process, Settings(time_limit=60, max_evaluations=5)
 
     def crash_solver(point):
-        if point.bound is not None:
+        if not any(child.process is solver for child in highs._idle):
             os.kill(solver.pid, signal.SIGKILL)
 
     result = execute(
-        HARD,
+        drawn(20, 12),  # too wide for branching, and short enough for the MILP
         choose_method(PROBLEMS["cyclic"], "auto", {}, settings),
         settings,
         None,

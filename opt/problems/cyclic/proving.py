@@ -1,4 +1,4 @@
-"""The two methods that run our branch-and-bound: `branch`, and `auto`, which shares the time with search and the MILP."""
+"""The methods that run our branch-and-bound: `branch`, and `auto`, which shares the time with search and the MILP."""
 
 import math
 import time
