@@ -240,6 +240,8 @@ class Ledger(Scoreboard):
             self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
             return
         self.best = better
-        self._record(at, objective=better.objective)
-        if self.ideal is not None and (better.objective == self.ideal or self.problem.extras.ideal_is_common):
-            self.tighten(self.ideal, at)
+        is_first_bound = self.problem.extras.ideal_is_common and self.bound is None and self.bound_kind != "refuted"
+        self.bound = self.ideal if is_first_bound else self.bound
+        self._record(at, objective=better.objective, bound=self.ideal if is_first_bound else None)
+        if better.objective == self.ideal:
+            self.tighten(better.objective, at)
