@@ -57,7 +57,7 @@ class Sliced:
             with deferred_interrupt() as pressed:
                 search = self._begun(ledger.instance, params, ledger.rng, ledger.solution)
                 _follow(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
-                ledger.statistics = getattr(search, "statistics", dict)()
+                ledger.statistics |= getattr(search, "statistics", dict)()
 
     def _begun(self, *task: Any) -> "Search":
         from heuristics.base import Task  # not sooner, since files and checkers work where `heuristics` is shadowed

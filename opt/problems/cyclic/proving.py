@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import suppress
+from typing import cast
 
 from formulations.base import Formulation
 from heuristics.cyclic.branch import Branching, BranchParams
@@ -10,7 +11,7 @@ from instances.cyclic.types import CyclicInstance
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.credit import Credit
+from opt.methods.credit import crediting
 from opt.methods.exact import prepare_milp
 from opt.methods.milp import Milp, SolverParams
 from opt.methods.sliced import Sliced
@@ -49,8 +50,8 @@ def auto(search: Sliced, formulation: Formulation) -> Method:
         def goes_on() -> bool:
             return ledger.time_left() > 0 and ledger.evaluations_left() > 0 and not ledger.within(params.gap)
 
-        seconds, credit = ledger.budget.seconds, Credit(ledger)
-        branching, milp = branching_share(ledger.instance, seconds * params.threads), milp_share(ledger.instance)
+        seconds, instance = ledger.budget.seconds, cast(CyclicInstance, ledger.instance)
+        branching, milp = branching_share(instance, seconds * params.threads), milp_share(instance)
         if seconds == math.inf:
             ledger.note("Used search alone: sharing the work with a proof needs a time limit.")
         elif not branching and not milp:
@@ -59,18 +60,17 @@ def auto(search: Sliced, formulation: Formulation) -> Method:
             _open(search, ledger)
             if branching and goes_on():
                 own = BranchParams(threads=params.threads, gap=params.gap)
-                with credit.to("branch"):
+                with crediting(ledger, "branch"):
                     BRANCHING.run(ledger, own, branching * (1 - milp) * ledger.time_left())
             try:
                 if milp and goes_on():
                     deadline = min(ledger.deadline, time.monotonic() + milp * seconds)
-                    with credit.to("highs"):
+                    with crediting(ledger, "highs"):
                         Milp(ledger, "highs", formulation, params, deadline).solve(deadline)
             except (SolverError, MemoryError) as failure:
                 ledger.note(f"Fell back on search, because {str(failure) or 'the MILP ran out of memory'}.")
         if goes_on():
             search.run(ledger, search.params())
-        credit.record()
 
     return Method("The best answer in the time: search, then branching from that start", SolverParams, run, prepare)
 
@@ -88,7 +88,9 @@ def milp_share(instance: CyclicInstance) -> float:
 
 
 def _open(search: Sliced, ledger: Ledger) -> None:
-    moves = min(OPENING_MOVES * _cells(ledger.instance), max(1, OPENING_SHARE * ledger.evaluations_left()))
+    moves = min(
+        OPENING_MOVES * _cells(cast(CyclicInstance, ledger.instance)), max(1, OPENING_SHARE * ledger.evaluations_left())
+    )
     search.run(ledger, search.params(), OPENING_SHARE * ledger.budget.seconds, int(moves))
 
 

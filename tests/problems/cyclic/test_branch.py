@@ -58,7 +58,9 @@ def test_a_bound_rises_with_the_budget_and_ends_in_a_proof():
 def test_branch_improves_a_start_by_itself():
     start = opt.solve(MEDIUM, "random", max_evaluations=1)
     result = opt.solve(MEDIUM, "branch", max_evaluations=10**9, start=start)
-    assert result.objective == result.bound == opt.solve(MEDIUM, time_limit=600).objective < start.objective
+    auto = opt.solve(MEDIUM, time_limit=600)
+    assert result.objective == result.bound == auto.objective == auto.bound < start.objective
+    assert auto.breakdown["statistics"] == {"bound_by": "branch"}
 
 
 @pytest.mark.parametrize("method", ["branch", "auto"])
