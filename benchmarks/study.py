@@ -1,4 +1,4 @@
-"""The comparator's own cost: overhead a trial, two workers against one, and a large report. Takes about 4 minutes."""
+"""The comparator's own cost. Name any of the parts `overhead`, `workers` and `report`; all take about 4 minutes."""
 
 import os
 import subprocess
@@ -31,10 +31,10 @@ def overhead(instance: object, method: str, **budget: object) -> float:
     return (ends[-1][0] - ends[0][0] - sum(seconds for _, seconds in ends[1:])) / 100
 
 
-def wall_seconds(workers: int) -> float:
+def wall_seconds(count: int) -> float:
     """A fixed amount of work, so that cores which slow each other down would show. Start-up is included."""
     began, instances = time.monotonic(), opt.generate("cyclic-hard", count=1)
-    opt.compare(instances, ["search"], max_evaluations=5_000_000, seeds=range(100), workers=workers)
+    opt.compare(instances, ["search"], max_evaluations=5_000_000, seeds=range(100), workers=count)
     return time.monotonic() - began
 
 
@@ -42,14 +42,17 @@ def large_report() -> tuple[float, float]:
     """Seconds and MB for 400 instances x 5 methods x 10 seeds. The trials are made up, with 50 trace points each."""
     rng, methods = np.random.default_rng(1), ["highs", "cbc", "ga", "sa", "search"]
     suite = {"suite": "freight-large", "count": 400, "seed": 99, "group_by": ["products", "periods"]}
-    study = design(instances=[suite], methods=methods, seeds=range(10), time_limit=10)
+    study, costs = design(instances=[suite], methods=methods, seeds=range(10), time_limit=10), {}
     with tempfile.TemporaryDirectory() as folder:
         with store.writing(Path(folder)) as writer:
             writer.store.execute("PRAGMA synchronous = OFF")
             for trial in writer.begin(study):
-                values = 1000 + np.sort(rng.exponential(50 * (1 + methods.index(trial.label)), 50))[::-1]
-                trace = tuple(map(TracePoint, np.sort(rng.uniform(0, 10, 50)).tolist(), values.tolist(), [990.0] * 50))
                 plan = opt.FreightSolution(orders=[product.demand for product in trial.instance.products])
+                if is_best := trial.instance_key not in costs:  # which the report scores again
+                    costs[trial.instance_key] = opt.check(trial.instance, plan).objective
+                excess = np.sort(rng.exponential(50 * (1 + methods.index(trial.label)), 50))[::-1]
+                values = costs[trial.instance_key] + excess - is_best * excess[-1]
+                trace = tuple(map(TracePoint, np.sort(rng.uniform(0, 10, 50)).tolist(), values.tolist(), [990.0] * 50))
                 found = {"objective": values[-1], "bound": 990.0, "gap": 1 - 990 / values[-1], "seconds": 10.0}
                 run = {"method": trial.label, "seed": trial.settings.seed, "trace": trace, "solution": plan}
                 writer.add(trial, Result(status="feasible", **found, **run), machine.provenance() | {"workers": 2})
@@ -63,8 +66,7 @@ def large_report() -> tuple[float, float]:
         return time.monotonic() - began, peak
 
 
-def main() -> None:
-    targets = Targets()
+def overheads(targets: Targets) -> None:
     (large,) = opt.generate("freight", params={"products": 10, "periods": 24})
     for instance, method, budget in [
         (large, "sea", {"max_evaluations": 100}),
@@ -74,17 +76,29 @@ def main() -> None:
     ]:
         seconds = overhead(instance, method, **budget)
         targets.expect(
-            seconds <= 0.05, f"overhead, {method} on {opt.load(instance).problem}: {1000 * seconds:.1f} ms (50)"
+            seconds <= 0.02, f"overhead, {method} on {opt.load(instance).problem}: {1000 * seconds:.1f} ms (20)"
         )
+
+
+def workers(targets: Targets) -> None:
     opt.solve("cyclic/illustrative-2", "search", max_evaluations=1)  # compile
     one, two = wall_seconds(1), wall_seconds(2)
     targets.expect(
         one / two >= 1.8, f"two workers: {one / two:.2f} times as fast, {two:.1f} s against {one:.1f} s (1.8)"
     )
+
+
+def report(targets: Targets) -> None:
     seconds, megabytes = large_report()
     targets.expect(
         seconds < 60 and megabytes < 1000, f"20,000 trials: {seconds:.1f} s, {megabytes:.0f} MB (60 s, 1 GB)"
     )
+
+
+def main() -> None:
+    targets, parts = Targets(), {"overhead": overheads, "workers": workers, "report": report}
+    for name in sys.argv[1:] or parts:
+        parts[name](targets)
     targets.exit()
 
 

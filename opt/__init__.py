@@ -24,10 +24,12 @@ if TYPE_CHECKING:
     from opt.files.documents import load, save
     from opt.library.suites import generate
     from opt.methods.custom import Run
-    from opt.report.study import Study, compare
+    from opt.report.study import Study, compare, open_study
     from opt.solving.audit import solve
+    from opt.solving.describing import describe
     from opt.solving.evolution import differential_evolution
     from opt.solving.models import formulate
+    from opt.solving.plotting import plot
     from opt.solving.probe import probe_convexity
     from opt.solving.running import check
     from opt.solving.simulation import simulate
@@ -63,10 +65,13 @@ _HOMES = {
     "Violation": "instances.base",
     "check": "opt.solving.running",
     "compare": "opt.report.study",
+    "describe": "opt.solving.describing",
     "differential_evolution": "opt.solving.evolution",
     "formulate": "opt.solving.models",
     "generate": "opt.library.suites",
     "load": "opt.files.documents",
+    "open_study": "opt.report.study",
+    "plot": "opt.solving.plotting",
     "probe_convexity": "opt.solving.probe",
     "register": "opt.core.lookup",
     "save": "opt.files.documents",
@@ -78,8 +83,8 @@ __all__ = [
     "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
     "InputError", "Instance", "ModelInstance", "ModelSolution",
     "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
-    "check", "compare", "differential_evolution", "formulate", "generate", "load", "probe_convexity", "register",
-    "save", "simulate", "solve",
+    "check", "compare", "describe", "differential_evolution", "formulate", "generate", "load", "open_study", "plot",
+    "probe_convexity", "register", "save", "simulate", "solve",
 ]  # fmt: skip
 
 

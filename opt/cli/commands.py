@@ -9,8 +9,8 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import opt
-from instances.errors import InputError, choose, unknown
-from opt.cli import simulation, study
+from instances.errors import InputError, choose
+from opt.cli import describing, folders, simulation, study
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
@@ -22,6 +22,7 @@ from opt.cli.options import (
     SetOption,
     TimeLimitOption,
     assignments,
+    formulation_in,
     reading,
 )
 from opt.cli.versions import show_versions
@@ -57,6 +58,7 @@ def solve(
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx, .csv or .sol).")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
+    log: Annotated[Path | None, Option(metavar="FILE", help="Write the solver's log.")] = None,
     as_json: JsonOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
@@ -74,7 +76,7 @@ def solve(
     from opt.solving.audit import audited
     from opt.solving.choice import choose_method
     from opt.solving.running import execute
-    from opt.system.disk import replacing, require_writable
+    from opt.system.disk import replacing, require_writable, write_text
 
     with printing_to_stderr():
         instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
@@ -84,6 +86,10 @@ def solve(
         sheets = [Path(source, f"{name}.csv") for name in sheet_names(type(instance), dict(instance))]
         if output.resolve() in (path.resolve() for path in (Path(source), *sheets)):
             raise InputError(f"{output}: is the instance, which the solution would overwrite")
+    if log:
+        require_writable(log, (log.suffix.lower(),))
+        if log.resolve() in (Path(path).resolve() for path in (source, start, output, plot) if path):
+            raise InputError(f"{log}: is another file of this command, which the log would overwrite")
     draw = problem_of(instance).plot
     if plot and not draw:
         raise InputError(f"--plot: {instance.problem} has no plot")
@@ -97,6 +103,8 @@ def solve(
     solution, breakdown = result.solution, result.breakdown or {}
     try:  # first, so that a reader who closes the pipe early loses no file
         with printing_to_stderr():
+            if log:
+                write_text(log, result.solver.log if result.solver else f"lotbench: {result.method} ran no solver\n")
             if solution and output:
                 opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
             if solution and plot and draw:
@@ -167,12 +175,9 @@ def export(
     """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
     from opt.solving import exporting
 
-    given = assignments(params)
-    formulation = given.pop("formulation", None)
-    if given:
-        raise unknown("parameter", next(iter(given)), ["formulation"])
+    formulation = formulation_in(params)
     instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
-    exporting.export(instance, None if formulation is None else str(formulation), output)
+    exporting.export(instance, formulation, output)
     print(f"Wrote {output}")
 
 
@@ -229,7 +234,11 @@ def schema(
     print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))
 
 
+app.command()(describing.describe)
 app.command()(simulation.simulate)
+for command in (folders.verify, folders.merge):
+    study.app.command()(command)
+study.app.command("import")(folders.import_)
 app.add_typer(study.app, name="study")
 
 

@@ -82,6 +82,8 @@ def show_result(instance: Instance, result: Result) -> None:
         else result.bound
     )
     effort = {"bound": bound, "gap": gap, "seconds": seconds, "evaluations": result.evaluations}
+    if (solver := result.solver) and solver.solves:
+        effort |= {"solver": f"{solver.name} {solver.version or ''}", "nodes": solver.nodes}
     show_figures(run | effort | (result.breakdown or {}))
     if result.message:
         print(f"\n{result.message}")
@@ -94,6 +96,16 @@ def show_result(instance: Instance, result: Result) -> None:
             show_table(table)
         if len(small) < len(tables):
             print("The whole plan is too large to print. --output writes it, and --plot draws it.")
+
+
+def show_description(instance: Instance, description: dict[str, Any]) -> None:
+    show_figures({"instance": instance.name, "problem": instance.problem})
+    show_figures(description["features"])
+    if model := description["formulation"]:
+        sizes = {name: model[name] for name in ("rows", "columns", "integers", "nonzeros")}
+        relaxation = model.get("message") or number(model["relaxation"]) + " (claimed)" * ("bound_kind" in model)
+        print()
+        show_figures({"formulation": model["name"], **sizes, "relaxation": relaxation})
 
 
 def show_verdict(instance: Instance, verdict: Verdict) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from instances.errors import InputError
+from instances.errors import InputError, unknown
 
 InstanceArgument = Annotated[
     str, Argument(metavar="INSTANCE", help="A file, or a bundled name: cyclic/illustrative-1.")
@@ -50,6 +50,15 @@ PluginOption = Annotated[
 def assignments(pairs: list[str] | None) -> dict[str, object]:
     """KEY=VALUE pairs. A value is read as JSON where it can be, and is otherwise text."""
     return {key: _value(text) for key, text in map(_split, pairs or ())}
+
+
+def formulation_in(params: list[str] | None) -> str | None:
+    """Of a command that has no other parameter."""
+    given = assignments(params)
+    formulation = given.pop("formulation", None)
+    if given:
+        raise unknown("parameter", next(iter(given)), ["formulation"])
+    return None if formulation is None else str(formulation)
 
 
 def reading(pairs: list[str] | None) -> dict[str, str]:

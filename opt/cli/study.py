@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError
 from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
+from opt.system.foreign import printing_to_stderr
 
 if TYPE_CHECKING:
     from opt.core.result import Result
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 MOST_ROWS = 100  # of a table that is printed
 UNITS = (86_400, "days"), (3600, "h"), (60, "min")
 
+FolderArgument = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 FiguresOption = Annotated[bool, Option(help="Drawing them takes most of a report's time.")]
 
 app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
@@ -59,7 +61,7 @@ def run(
         announce(store.lacking(folder, design), running.local_workers(design, workers))
         return
     try:
-        running.run_study(design, folder, workers, scheduler, announce, _show_trial)
+        running.run_study(design, folder, workers, scheduler, announce, _show_trial, _show_describing)
     except (KeyboardInterrupt, store.StoreError, ClusterError) as stop:
         _say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
         raise Exit(1) from None
@@ -68,25 +70,32 @@ def run(
 
 @app.command()
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A study's folder.")],
+    folder: FolderArgument,
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
+    at: Annotated[float | None, Option(metavar="SECONDS", help="Score every trial as it stood then.")] = None,
     figures: FiguresOption = True,
     plugins: PluginOption = None,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
     from opt.cli.display import show_table, show_text
     from opt.report.comparison import comparisons
-    from opt.report.ranking import verdict
     from opt.report.writing import heading, write_report
-    from opt.study.store import read_contents
+    from opt.study.contents import read_contents
 
-    if shift is not None and not 0 < shift < math.inf:
-        raise InputError(f"--shift: should be above 0, not {shift:g}")
+    for flag, seconds in (("--shift", shift), ("--at", at)):
+        if seconds is not None and not 0 < seconds < math.inf:
+            raise InputError(f"{flag}: should be above 0, not {seconds:g}")
     contents = read_contents(folder)
-    write_report(contents, compared := comparisons(contents, shift), figures)
-    print(f"\n{contents.name}: {heading(contents)}")
+    if at and at > (longest := contents.trials["time_limit"].fillna(math.inf).max()):
+        raise InputError(f"--at: should be at most the study's limit of {longest:g} s, not {at:g}")
+    with printing_to_stderr():  # a user's checker may print
+        compared = comparisons(contents, shift, at)
+    write_report(contents, compared, figures)
+    print(f"\n{contents.name}: {heading(contents, at)}")
+    for line in contents.layout.get("notices", ()):
+        print(f"NOTE: {line}")
     for comparison in compared:
-        show_text(f"\n{comparison.problem}: {verdict(comparison.ranking)}\n")
+        show_text(f"\n{comparison.problem}: {comparison.verdict}\n")
         for exhibit in comparison.printed():
             print(f"{exhibit.title}\n")
             show_table(exhibit._replace(rows=exhibit.rows[:MOST_ROWS]).as_text(), labels=exhibit.labels)
@@ -94,6 +103,12 @@ def report(
                 print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
         if comparison.paper:
             show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
+        if (comparison.trials["method_name"] == "cbc").any():
+            print("NOTE: CBC ran with its preprocessing off, which can slow it. The report lists every such setting.")
+        for line in comparison.cautions:
+            print(f"NOTE: {line}")
+        for line in comparison.unconfirmed:
+            print(f"NOT CONFIRMED, and counted as invalid, on {line}")
         for line in comparison.outdated:
             print(f"OUTDATED: {line}")
         for line in comparison.scores.contradictions:
@@ -115,6 +130,10 @@ def _show_trial(done: int, total: int, trial: "Trial", result: "Result") -> None
     _say(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}")
     if result.status in ("error", "invalid"):
         _say(result.message.partition("\n")[0])
+
+
+def _show_describing(count: int) -> None:
+    _say(f"Measuring the size and LP bound of {count:,} model{'s' * (count != 1)}, off the trials' clock.")
 
 
 def _say(*lines: str) -> None:

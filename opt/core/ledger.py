@@ -2,7 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from instances.base import Instance, Solution, Verdict
 from instances.errors import InputError
 from opt.core.budget import DEFAULT_SECONDS, Budget
 from opt.core.problem import Problem
-from opt.core.result import OPTIMAL_GAP, BoundKind, Result, Status, TracePoint, number, relative_gap
+from opt.core.result import OPTIMAL_GAP, BoundKind, Result, SolverRecord, Status, TracePoint, number, relative_gap
 from opt.system.foreign import CodeError
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
@@ -56,6 +58,8 @@ class Scoreboard:
         self.bound_kind: BoundKind = "proved"
         self.evaluations: int | None = None
         self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
+        self.solver: Callable[[], SolverRecord] | None = None  # makes the record of the solver's work so far
+        self._reserved = 0.0  # seconds of the run beyond `deadline`, while a part of it has a share
         self._watch = watch
         self._points: list[TracePoint] = []
         self._notes: list[str] = []
@@ -67,8 +71,27 @@ class Scoreboard:
     def time_left(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
 
+    @property
+    def end(self) -> float:
+        """Of the whole run, whatever share of it a method has now."""
+        return self.deadline + self._reserved
+
     def in_time(self, at: float) -> bool:
-        return at <= self.deadline + GRACE_SECONDS
+        return at <= self.end + GRACE_SECONDS
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """Meanwhile a method sees only that share of the time left."""
+        budget, deadline, seconds = self.budget, self.deadline, share * self.time_left()
+        self._reserved = self.time_left() - seconds
+        self.budget, self.deadline = (
+            budget.model_copy(update={"time_limit": seconds or 1e-9}),
+            deadline - self._reserved,
+        )
+        try:
+            yield
+        finally:
+            self.budget, self.deadline, self._reserved = budget, deadline, 0.0
 
     def require_time_limit(self) -> None:
         """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
@@ -166,7 +189,14 @@ class Scoreboard:
             message=" ".join(self._notes),
             trace=() if failure == "invalid" else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
+            solver=self._within_the_bound(self.solver()) if self.solver else None,
         )
+
+    def _within_the_bound(self, record: SolverRecord) -> SolverRecord:
+        """A root bound has passed none of the tests that the final bound has, so it may claim no more than that."""
+        if record.root_bound is None or self.bound is None:
+            return replace(record, root_bound=None)
+        return replace(record, root_bound=self.bound) if self._beats(self.bound, record.root_bound) else record
 
     def _breakdown(self, best: Incumbent) -> dict[str, Any]:
         return (best.verdict.breakdown or {}) | ({"statistics": self.statistics} if self.statistics else {})

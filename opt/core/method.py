@@ -16,3 +16,5 @@ class Method:
     run: Callable[[Ledger, Any], None]  # (ledger, params): offer solutions and bounds to the ledger
     prepare: Callable[[Problem, Any], None] = lambda problem, params: None  # imports and compilation, never timed
     handover: Callable[[Any], float] = lambda params: 0.0  # seconds past the limit to write out what it found in time
+    vet: Callable[[Problem, Any], object] = lambda problem, params: None  # refuses what suits only other problems
+    first_solution: Callable[[Ledger], None] | None = None  # all that it does as a warm start without a share

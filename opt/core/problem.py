@@ -11,7 +11,7 @@ from instances.errors import InputError, shown
 from instances.sheets.plans import Layout
 from instances.suites import Suite
 from opt.core.tables import Table, plain_table
-from opt.core.vetting import adopt_types, guarded_verdict, require_well_formed
+from opt.core.vetting import adopt_types, guarded_features, guarded_verdict, require_well_formed
 from opt.system.foreign import blaming
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ class Problem:
 
     The rest is optional. `formulations` are functions `(instance)` that return `(model, read)` or `(model, read,
     write)`, and the first is the default. `methods` are functions `(instance, run)`. `generator(rng, **params)` draws
-    an instance, and `plot(figure, instance, solution, breakdown)` draws a plan. `extras` is internal.
+    an instance, `features(instance)` gives names and numbers that describe one, its size first, and
+    `plot(figure, instance, solution, breakdown)` draws a plan. `extras` is internal.
     """
 
     name: str
@@ -95,6 +96,7 @@ class Problem:
     formulations: Mapping[str, Any] = field(default_factory=dict)
     methods: Mapping[str, Any] = field(default_factory=dict)
     generator: Any = None
+    features: Callable[[Any], Mapping[str, float]] | None = None
     plot: Callable[["Figure", Any, Any, dict[str, Any]], None] | None = None
     extras: Extras = field(default=NO_EXTRAS, repr=False)
 
@@ -120,6 +122,9 @@ class Problem:
         if self.is_built_in:
             return self.checker(instance, solution)
         return guarded_verdict(self.checker, self.lent(instance), self.lent(solution))
+
+    def features_of(self, instance: Instance) -> dict[str, float]:
+        return guarded_features(self.features, self.lent(instance)) if self.features else {}
 
     def lent(self, record: D) -> D:
         """For a user's code. A user's types may hold lists, and a change to one must not reach what is scored."""

@@ -1,6 +1,6 @@
 """The one result type of every method."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from instances.base import Solution
@@ -32,6 +32,32 @@ class TracePoint:
     bound: float | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class SolverRecord:
+    """What a solver was given, and what it did. A run may hold several solves, whose effort is added up.
+
+    The main solve is the first of the whole model.
+    """
+
+    name: str
+    version: str | None = None
+    options: dict[str, Any] = field(default_factory=dict)  # of the main solve: all that differ from the defaults
+    rows: int
+    columns: int
+    integers: int
+    nonzeros: int
+    build_seconds: float
+    root_bound: float | None = None  # of the main solve, before it branched
+    nodes: int | None = None
+    iterations: int | None = None
+    solves: int = 0
+    other_options: dict[str, list[Any]] = field(default_factory=dict)  # of its other solves, but for time and seed
+    log: str = field(default="", repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "log"}
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """What a run found. `objective` and `breakdown` come from the checker, and what is unknown is None.
@@ -53,12 +79,14 @@ class Result:
     message: str = ""
     trace: tuple[TracePoint, ...] = ()
     bound_kind: BoundKind | None = None
+    solver: SolverRecord | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `lotbench solve --json` prints it."""
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {
             "solution": self.solution.to_dict() if self.solution else None,
             "trace": [dict(vars(point)) for point in self.trace],
+            "solver": self.solver.to_dict() if self.solver else None,
         }
 
     def __repr__(self) -> str:
@@ -75,6 +103,12 @@ class Result:
         if self.seconds is not None:
             parts.append(f"{self.seconds:.2f} s")
         return ", ".join(parts)
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        from opt.core.notebook import result_html
+
+        return result_html(self)
 
 
 def relative_gap(a: float, b: float) -> float:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from instances.base import Document, Instance, Solution, Verdict, Violation, name_problem, problems_of
@@ -23,7 +23,7 @@ def require_well_formed(problem: Any) -> None:
                 raise InputError(f"{field} should be a class that extends opt.{base.__name__}")
         if not isinstance(problem.maximise, bool):
             raise InputError(f"maximise should be True or False, not {shown(problem.maximise)}")
-        optional = {name: getattr(problem, name) for name in ("generator", "plot")}
+        optional = {name: getattr(problem, name) for name in ("generator", "features", "plot")}
         functions = {"checker": problem.checker} | {name: f for name, f in optional.items() if f is not None}
         for field in ("formulations", "methods"):
             if not (isinstance(named := getattr(problem, field), Mapping) and all(isinstance(k, str) for k in named)):
@@ -55,6 +55,19 @@ def guarded_verdict(checker: Callable[[Any, Any], Any], instance: Document, solu
         return _plain(verdict)
     except (TypeError, ValueError) as fault:
         raise CodeError(f"the checker {defined_at(checker)} returned a faulty verdict: {fault}") from None
+
+
+def guarded_features(features: Callable[[Any], Any], instance: Document) -> dict[str, float]:
+    with blaming("the features"):
+        found = features(instance)
+    try:
+        if not (
+            isinstance(found, Mapping) and all(isinstance(n, str) and n.strip() and n.isprintable() for n in found)
+        ):
+            raise TypeError(f"it should be a dict from names to numbers, not {shown(found)}")
+        return {name: int(x) if isinstance(x, Integral) else _finite(shown(name), x) for name, x in found.items()}
+    except (TypeError, ValueError) as fault:
+        raise CodeError(f"the features {defined_at(features)} returned a faulty answer: {fault}") from None
 
 
 def _plain(verdict: Any) -> Verdict:

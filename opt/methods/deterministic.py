@@ -1,9 +1,11 @@
 """A baseline that plans with a simpler MILP, whose plan the checker then scores by the full model."""
 
+import time
 from collections.abc import Callable
 from typing import Any, Literal
 
 from pydantic import Field
+from pyomo.common.errors import InfeasibleConstraintException
 
 from formulations.base import Model, Reader
 from instances.base import Solution
@@ -12,8 +14,8 @@ from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.methods.exact import handover
-from opt.methods.milp import SolverParams
-from opt.milp.adapter import SOLVERS, compile_model, solve_model
+from opt.methods.milp import SolverParams, journal_for
+from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
 from opt.milp.program import Event, Options
 
 
@@ -34,6 +36,7 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
 
     def run(ledger: Ledger, params: DeterministicParams) -> None:
         ledger.require_time_limit()
+        began = time.monotonic()
         model = build(ledger.instance, params.utilisation_cap)
         plans: list[tuple[Solution, float]] = []  # at most one, with when it was found
 
@@ -43,7 +46,11 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
 
         options = Options(ledger.deadline, ledger.seed, params.threads, params.gap)
         try:
-            status = solve_model(model, params.solver, options, listen=listen).status
+            compiled = compile_model(model)
+            journal = journal_for(ledger, params.solver, compiled, began)
+            status = solve_compiled(compiled, params.solver, options, False, listen, journal).status
+        except InfeasibleConstraintException:
+            status = "infeasible"
         finally:  # also on Ctrl-C
             for plan, found_at in plans:
                 ledger.offer(plan, found_at)

@@ -1,7 +1,7 @@
 """Solving a problem's MILP, as the methods `highs` and `cbc` and as part of `auto`."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 import pyomo.environ as pyo
 from pydantic import create_model
@@ -10,7 +10,6 @@ import opt.milp.lean_pyomo  # noqa: F401
 from formulations.base import Formulation, Model
 from instances.base import problems_of
 from instances.errors import InputError
-from instances.records import Params
 from opt.core.ledger import Ledger
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.core.method import Method
@@ -19,34 +18,30 @@ from opt.methods.compiling import announcing_compilation
 from opt.methods.formulating import OwnFormulation, formulation_field, formulation_of
 from opt.methods.milp import Milp, SolverParams
 from opt.methods.own_milp import OwnMilp
-from opt.methods.sliced import Sliced
+from opt.methods.settings import ExactParams, heuristic_of, warm_up
 from opt.milp.adapter import SOLVERS, compile_model
 from opt.milp.cbc import KILL_AFTER_SECONDS
 from opt.milp.program import SolverError
 
 
-def exact(solver: str, formulations: Mapping[str, Any], warm_starts: Mapping[str, Sliced]) -> Method:
-    """A warm start is a search's first solution. The first formulation is the default."""
-    choices: dict[str, Any] = {"formulation": formulation_field(formulations)}
-    if warm_starts:
-        choices["warm_start"] = Literal["none", *warm_starts], "none"
-
-    def warm_start(params: Params) -> Sliced | None:
-        return warm_starts.get(getattr(params, "warm_start", "none"))
+def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
+    """The first formulation is the default."""
 
     def prepare(problem: Problem, params: Any) -> None:
         prepare_milp(problem, solver, formulation_of(problem, params.formulation))
-        if search := warm_start(params):
-            search.prepare(problem)
+        if heuristic := heuristic_of(problem, params):
+            heuristic.prepare(problem, heuristic.params())
 
     def run(ledger: Ledger, params: Any) -> None:
-        if search := warm_start(params):
-            search.run(ledger, search.params(), evaluations=1)
         ledger.require_time_limit()
+        warm_up(ledger, params)
         solve_milp(ledger, solver, formulation_of(ledger.problem, params.formulation), params)
 
-    params = create_model("ExactParams", __base__=SolverParams, **choices)
-    return Method(f"The MILP, on {SOLVERS[solver].NAME}", params, run, prepare, lambda params: handover(solver))
+    params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
+    params.solver = solver
+    return Method(
+        f"The MILP, on {SOLVERS[solver].NAME}", params, run, prepare, lambda _: handover(solver), heuristic_of
+    )
 
 
 def installed(solver: str, formulations: Mapping[str, Any]) -> Method:
@@ -54,7 +49,7 @@ def installed(solver: str, formulations: Mapping[str, Any]) -> Method:
         SOLVERS[solver].prepare()
     except SolverError as missing:
         raise InputError(str(missing)) from None
-    return exact(solver, formulations, warm_starts={})
+    return exact(solver, formulations)
 
 
 def handover(solver: str) -> float:
@@ -94,4 +89,6 @@ def solve_milp(ledger: Ledger, solver: str, formulation: Formulation, params: So
         milp = milp_of(ledger, solver, formulation, params, ledger.deadline)
         if milp.restriction:
             ledger.note(f"There is no bound, because {milp.restriction}.")
+        if ledger.solution and not milp.write and getattr(params, "warm_start", "none") != "none":
+            ledger.note("The solver could not be given the warm start, because the formulation has no `write`.")
         milp.solve(ledger.deadline)

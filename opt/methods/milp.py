@@ -11,7 +11,9 @@ from instances.errors import InputError
 from instances.records import Params, Real, Whole
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.result import InfeasibleError
+from opt.methods.rules import RULES
 from opt.milp.adapter import SOLVERS, Compiled, compile_model, solve_compiled
+from opt.milp.journal import Journal
 from opt.milp.magnitudes import is_ordinary
 from opt.milp.program import Event, Options, SolverError
 
@@ -22,6 +24,20 @@ class SolverParams(Params):
     threads: Whole = Field(default=1, ge=1, le=99)
     gap: Real = Field(default=0.0, ge=0, lt=1)  # the solver may stop once its relative gap is this small
 
+    def tuning(self) -> dict[str, Any]:
+        """More of a solve's `Options`."""
+        return {}
+
+
+def journal_for(ledger: Ledger, solver: str, compiled: Compiled, began: float) -> Journal:
+    """Of a model whose building `began` then. It becomes the result's `solver`."""
+    rules = RULES[solver]
+    journal = Journal(
+        solver, compiled.program, compiled.scale, time.monotonic() - began, (rules.time_limit, rules.seed)
+    )
+    ledger.solver = journal.record
+    return journal
+
 
 class Milp:
     """An instance's model, built once and then solved from whatever the ledger's incumbent is."""
@@ -30,20 +46,21 @@ class Milp:
         self, ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float
     ) -> None:
         self.ledger, self.solver, self.params = ledger, solver, params
-        build_by = deadline - SOLVING_SHARE * (deadline - time.monotonic())
+        build_by = deadline - SOLVING_SHARE * (deadline - (began := time.monotonic()))
         try:
             built = formulation.built(ledger.instance, ledger.solution, build_by)
         except InputError as too_large:
             raise SolverError(str(too_large)) from None
         self.model, self.read, self.write, self.restriction, self.leeway = built
         self.compiled = self._compile()
+        self.journal = journal_for(ledger, solver, self.compiled, began)
 
     def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
         """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
         ledger, name = self.ledger, SOLVERS[self.solver].NAME
-        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap)
+        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap, **self.params.tuning())
         if fixed is not None:
-            self._write_start(options)
+            self._write_start(options := options._replace(purpose="a part, with the rest held fixed"))
             return self._solve(self.compiled.fixing(fixed), options, bounding=False) == "finished"
         bounding = not self.restriction
         status = self._solve(self.compiled, options, bounding)
@@ -76,7 +93,7 @@ class Milp:
             elif bounding and event.doubt:
                 ledger.lacks_proof(event.doubt)
 
-        status = solve_compiled(compiled, self.solver, options, is_started, listen).status
+        status = solve_compiled(compiled, self.solver, options, is_started, listen, self.journal).status
         if refusals and not ledger.best:
             if not options.tight and time.monotonic() < options.deadline:
                 return self._solve(compiled, options._replace(tight=True), bounding)

@@ -40,7 +40,7 @@ def has_method(problem: Problem, name: object) -> bool:
 def _on_solver(solver: str, problem: Problem) -> Method:
     from opt.methods.exact import exact
 
-    return exact(solver, problem.formulations, warm_starts={})
+    return exact(solver, problem.formulations)
 
 
 def _auto(problem: Problem) -> Method:

@@ -13,7 +13,7 @@ from opt.core.ledger import Ledger
 from opt.core.result import MethodError, beats, number
 from opt.methods.formulating import OwnFormulation
 from opt.methods.milp import Milp, SolverParams
-from opt.milp.adapter import Compiled, solve_compiled
+from opt.milp.adapter import Compiled, compile_model, solve_compiled
 from opt.milp.program import TOLERANCE, Event, Options
 from opt.system.foreign import CodeError
 
@@ -53,12 +53,8 @@ class OwnMilp(Milp):
             )
 
     def _compile(self) -> Compiled:
-        try:
-            compiled = super()._compile()
-        except InfeasibleConstraintException:  # one without free variables
-            raise self._without_solution() from None
-        except (InvalidExpressionError, ValueError) as error:
-            raise CodeError(f"the formulation's model is not linear, or not complete: {error}") from None
+        if not (compiled := compile_theirs(self.model)):
+            raise self._without_solution()
         used = {id(variable) for variable in compiled.variables}
         self._unused = [v for v in self.model.component_data_objects(pyo.Var) if id(v) not in used and not v.fixed]
         return compiled
@@ -85,9 +81,8 @@ class OwnMilp(Milp):
                 return True
         elif not self._breach():
             share = time.monotonic() + COMPLETING_SHARE * (options.deadline - time.monotonic())
-            rest = solve_compiled(
-                self.compiled.fixing(written), self.solver, options._replace(deadline=share), False, None
-            )
+            completing = options._replace(deadline=share, purpose="completing the start")
+            rest = solve_compiled(self.compiled.fixing(written), self.solver, completing, False, None, self.journal)
             if rest.status != "infeasible":
                 return rest.objective is not None
         assert self.ledger.best
@@ -115,6 +110,16 @@ class OwnMilp(Milp):
             return super()._without_solution()
         self.ledger.refute("The model cuts off every solution, though the instance has one.")
         return MethodError("the solver had nothing to find")
+
+
+def compile_theirs(model: Any) -> Compiled | None:
+    """None if a constraint without free variables does not hold."""
+    try:
+        return compile_model(model)
+    except InfeasibleConstraintException:
+        return None
+    except (InvalidExpressionError, ValueError) as error:
+        raise CodeError(f"the formulation's model is not linear, or not complete: {error}") from None
 
 
 def _nearest(value: float, low: float | None, high: float | None) -> float:

@@ -28,9 +28,13 @@ class Sliced:
     begin: Callable[["Task"], "Search"]
     params: type[Params] = Params
     paper_seconds: float = math.inf  # for a paper whose stopping rule is a time limit
+    starts_at_once: bool = False  # as a solver's warm start, it gives its first solution unless it has a share of time
 
     def method(self) -> Method:
-        return Method(self.summary, self.params, self.run, lambda problem, _: self.prepare(problem))
+        first = (lambda ledger: self.run(ledger, self.params(), evaluations=1)) if self.starts_at_once else None
+        return Method(
+            self.summary, self.params, self.run, lambda problem, _: self.prepare(problem), first_solution=first
+        )
 
     def as_auto(self) -> Method:
         """For a problem without a MILP."""

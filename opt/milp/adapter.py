@@ -16,6 +16,7 @@ from formulations.matrices import Matrices
 from opt.milp import cbc, highs, scip
 from opt.milp.careful import CarefulSolve
 from opt.milp.installed import INSTALLED
+from opt.milp.journal import Journal, Witnessed
 from opt.milp.magnitudes import is_ordinary, tolerance_for
 from opt.milp.program import Ending, Event, Listener, NumericalError, Options, Program, SolverError, Vector
 
@@ -24,7 +25,7 @@ SOLVERS: dict[str, Any] = {
     "cbc": cbc,
     "scip": scip,
     **INSTALLED,
-}  # each has `NAME`, `prepare` and `solve`
+}  # each has `NAME`, `prepare`, `option_named`, `option_value` and `solve`
 
 
 class Outcome(NamedTuple):
@@ -63,10 +64,17 @@ def solve_model(
     return solve_compiled(compiled, solver, options, start, listen)
 
 
-def solve_compiled(compiled: Compiled, solver: str, options: Options, start: bool, listen: Listener | None) -> Outcome:
+def solve_compiled(
+    compiled: Compiled,
+    solver: str,
+    options: Options,
+    start: bool,
+    listen: Listener | None,
+    journal: Journal | None = None,
+) -> Outcome:
     """Awkward numbers, a numerical failure or `options.tight` call for a `CarefulSolve`."""
     program, variables, scale = compiled
-    best, bound = math.inf, -math.inf
+    best, bound, witnessed = math.inf, -math.inf, Witnessed(SOLVERS[solver], journal)
     incumbent: Vector | None = None
 
     def hear(event: Event, exact: bool = False) -> None:
@@ -100,7 +108,7 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
         return Outcome("finished", unscaled(best), unscaled(best))
 
     def plainly() -> Ending:
-        ending: Ending = SOLVERS[solver].solve(program, options._replace(tolerance=tolerance_for(program)), first, hear)
+        ending: Ending = witnessed.solve(program, options._replace(tolerance=tolerance_for(program)), first, hear)
         if ending == "infeasible" and incumbent is not None:
             raise NumericalError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
         if ending == "finished" and incumbent is None:
@@ -109,7 +117,7 @@ def solve_compiled(compiled: Compiled, solver: str, options: Options, start: boo
 
     def carefully() -> Ending:
         """An exact solution replaces a cheaper one that leans on a tolerance."""
-        return CarefulSolve(SOLVERS[solver], program, options, first, partial(hear, exact=True)).run()
+        return CarefulSolve(witnessed, program, options, first, partial(hear, exact=True)).run()
 
     if time.monotonic() >= options.deadline:
         ending: Ending = "stopped"

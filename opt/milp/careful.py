@@ -86,11 +86,12 @@ class CarefulSolve:
         """Return the relaxation's bound, in case time runs out, and find a first solution to tighten and scale by."""
         floor = -math.inf
         with suppress(NumericalError):
-            if (relaxed := self._solved(self.program, self.options, self.objective, linear=True)).values is not None:
+            options = self.options._replace(purpose="a first bound, by the relaxation")
+            if (relaxed := self._solved(self.program, options, self.objective, linear=True)).values is not None:
                 floor = relaxed.bound - COST_NOISE * (relaxed.view.cost_unit if relaxed.view else 0)
         if self.best is None and self._in_time():
             with suppress(NumericalError):  # tight tolerances can stall a solver that has no solution
-                loosely = self.options._replace(tolerance=None, gap=OPENING_GAP)
+                loosely = self.options._replace(tolerance=None, gap=OPENING_GAP, purpose="a first solution")
                 self._make_exact(self._solved(self.program, loosely, math.inf))
         return floor
 
@@ -106,7 +107,10 @@ class CarefulSolve:
         answers: dict[int, Answer] = {}
         began, trouble = time.monotonic(), f"{self.solver.NAME}'s answers contradict each other"
         for turn in range(MOST_SOLVES):
-            options = self.options._replace(seed=self.options.seed + turn)
+            part = "a relaxation" if linear else self.options.purpose if node is self.program else "one branch"
+            options = self.options._replace(
+                seed=self.options.seed + turn, purpose=f"{'confirming ' * (turn > 0)}{part}"
+            )
             try:
                 answer = self._without_presolve(node, options, linear, began) if turn % 2 else None
                 answer = answers[turn % 2] = answer or self._solved(node, options, self.objective, linear)
@@ -176,7 +180,9 @@ class CarefulSolve:
         start = view.scaled(self.best) if self.best is not None else None
         start = start if start is not None and view.program.admits(start, 0, TIGHT_TOLERANCE) else None
         given = replace(view.program, integer=np.zeros_like(view.program.integer)) if linear else view.program
-        ending = self.solver.solve(given, options, start if given.integer.any() else None, hear)
+        ending = self.solver.solve(
+            given, options._replace(cost_unit=view.cost_unit), start if given.integer.any() else None, hear
+        )
         if ending == "infeasible":
             return Answer(ending, cutoff, view=view)
         if ending == "stopped":
@@ -210,7 +216,7 @@ class CarefulSolve:
                 for move, ends in ((-reach, program.lower), (reach, program.upper))
             )
             deadline = min(self.deadline, now + max(0.2, self.finishing_seconds))
-            options = self.options._replace(deadline=deadline, gap=AGREEMENT / 10)
+            options = self.options._replace(deadline=deadline, gap=AGREEMENT / 10, purpose="making a solution exact")
             with suppress(NumericalError):
                 near = self._solved(replace(program, lower=lower, upper=upper), options, math.inf).values
                 values = values if near is None else near

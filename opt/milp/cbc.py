@@ -14,9 +14,11 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from threading import Event as Flag
+from typing import Any
 
 import numpy as np
 
+from opt.milp import cbc_options
 from opt.milp.program import (
     Ending,
     Event,
@@ -24,8 +26,10 @@ from opt.milp.program import (
     NumericalError,
     Options,
     Program,
+    Setting,
     SolverError,
     Vector,
+    news,
 )
 from opt.system.interrupts import deferred_interrupt
 
@@ -40,6 +44,13 @@ _INCUMBENT = re.compile(r"^Cbc00(?:04|12|16)I Integer solution of (\S+) found")
 _PUMPED = re.compile(r"^Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from \S+ to) (\S+)")
 _BOUND = re.compile(r"^Cbc00(?:05|10)I .*best possible ([^\s)]+)")
 _ROOT_BOUND = re.compile(r"^Cbc0013I At root node, .* objective from \S+ to (\S+)")
+_RELAXED = re.compile(r"^Continuous objective value is (\S+)")  # to six digits
+_VERSION = re.compile(r"^Version: (\S+)")
+_COUNTS = {
+    "nodes": re.compile(r"^(?:Cbc0010I After|Enumerated nodes:) +(\d+)"),
+    "iterations": re.compile(r"^(?:Total iterations: +|Optimal objective \S+ - )(\d+)"),
+}
+_LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
 
 
 def prepare() -> str:
@@ -50,6 +61,14 @@ def prepare() -> str:
     if not os.access(binary, os.X_OK):
         raise SolverError(f"CBC cannot be run: PuLP has no executable at {binary}")
     return binary
+
+
+def option_named(name: str) -> str:
+    return cbc_options.full_name(prepare(), name)
+
+
+def option_value(name: str, value: Setting) -> Setting:
+    return cbc_options.tried(prepare(), name, value)
 
 
 def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
@@ -65,6 +84,7 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
 
 def _command(options: Options, started: bool) -> list[str]:
     flags = {
+        **options.settings,
         # With preprocessing, CBC calls a feasible model infeasible when time runs out, and on models with general
         # integers it reports bounds above the optimum.
         "preprocess": "off",
@@ -78,7 +98,7 @@ def _command(options: Options, started: bool) -> list[str]:
     if options.tolerance:
         flags |= dict.fromkeys(("integerTolerance", "primalTolerance", "dualTolerance"), options.tolerance)
     if not options.presolve:
-        flags |= {"presolve": "off", "cuts": "off"}
+        flags |= {"presolve": "off", "cutsOnOff": "off"}
     words = [word for flag, value in flags.items() for word in (f"-{flag}", str(value))]
     return [prepare(), "model.mps", *words, "-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
 
@@ -100,9 +120,11 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     verdict, vector = folder / "verdict.txt", folder / "values.bin"
     command = _command(options, started=(folder / "start.txt").exists())
     sightings, last_line = [], ""  # when each objective value was first seen
+    teller = _Teller(listen)
     with closing(_log_of(command, folder, options.deadline, pressed)) as lines:
         for line in lines:
             now, last_line = time.monotonic(), line.strip() or last_line
+            teller.read(line)
             if match := _INCUMBENT.search(line):
                 sightings.append((now, float(match[1])))
                 listen(Event(now, objective=float(match[1])))
@@ -111,7 +133,8 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
             elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(bound := float(match[1])) < 1e49:
                 # It bounds only the solutions that would beat the incumbent, and can itself be far above the optimum.
                 bound = min([bound, *(value for _, value in sightings)])
-                listen(Event(now, bound=bound if bound.is_integer() else bound - LOG_ROUNDING * abs(bound)))
+                listen(Event(now, bound=(bound := bound if bound.is_integer() else bound - LOG_ROUNDING * abs(bound))))
+                teller.bounded(bound)
     # Once it is out of time, CBC's verdict may be an artefact of stopping.
     cut_short = pressed.is_set() or time.monotonic() >= options.deadline
     said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
@@ -126,13 +149,45 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     objective = program.objective(values)
     matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
     listen(Event(min(matching, default=sightings[-1][0] if sightings else time.monotonic()), values))
-    if cut_short or said.startswith("Stopped on time"):
+    if (
+        cut_short
+        or said.startswith("Stopped on time")
+        or (said.startswith("Stopped") and _LIMITS & {*options.settings})
+    ):
         return "stopped"
     if said.startswith("Stopped"):
         raise NumericalError(f"CBC gave up early, with the status {said!r}")
     kept = 1 - options.gap if "gap" in said else 1
-    listen(Event(time.monotonic(), bound=min(objective * kept, objective / kept)))
+    listen(Event(time.monotonic(), bound=(bound := min(objective * kept, objective / kept))))
+    teller.bounded(bound)
     return "finished"
+
+
+class _Teller:
+    """Passes on the log, and what it says for the record. The settings are those that CBC says it has changed."""
+
+    def __init__(self, listen: Listener) -> None:
+        self.listen, self.has_branched = listen, False
+        self.settings: dict[str, Setting] | None = {}
+
+    def read(self, line: str) -> None:
+        found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.search(line))}
+        self.has_branched |= bool(found.get("nodes")) or bool(
+            re.search(r"\b[1-9]\d* nodes", line) and "Cbc0004I" in line
+        )
+        if match := _VERSION.search(line):
+            found["version"] = match[1]
+        elif match := _RELAXED.search(line):
+            found["root"] = (value := float(match[1])) - 5e-6 * abs(value)
+        if self.settings is not None and (change := cbc_options.CHANGE.search(line)):
+            self.settings |= {change[1]: cbc_options.typed(change[3])} if change[2] != change[3] else {}
+        elif self.settings and not line.startswith("opening mipstart"):
+            found["settings"], self.settings = self.settings, None
+        self.listen(news(said=line.rstrip() + "\n", **found))
+
+    def bounded(self, bound: float) -> None:
+        if not self.has_branched:
+            self.listen(news(root=bound))
 
 
 def _values(saved: bytes) -> Vector:

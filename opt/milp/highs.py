@@ -14,6 +14,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from instances.errors import InputError, shown, unknown
 from opt.milp.program import (
     Ending,
     Event,
@@ -21,19 +22,25 @@ from opt.milp.program import (
     NumericalError,
     Options,
     Program,
+    Setting,
     SolverError,
     Vector,
+    news,
 )
 from opt.system.child import Child, Reply
 
 NAME = "HiGHS"
 KILL_AFTER_SECONDS = 0.25
 BOUND_EVERY_SECONDS = 0.05
+COUNTS_EVERY_SECONDS = 0.25  # in case it is killed
 
 _Status = highspy.HighsModelStatus
 _ENDINGS: dict[Any, Ending] = {
     _Status.kOptimal: "finished",
     _Status.kTimeLimit: "stopped",
+    _Status.kSolutionLimit: "stopped",  # these three by a user's options
+    _Status.kIterationLimit: "stopped",
+    _Status.kObjectiveTarget: "stopped",
     _Status.kInfeasible: "infeasible",
 }
 
@@ -50,6 +57,34 @@ def _close() -> None:
 def prepare() -> None:
     """Start the process, so that its imports are not timed."""
     _idle.append(_take_child())
+
+
+def option_named(name: str) -> str:
+    if _scratch().getOptionType(name)[0] == highspy.HighsStatus.kError:
+        raise unknown("HiGHS option", name, (each for each in dir(highspy.HighsOptions) if not each.startswith("_")))
+    return name
+
+
+def option_value(name: str, value: Setting) -> Setting:
+    """Some of its switches are true or false, and others on or off. Either form does for both."""
+    highs, given = _scratch(), value
+    default = highs.getOptionValue(name)[1]
+    if isinstance(default, str) and isinstance(value, bool):
+        value = "on" if value else "off"
+    elif isinstance(default, bool) and isinstance(value, str):
+        value = {"on": True, "off": False}.get(value, value)
+    elif type(default) in (int, float) and type(value) in (int, float) and type(default)(value) == value:
+        value = type(default)(value)
+    is_fit = type(value) is type(default) and not (isinstance(value, int) and abs(value) >= 2**31)
+    if not is_fit or highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        raise InputError(f"HiGHS does not take {shown(given)}. Its default is {default}.")
+    return value
+
+
+def _scratch() -> Any:
+    highs = highspy.Highs()
+    highs.silent()
+    return highs
 
 
 def _take_child() -> Child:
@@ -98,11 +133,11 @@ def _serve(request: Any, reply: Reply) -> None:
         reply(error)
 
 
-def _run(program: Program, options: Options, start: Vector | None, reply: Reply) -> Ending:
-    highspy.Highs.resetGlobalScheduler(True)  # or a change of `threads` fails
-    highs = program.in_highs()
+def _configure(highs: Any, options: Options) -> dict[str, Setting]:
+    """Return the settings that differ from the defaults."""
     settings: dict[str, Any] = {
-        "time_limit": max(0.0, options.deadline - time.monotonic()),
+        **options.settings,
+        "time_limit": round(max(0.0, options.deadline - time.monotonic()), 4),
         "random_seed": options.seed % 2**31,
         "threads": options.threads,
         "mip_rel_gap": options.gap,
@@ -111,21 +146,35 @@ def _run(program: Program, options: Options, start: Vector | None, reply: Reply)
         settings |= {f"{kind}_feasibility_tolerance": options.tolerance for kind in ("mip", "primal", "dual")}
     if not options.presolve:
         settings["presolve"] = "off"
-    for name, value in settings.items():
+    changed = {name: value for name, value in settings.items() if highs.getOptionValue(name)[1] != value}
+    for name, value in (changed | {"log_to_console": False, "output_flag": options.is_logged}).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS refused {name}={value}")
+    return changed
+
+
+def _run(program: Program, options: Options, start: Vector | None, reply: Reply) -> Ending:
+    highspy.Highs.resetGlobalScheduler(True)  # or a change of `threads` fails
+    highs = program.in_highs()
+    reply(news(version=highs.version(), settings=_configure(highs, options)))
+    highs.cbLogging.subscribe(lambda event: reply(news(said=event.message)))
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
-    told = Event(-math.inf, bound=-math.inf)
+    told, counted_at, root = Event(-math.inf, bound=-math.inf), time.monotonic(), None
 
-    def tell_bound(event: Any) -> None:
-        nonlocal told
-        bound, now = event.data_out.mip_dual_bound, time.monotonic()
-        if math.isfinite(bound) and bound != told.bound and now > told.at + BOUND_EVERY_SECONDS:
+    def tell_progress(event: Any) -> None:
+        nonlocal told, counted_at, root
+        bound, nodes, now = event.data_out.mip_dual_bound, event.data_out.mip_node_count, time.monotonic()
+        root = bound if nodes == 0 and math.isfinite(bound) else root
+        is_new = math.isfinite(bound) and bound != told.bound and now > told.at + BOUND_EVERY_SECONDS
+        if is_new:
             reply(told := Event(now, bound=bound))
+        if (is_new and nodes == 0) or now > counted_at + COUNTS_EVERY_SECONDS:
+            counted_at = now
+            reply(news(root=root, nodes=nodes))
 
-    highs.cbMipInterrupt.subscribe(tell_bound)
+    highs.cbMipInterrupt.subscribe(tell_progress)
     highs.cbMipImprovingSolution.subscribe(lambda e: reply(Event(time.monotonic(), np.array(e.data_out.mip_solution))))
     highs.run()
 
@@ -141,4 +190,7 @@ def _run(program: Program, options: Options, start: Vector | None, reply: Reply)
         bound = info.objective_function_value if status == _Status.kOptimal else -math.inf
     if math.isfinite(bound) and status != _Status.kInfeasible:
         reply(Event(time.monotonic(), bound=bound))
+        root = bound if info.mip_node_count <= 1 else root
+    iterations = max(0, info.simplex_iteration_count) + max(0, info.ipm_iteration_count)
+    reply(news(root=root, nodes=max(0, info.mip_node_count), iterations=iterations))
     return _ENDINGS[status]

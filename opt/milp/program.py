@@ -1,8 +1,8 @@
 """A MILP as plain arrays, and what passes between the adapter and a solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import numpy as np
@@ -12,6 +12,9 @@ from opt.core.result import MethodError
 
 Vector = NDArray[np.float64]
 Ending = Literal["finished", "stopped", "infeasible"]
+Setting = str | float  # or a bool
+
+WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
 
 TOLERANCE = 1e-5  # ten times the solvers' own
 TIGHT_TOLERANCE = 1e-9  # the least that they all accept
@@ -86,6 +89,22 @@ class Options(NamedTuple):
     tight: bool = False  # treat the numbers as awkward, whatever they are
     tolerance: float | None = None  # on rows, whole numbers and reduced costs, in place of the solver's own
     presolve: bool = True
+    settings: Mapping[str, Setting] = {}  # a user's, by the solver's names. Those above prevail
+    permute: bool = False
+    purpose: str = WHOLE  # for the log
+    cost_unit: float | None = None  # if the solver is given a rescaled program
+    is_logged: bool = False
+
+
+class News(NamedTuple):
+    """Of how a solve is going, for its record alone. Counts are those so far."""
+
+    said: str = ""  # more of its log
+    version: str | None = None
+    settings: dict[str, Setting] | None = None  # all that differ from the solver's defaults
+    root: float | None = None  # the bound before branching
+    nodes: int | None = None
+    iterations: int | None = None
 
 
 class Event(NamedTuple):
@@ -96,6 +115,11 @@ class Event(NamedTuple):
     objective: float | None = None
     bound: float | None = None
     doubt: str | None = None  # why the bound is missing, or short of the solver's own
+    news: News | None = None
 
 
 Listener = Callable[[Event], None]
+
+
+def news(**parts: Any) -> Event:
+    return Event(0.0, news=News(**parts))

@@ -1,15 +1,19 @@
-"""SCIP, if the user has installed it. It hands over one solution and one bound, when it ends.
+"""SCIP, if the user has installed it. It hands over each solution and bound as it finds it, and its log at the end.
 
 It is driven directly, because Pyomo's interface captures the whole process's output and so hangs in two threads.
 """
 
+import functools
+import tempfile
 import threading
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from instances.errors import InputError, shown, unknown
 from opt.milp.installed import seconds_for
 from opt.milp.program import (
     Ending,
@@ -18,12 +22,15 @@ from opt.milp.program import (
     NumericalError,
     Options,
     Program,
+    Setting,
     SolverError,
     Vector,
+    news,
 )
 
 NAME = "SCIP"
 LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
+BOUND_EVERY_SECONDS = 0.05
 
 _ENDINGS: dict[str, Ending] = {
     "optimal": "finished",
@@ -32,6 +39,8 @@ _ENDINGS: dict[str, Ending] = {
     "userinterrupt": "stopped",
     "infeasible": "infeasible",
 }
+for _kind in ("node", "totalnode", "stallnode", "sol", "bestsol", "restart", "mem", "primal", "dual"):
+    _ENDINGS[f"{_kind}limit"] = "stopped"  # by a user's options
 
 
 def prepare() -> Any:
@@ -43,6 +52,29 @@ def prepare() -> Any:
     return pyscipopt
 
 
+@functools.cache
+def _defaults() -> dict[str, Any]:
+    return prepare().Model().getParams()
+
+
+def option_named(name: str) -> str:
+    if name not in _defaults():
+        raise unknown("SCIP option", name, _defaults())
+    return name
+
+
+def option_value(name: str, value: Setting) -> Setting:
+    default = _defaults()[name]
+    is_number = type(default) in (int, float) and type(value) in (int, float) and type(default)(value) == value
+    try:
+        if not (is_number or type(value) is type(default)):
+            raise ValueError
+        prepare().Model().setParam(name, value := type(default)(value))
+    except (ValueError, TypeError, OverflowError, LookupError):
+        raise InputError(f"SCIP does not take {shown(value)}. Its default is {default}.") from None
+    return value
+
+
 def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
     scip, columns = _in_scip(program)
     if start is not None:
@@ -50,12 +82,24 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
         for column, value in zip(columns, start.tolist(), strict=True):
             first[column] = value
         scip.addSol(first)
-    scip.setParams(_settings(options))
-    try:
-        scip.optimizeNogil()
-    except Exception as error:  # it raises no narrower kind
-        raise NumericalError(f"SCIP failed: {error}") from error
-    ended, status = time.monotonic(), scip.getStatus()
+    scip.setParams(settings := _settings(options))
+    changed = {name: value for name, value in settings.items() if value != _defaults()[name]}
+    version = f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+    listen(news(version=version, settings=changed))
+    failures = _follow(scip, columns, listen)
+    with tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
+        scip.setLogfile(str(log := Path(folder, "log")))
+        try:
+            scip.optimizeNogil()
+        except Exception as error:  # it raises no narrower kind
+            raise NumericalError(f"SCIP failed: {error}") from error
+        finally:
+            ended = time.monotonic()
+            scip.setLogfile(None)
+            listen(news(said=log.read_text(errors="replace")))
+    if failures:
+        raise failures[0]
+    status = scip.getStatus()
     if status not in _ENDINGS:
         raise SolverError(f"SCIP ended with the status {status!r}")
     if scip.getNSols():
@@ -63,13 +107,39 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
         listen(Event(ended, np.array([best[column] for column in columns])))
     if abs(bound := scip.getDualbound()) < scip.infinity():
         listen(Event(ended, bound=bound))
+        listen(news(root=min(bound, scip.getDualboundRoot()) if scip.getNTotalNodes() > 1 else bound))
+    nodes = scip.getNTotalNodes()
+    listen(news(nodes=nodes, iterations=scip.getNLPIterations() if nodes else 0))
     if status == "userinterrupt":
         raise KeyboardInterrupt
     return _ENDINGS[status]
 
 
+def _follow(scip: Any, columns: list[Any], listen: Listener) -> list[BaseException]:
+    """An exception cannot pass through SCIP, so it stops the solve and is put in the list that is returned."""
+    kinds, told_at = prepare().SCIP_EVENTTYPE, 0.0
+    failures: list[BaseException] = []
+
+    def tell(model: Any, event: Any) -> None:
+        nonlocal told_at
+        now = time.monotonic()
+        try:
+            if event.getType() == kinds.BESTSOLFOUND:
+                best = model.getBestSol()
+                listen(Event(now, np.array([model.getSolVal(best, column) for column in columns])))
+            elif now > told_at + BOUND_EVERY_SECONDS and abs(bound := model.getDualbound()) < model.infinity():
+                listen(Event(told_at := now, bound=bound))
+        except BaseException as error:
+            failures.append(error)
+            model.interruptSolve()
+
+    scip.attachEventHandlerCallback(tell, [kinds.BESTSOLFOUND, kinds.DUALBOUNDIMPROVED])
+    return failures
+
+
 def _settings(options: Options) -> dict[str, Any]:
     settings: dict[str, Any] = {
+        **options.settings,
         "limits/time": seconds_for(options),
         "limits/gap": options.gap,
         "lp/threads": options.threads,

@@ -1,5 +1,6 @@
 """The figures that every study gets."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -7,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from opt.plots import COLOURS
-from opt.report import drawing, inference, metrics
+from opt.report import drawing, inference, metrics, panels
 from opt.report.comparison import Comparison
 from opt.report.exhibits import Chart
 from opt.report.metrics import Reals
 from opt.report.ranking import Ranking
+from opt.report.summary import ALL, claims
 
 MOST_INSTANCES = 12  # that get a convergence plot of their own
 MOST_SEEDS = 5  # on one
+MOST_PANELS, MOST_BARS = 5, 24  # of the split gaps
 
 
 def overview(comparison: Comparison) -> Iterator[Chart]:
     """Over the ranked instances, for as many of the ranked methods as there are colours."""
     if not (ranking := comparison.ranking):
         return
-    methods, trials = ranking.methods[: len(COLOURS)], comparison.trials
-    trials = trials[trials["instance"].isin(ranking.losses.index) & trials["method"].isin(methods)]
+    methods = ranking.methods[: len(COLOURS)]
+    trials = comparison.ranked[comparison.ranked["method"].isin(methods)]
     which = f" The best {len(methods)} of {len(ranking.methods)} methods are drawn." * (methods != ranking.methods)
 
     def by_instance(values: pd.Series) -> pd.DataFrame:
@@ -52,21 +55,39 @@ def overview(comparison: Comparison) -> Iterator[Chart]:
             "the reference",
             trials["seconds_to_best"].fillna(np.inf).where(trials["primal_integral"].notna()),
         )
-    if (proved := trials["status"] == "optimal").any():
+    if (proved := trials["proved"]).any():
         can_prove = proved.groupby(trials["method"]).transform("any")
-        yield profile("profile-proof", "a proof", trials["seconds"].where(proved, np.inf).where(can_prove))
+        chart = profile("profile-proof", "a proof", trials["seconds"].where(proved).fillna(np.inf).where(can_prove))
+        yield chart._replace(caption=chart.caption + claims(trials))
     caption = (
         "The share of instances whose final primal gap is at most this, with seeds averaged and a failure at 100%."
     )
     table = 100 * by_instance(trials["primal_gap"])
     yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", drawing.SMALLEST_GAP, table, caption)
     yield from _intervals(ranking)
+    for number, trend in enumerate(comparison.trends, 1):
+        caption = f"Mean gap and time by {trend.feature}; a failure counts as 100% and as the limit. {trend.finding}"
+        name = re.sub(r"[^\w-]", "_", trend.feature, flags=re.ASCII)[:40]
+        name += "" if name == trend.feature.lower() else f"-{number}"  # two may not differ in a file's name
+        draw = partial(panels.plot_trend, trend=trend, methods=methods)
+        yield Chart(f"by-{name}", caption.strip() + claims(trials) * (trend.gap_name == "Solver gap") + which, draw)
 
 
-def tukey_chart(name: str, caption: str, label: str, panels: Mapping[str, Mapping[str, Reals]]) -> Chart:
+def gap_split(comparison: Comparison) -> Iterator[Chart]:
+    """By group if those are few, and otherwise over all instances."""
+    for exhibit in (each for each in comparison.exhibits if each.name == "gap-split"):
+        groups: dict[str, dict[str, Reals]] = {}
+        for group, method, *shares, _ in exhibit.rows:
+            groups.setdefault(str(group), {})[str(method)] = np.array(shares, dtype=float)
+        overall = dict(list(groups.pop(ALL).items())[:MOST_BARS])
+        is_few = groups and len(groups) <= MOST_PANELS and sum(map(len, groups.values())) <= MOST_BARS
+        drawn = groups if is_few else {"The gap, split at the reference": overall}
+        yield Chart(exhibit.name, exhibit.note, partial(panels.plot_split, panels=drawn))
+
+
+def tukey_chart(name: str, caption: str, label: str, parts: Mapping[str, Mapping[str, Reals]]) -> Chart:
     intervals = {
-        title: dict(zip(groups, inference.tukey(list(groups.values())), strict=True))
-        for title, groups in panels.items()
+        title: dict(zip(groups, inference.tukey(list(groups.values())), strict=True)) for title, groups in parts.items()
     }
     caption += " Two means differ at the 5% level where their intervals do not overlap."
     return Chart(name, caption, partial(drawing.plot_intervals, label=label, panels=intervals))

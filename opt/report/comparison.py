@@ -4,7 +4,7 @@ import importlib
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import takewhile
 
 import pandas as pd
 
@@ -13,13 +13,18 @@ from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.files.documents import load
 from opt.library import registry
 from opt.library.solu import Published
-from opt.report import metrics, summary
+from opt.report import metrics, solvers, summary
 from opt.report.exhibits import Exhibit
 from opt.report.papers import Reproduction
-from opt.report.ranking import Ranking, rank
-from opt.report.scoring import MEASURES, Scores, score
+from opt.report.ranking import Ranking, listed, rank, verdict
+from opt.report.scaling import Trend, trends
+from opt.report.scoring import Scores, score
+from opt.report.shortening import caveats
+from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
-from opt.study.store import COLUMNS, Contents
+from opt.study.verification import Findings, examine, without_faults
+
+UNPRINTED = "Group", "Instances", "Excess integral", "Dual integral", "Closed in all %"
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,8 @@ class Comparison:
     scores: Scores
     ranking: Ranking | None
     shift: float  # of the geometric means, in seconds
+    findings: Findings  # of the whole store
+    at: float | None  # the seconds at which the trials are scored, if not at their end
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -41,59 +48,126 @@ class Comparison:
 
     @cached_property
     def outdated(self) -> list[str]:
-        return outdated(self.problem, self.trials)
+        return outdated(self.problem, self.trials[self.trials["origin"] == RUN])
 
     @cached_property
     def paper(self) -> Reproduction | None:
-        is_wanted = self.contents.layout.get("paper_tables") and self.problem in BUILT_IN
+        """Its tables use the final solutions, which no trace holds, and know nothing of imported results."""
+        is_wanted = self.contents.layout.get("paper_tables") and self.problem in BUILT_IN and not self.at
         if not (is_wanted and (module := PROBLEMS[self.problem].extras.paper)):
             return None
-        return importlib.import_module(module).reproduce(self.contents, self.trials)
+        return importlib.import_module(module).reproduce(self.contents, self.trials[self.trials["origin"] == RUN])
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        trials, found = self.trials, self.findings
+        lines = list(caveats(trials, self.at)) if self.at else []
+        for why in dict.fromkeys(why for place, why in found.obstacles.items() if place in trials.index):
+            lines.append(f"The best solutions were not scored again for this report, because {why}")
+        if len(unchecked := trials.loc[trials["origin"] == UNCHECKED, "method"]):
+            who = listed(list(unchecked.unique()))
+            lines.append(f"Imported without a solution, and never the reference: {len(unchecked):,} trials of {who}.")
+        if len(late := trials.loc[(trials["origin"] != RUN) & (trials["seconds"] > trials["time_limit"]), "method"]):
+            lines.append(
+                f"Imported with more seconds than the limit: {len(late):,} trials of {listed(list(late.unique()))}."
+            )
+        return lines
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        faults = {place: why for place, why in self.findings.faults.items() if place in self.trials.index}
+        return Findings(faults).lines(self.trials)
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """The trials of the ranked methods on the ranked instances."""
+        losses, trials = self.ranking.losses if self.ranking else pd.DataFrame(), self.trials
+        return trials[trials["instance"].isin(losses.index) & trials["method"].isin(losses.columns)]
+
+    @cached_property
+    def trends(self) -> list[Trend]:
+        return list(trends(self.ranked, self.shift))
+
+    @property
+    def verdict(self) -> str:
+        return " ".join([verdict(self.ranking), *(trend.finding for trend in self.trends[:1])]).strip()
 
     def printed(self) -> list[Exhibit]:
         """For the terminal: the totals, and the paper's tables or else the table by instance."""
+        return [*self.totals(), *(self.paper.exhibits if self.paper else self.exhibits[-1:])]
+
+    def totals(self) -> list[Exhibit]:
         totals = []
-        for exhibit in self.exhibits[:2]:
-            kept = [c for c, name in enumerate(exhibit.header) if name not in ("Group", "Instances", "Excess integral")]
-            header, *rows = ([row[c] for c in kept] for row in (exhibit.header, *exhibit.rows[: len(self.methods)]))
+        for exhibit in (each for each in self.exhibits if each.name in ("quality", "effort", "formulations")):
+            kept = [c for c, name in enumerate(exhibit.header) if name not in UNPRINTED]
+            overall = takewhile(lambda row: row[0] == summary.ALL, exhibit.rows)
+            header, *rows = ([row[c] for c in kept] for row in (exhibit.header, *overall))
             totals.append(Exhibit(exhibit.name, exhibit.title, list(map(str, header)), rows))
-        return [*totals, *(self.paper.exhibits if self.paper else self.exhibits[-1:])]
+        return totals
 
     @cached_property
     def exhibits(self) -> list[Exhibit]:
         order = {method: place for place, method in enumerate(self.methods)}
         trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
         tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()
-        overall = summary.quality(trials), summary.effort(trials, self.shift)
-        return [*overall, *tests, summary.by_instance(self.trials, self.methods)]
+        widened = summary.with_virtual_best(trials)
+        exhibits = [
+            summary.quality(widened),
+            summary.effort(widened, self.shift),
+            *solvers.formulations(self.trials, self.shift),
+            *solvers.gap_split(self.trials),
+            *solvers.settings(self.trials),
+            *tests,
+            summary.by_instance(self.trials, self.methods),
+        ]
+        preface = f"Scored at {self.at:g} s, from the traces of longer runs. " if self.at else ""
+        return [exhibit._replace(note=preface + exhibit.note) for exhibit in exhibits]
 
 
-def comparisons(contents: Contents, shift: float | None = None) -> list[Comparison]:
-    groups = contents.layout.get("groups", {})
-    trials = contents.trials.assign(group=[groups.get(name, summary.ALL) for name in contents.trials["instance"]])
-    factors = contents.layout.get("factors", {})
-    trials["factors"] = [factors.get(name, {}) for name in trials["instance"]]
-    known = {name: entry for name, content in contents.instances() if (entry := _known(content))}
-    published = {name: Published(**entry) for name, entry in contents.layout.get("published", {}).items()}
+def comparisons(
+    contents: Contents, shift: float | None = None, at: float | None = None, findings: Findings | None = None
+) -> list[Comparison]:
+    """A stored objective becomes a reference only once the checker, if it is at hand, has scored it again."""
+    findings = findings or examine(contents, thorough=False)
+    trials, layout = without_faults(contents, findings).trials, contents.layout
+    groups, factors = layout.get("groups", {}), layout.get("factors", {})
+    known, features = _known_and_features(contents)
+    trials = trials.assign(
+        method=_marked(trials),
+        group=[groups.get(name, summary.ALL) for name in trials["instance"]],
+        factors=[factors.get(name, {}) for name in trials["instance"]],
+        features=[features.get(key, {}) for key in trials["instance_key"]],
+        sense=contents.senses(),
+    )
+    published = {name: Published(**entry) for name, entry in layout.get("published", {}).items()}
     found = []
     for problem, own in trials.groupby("problem", sort=False):
-        senses = contents.sense(problem) * (1 - 2 * own["instance"].isin(contents.layout.get("reversed", ())))
-        scores = score(own, senses, known, published)
-        partial = {label for where, label in contents.layout.get("partial", ()) if where == problem}
+        scores = score(own, own["sense"], known, published, at)
+        partial = {label for where, label in layout.get("partial", ()) if where == problem}
+        met = own[own["origin"] != RUN].groupby("method")["instance"].nunique()
+        partial |= set(met.index[met < own["instance"].nunique()])
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
-        found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift))
+        found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift, findings, at))
     return found
 
 
-def _known(content: dict[str, Any]) -> registry.Known | None:
-    """An instance that a later release would refuse still belongs in its report."""
-    with suppress(InputError):
-        return registry.known(load(content)) if registry.entries(content["problem"]) else None
-    return None
+def _marked(trials: pd.DataFrame) -> pd.Series:
+    """The mark is part of the name, so that no table, figure or sentence can lose it."""
+    shares = (trials["origin"] == UNCHECKED).groupby(trials["method"]).mean()
+    marks = {
+        method: " (unchecked)" if share == 1 else " (partly unchecked)" for method, share in shares.items() if share
+    }
+    return trials["method"].map(lambda method: method + marks.get(method, ""))
 
 
-def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
-    """A row a trial, in the study's order."""
-    columns = [*COLUMNS, "group", *MEASURES, "bound_kind"]
-    parts = [comparison.trials[columns] for comparison in compared]
-    return pd.concat(parts).sort_index() if parts else contents.trials.reindex(columns=columns)
+def _known_and_features(contents: Contents) -> tuple[dict[str, registry.Known], dict[str, dict[str, float]]]:
+    """Older stores have no features. An instance that a later release would refuse still belongs in its report."""
+    known: dict[str, registry.Known] = {}
+    features = dict(contents.features)
+    for name, key, problem in contents.trials[["instance", "instance_key", "problem"]].drop_duplicates().to_numpy():
+        if problem in BUILT_IN and (registry.entries(problem) or key not in features):
+            with suppress(InputError):
+                instance = load(contents.stored("instances", "content", key))
+                known |= {name: entry} if (entry := registry.known(instance)) else {}
+                features[key] = features.get(key) or PROBLEMS[problem].features_of(instance)
+    return known, features

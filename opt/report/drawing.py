@@ -24,10 +24,10 @@ def plot_convergence(figure: "Figure", trials: "DataFrame", methods: Sequence[st
     """One instance. The scale is linear near the reference and logarithmic beyond, so that both ends can be read."""
     axes, reference = _axes(figure, trials["instance"].iloc[0]), trials["reference"].iloc[0]
     for trial in trials[trials["method"].isin(methods)].itertuples():
-        style = _style(methods, trial.method)
+        style = style_of(methods, trial.method)
         for column, dashes in ((1, "-"), (2, ":")):
             if len(points := trial.trace[~np.isnan(trial.trace[:, column])]):
-                seconds = np.append(points[:, 0], min(trial.seconds, trial.limit)).clip(min=EARLIEST_SECONDS)
+                seconds = np.append(points[:, 0], np.fmin(trial.seconds, trial.limit)).clip(min=EARLIEST_SECONDS)
                 values = np.append(points[:, column], points[-1, column]) - reference
                 ends = {"markevery": [-1]} if column == 1 else {"marker": ""}
                 axes.step(np.maximum.accumulate(seconds), values, where="post", **style | {"linestyle": dashes} | ends)
@@ -38,18 +38,20 @@ def plot_convergence(figure: "Figure", trials: "DataFrame", methods: Sequence[st
     _log_x(axes, "Seconds", 0.8 * EARLIEST_SECONDS, 1.4 * max(trials["limit"].max(), 10 * EARLIEST_SECONDS))
     solved = set(trials[trials["objective"].notna()]["method"])
     present = [method for method in methods if method in set(trials["method"])]
-    _legend(figure, methods, {m: m if m in solved else f"{m} (none)" for m in present}, linestyle="-")
+    marks = dict.fromkeys(trials.loc[trials["bound_kind"] == "claimed", "method"], " (bound claimed)")
+    labels = {m: m + marks.get(m, "") + " (none)" * (m not in solved) for m in present}
+    legend(figure, methods, labels, linestyle="-")
 
 
 def plot_mean_gaps(figure: "Figure", seconds: Reals, gaps: Mapping[str, Reals], methods: Sequence[str]) -> None:
     axes = _axes(figure, "Convergence over all instances")
     for method, own in gaps.items():
-        axes.plot(seconds, own.clip(min=SMALLEST_GAP), markevery=[-1], **_style(methods, method))
+        axes.plot(seconds, own.clip(min=SMALLEST_GAP), markevery=[-1], **style_of(methods, method))
     axes.set(yscale="log", ylabel="Mean primal gap, per cent")
     axes.set_ylim(min(axes.get_ylim()[0], 9), 140)
     axes.yaxis.set(major_formatter="{x:g}", minor_formatter="")
     _log_x(axes, "Seconds", seconds[0], 1.4 * seconds[-1])
-    _legend(figure, methods, {method: method for method in gaps})
+    legend(figure, methods, {method: method for method in gaps})
 
 
 def plot_shares(
@@ -61,10 +63,10 @@ def plot_shares(
     for method, own in values.items():
         x = np.unique([least, *own[np.isfinite(own)].clip(min=least), most])
         shares = 100 * np.searchsorted(np.sort(own), x, side="right") / len(own)
-        axes.step(x, shares, where="post", markevery=[0, -1], **_style(methods, method))
+        axes.step(x, shares, where="post", markevery=[0, -1], **style_of(methods, method))
     axes.set(ylim=(-3, 103), ylabel="Per cent of instances")
     _log_x(axes, label, least / 1.15, most * 1.15)
-    _legend(figure, methods, {method: method for method in values})
+    legend(figure, methods, {method: method for method in values})
 
 
 def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[str, Interval]]) -> None:
@@ -74,7 +76,7 @@ def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[st
     for axes, (title, intervals) in zip(grid, panels.items(), strict=True):
         means, half_widths = np.array(list(intervals.values())).T
         axes.errorbar(means, range(len(means)), xerr=half_widths, fmt="o", color=COLOURS[0], capsize=3, markersize=4)
-        axes.set_yticks(range(len(means)), list(map(_short, intervals)))
+        axes.set_yticks(range(len(means)), list(map(short, intervals)))
         axes.set_ylim(len(means) - 0.5, -0.5)
         axes.set_title(title, loc="left", fontsize=11)
         axes.grid(axis="x", color="0.92")
@@ -86,17 +88,17 @@ def plot_population(figure: "Figure", title: str, history: Reals, reference: flo
     axes, members = _axes(figure, title), ["Best member", "Worst member"]
     for column, member in enumerate(members, 1):
         above = (100 * (history[:, column] / reference - 1)).clip(min=SMALLEST_GAP)
-        axes.plot(history[:, 0], above, **_style(members, member))
+        axes.plot(history[:, 0], above, **style_of(members, member))
     axes.set(yscale="log", ylabel="Per cent above the best known")
     axes.yaxis.set(major_formatter="{x:,g}", minor_formatter="")
     _log_x(axes, "Generation", 0.8, 1.4 * history[:, 0].max(initial=10))
-    _legend(figure, members, dict(zip(members, members, strict=True)))
+    legend(figure, members, dict(zip(members, members, strict=True)))
 
 
 def _axes(figure: "Figure", title: str) -> "Axes":
     figure.set_size_inches(5.4, 3.6)
     axes = figure.subplots()
-    axes.set_title(_short(title, 56), loc="left", fontsize=11)
+    axes.set_title(short(title, 56), loc="left", fontsize=11)
     axes.grid(color="0.92")
     return axes
 
@@ -112,7 +114,7 @@ def _scale_round_zero(axes: "Axes", values: Reals, reference: float) -> None:
     axes.set_ylim(low, high)
 
 
-def _style(methods: Sequence[str], method: str) -> dict[str, Any]:
+def style_of(methods: Sequence[str], method: str) -> dict[str, Any]:
     place = methods.index(method)
     look = {"color": COLOURS[place], "marker": MARKERS[place], "linestyle": DASHES[place], "zorder": 20 - place}
     return look | {"linewidth": 1.3, "markersize": 4 + 0.4 * place, "markerfacecolor": "none", "alpha": 0.9}
@@ -124,17 +126,17 @@ def _log_x(axes: "Axes", label: str, low: float, high: float) -> None:
     axes.minorticks_off()
 
 
-def _legend(figure: "Figure", methods: Sequence[str], labels: Mapping[str, str], **changes: Any) -> None:
+def legend(figure: "Figure", methods: Sequence[str], labels: Mapping[str, str], **changes: Any) -> None:
     from matplotlib.lines import Line2D
 
     keys, texts = (
-        [Line2D([], [], **_style(methods, method) | changes) for method in labels],
-        list(map(_short, labels.values())),
+        [Line2D([], [], **style_of(methods, method) | changes) for method in labels],
+        list(map(short, labels.values())),
     )
     columns = max(1, min(4, 70 // (8 + max(map(len, texts), default=0))))
     figure.legend(keys, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=8)
 
 
-def _short(name: str, most: int = 44) -> str:
+def short(name: str, most: int = 44) -> str:
     """A grid's values come at the end of a name, so the middle is what goes."""
     return name if len(name) <= most else f"{name[: most // 2 - 3]}...{name[-most // 2 :]}"

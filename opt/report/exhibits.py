@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 from instances.sheets.cells import looks_like_formula
@@ -84,13 +85,27 @@ def to_latex(exhibit: Exhibit) -> str:
         text = "".join(_LATEX.get(character, character) for character in text_of(value))
         return re.sub(r"-(?=-)", "-{}", text) if isinstance(value, str) else re.sub("^-", "$-$", text)
 
-    def line(values: Iterable[Value]) -> str:
-        return " & ".join(map(escaped, values)) + r" \\"
+    def heading(name: str) -> str:
+        """On two lines where it is long, so that a wide table fits a page."""
+        if len(name) <= 8 or not (spaces := [found.start() for found in re.finditer(" (?!%)", name)]):
+            return escaped(name)
+        middle = min(spaces, key=lambda space: abs(2 * space - len(name)))
+        lines = rf"{escaped(name[:middle])}\\{escaped(name[middle + 1 :])}"
+        return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
 
-    comments = [f"% {part}" for text in (exhibit.title, exhibit.note) for part in text.splitlines()]
-    columns = "l" * exhibit.labels + "r" * (len(exhibit.header) - exhibit.labels)
-    body = [r"\toprule", line(exhibit.header), r"\midrule", *map(line, exhibit.rows), r"\bottomrule"]
-    return "\n".join([*comments, rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}"]) + "\n"
+    labels, is_grouped = exhibit.labels, exhibit.header[0] == "Group"
+    skipped = int(is_grouped)  # a group's name heads its rows, and takes no column
+    header = [escaped(name) if c < labels else heading(name) for c, name in enumerate(exhibit.header)][skipped:]
+    lines = [f"% {part}" for text in (exhibit.title, exhibit.note) for part in text.splitlines()]
+    lines += [rf"\begin{{tabular}}{{{'l' * (labels - skipped)}{'r' * (len(exhibit.header) - labels)}}}", r"\toprule"]
+    lines += [" & ".join(header) + r" \\", r"\midrule"]
+    has_groups = is_grouped and len({row[0] for row in exhibit.rows}) > 1
+    for place, (group, rows) in enumerate(groupby(exhibit.rows, lambda row: row[0])):
+        if has_groups:
+            lines += [r"\addlinespace"] * (place > 0)
+            lines.append(rf"\multicolumn{{{len(header)}}}{{l}}{{\emph{{{escaped(group)}}}}} \\")
+        lines += [" & ".join(map(escaped, row[skipped:])) + r" \\" for row in rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
 
 
 FORMATS = {".csv": to_csv, ".md": to_markdown, ".tex": to_latex}

@@ -1,11 +1,11 @@
 """Measures of a trial against a reference. `sense` is 1 when minimising and -1 when maximising; NaN is unknown."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from opt.core.ledger import WIDEST_OPTIMAL_GAP
 from opt.core.result import OPTIMAL_GAP
 
 Reals = NDArray[np.float64]
@@ -33,14 +33,34 @@ def reaches(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> NDA
     return excess(objective, reference, sense) <= OPTIMAL_GAP * np.abs(reference)
 
 
-def integral(seconds: Reals, objectives: Reals, limit: float, measure: Callable[[Reals], Reals]) -> float:
-    """Of a measure of the incumbent, from 0 to `limit`, however early the run ended. Until it has one, that is NaN."""
+def dual_gap(bound: ArrayLike, value: ArrayLike) -> Reals:
+    """The same between a bound and a value, and 1 if either is missing. Against an objective it is the solver gap."""
+    gap = np.where(np.isnan(np.asarray(value, dtype=float)), 1.0, primal_gap(bound, value))
+    return np.where(gap <= WIDEST_OPTIMAL_GAP, 0.0, gap)
+
+
+def split_gap(objective: ArrayLike, reference: ArrayLike, bound: ArrayLike, sense: ArrayLike) -> tuple[Reals, Reals]:
+    """The solver gap's parts above and below the reference, in proportion; NaN without all three values."""
+    above, below = (np.maximum(excess(*pair, sense), 0) for pair in ((objective, reference), (reference, bound)))
+    each = dual_gap(bound, objective) / np.maximum(above + below, 1e-300)
+    return above * each, below * each
+
+
+def gap_closed(bound: ArrayLike, relaxation: ArrayLike, reference: ArrayLike) -> Reals:
+    """(bound - LP) / (z* - LP). It is 0 without a bound above the relaxation, and undefined without a gap to close."""
+    whole = np.where(dual_gap(relaxation, reference) > 0, np.subtract(reference, relaxation), np.nan)
+    closed = np.where(dual_gap(bound, reference) == 0, 1.0, np.nan_to_num(np.subtract(bound, relaxation) / whole))
+    return np.where(np.isnan(whole), np.nan, closed.clip(0, 1))
+
+
+def integral(seconds: Reals, limit: float, values: Reals) -> float:
+    """Of a step function from 0 to `limit`, however early the run ended. `values` begins with that before any step."""
     edges = np.concatenate([[0.0], seconds.clip(max=limit), [limit]])
-    return float(np.diff(edges) @ measure(np.concatenate([[np.nan], objectives])))
+    return float(np.diff(edges) @ values)
 
 
 def shifted_geometric_mean(values: ArrayLike, shift: float) -> float:
-    return float(np.exp(np.mean(np.log(np.add(values, shift)))) - shift)
+    return float(np.exp(np.mean(np.log(np.asarray(values, dtype=float) + shift))) - shift)
 
 
 def default_shift(limit: float) -> float:

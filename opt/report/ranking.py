@@ -1,4 +1,4 @@
-"""Who won on one problem, by how much, and how sure that is."""
+"""Who leads on one problem, by how much, and how sure that is. "Won" needs a test against every other method."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -89,15 +89,19 @@ def verdict(ranking: Ranking | None) -> str:
         return f"Only {first} ran on every instance, so there is no ranking."
     pairs = ranking.pairs[: len(methods) - 1]  # the first's
     tied = [first, *(methods[pair.second] for pair in pairs if pair.ties == count)]
-    lead = f"{first} won" if len(tied) == 1 else f"{_listed(tied)} tied"
+    has_won = all(pair.favours_first and _is_significant(ranking, pair) for pair in pairs)
+    lead = f"{listed(tied)} tied" if len(tied) > 1 else f"{first} won" if has_won else f"{first} ranks first"
     if pair := next((pair for pair in pairs if pair.ties < count), None):
-        lead = lead if pair.favours_first else f"There is no clear winner. By rank, {lead}"
+        lead = lead if pair.favours_first else f"There is no clear winner: {lead}"
         score = f"better on {pair.wins} of {instances} and worse on {pair.losses}"
         sentences = [
             f"{lead}, ahead of {methods[pair.second]}: {score}.",
             *_margin(ranking, first, methods[pair.second]),
         ]
         sentences.append(_certainty(ranking, pair))
+        if len(tied) == 1 and not has_won and pair.favours_first and _is_significant(ranking, pair):
+            rivals = [methods[p.second] for p in pairs if not (p.favours_first and _is_significant(ranking, p))]
+            sentences.append(f"No test puts it ahead of {listed(rivals)}.")
     else:
         sentences = [f"{lead} on {'all ' * (count > 1)}{instances}."]
     if len(integrals := ranking.integrals[tied].dropna()) > 1:
@@ -118,11 +122,16 @@ def _margin(ranking: Ranking, first: str, second: str) -> Iterator[str]:
 def _certainty(ranking: Ranking, pair: Pair) -> str:
     if np.isnan(pair.corrected):
         return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
-    is_significant = pair.corrected < LEVEL and not ranking.friedman >= LEVEL
     test = f"Wilcoxon with Holm's correction, p = {pair.corrected:.2g}"
     subject = "The difference" if pair.favours_first else f"By size, {ranking.methods[pair.second]} is ahead, and that"
-    return f"{subject} is {'' if is_significant else 'not '}significant ({test})."
+    return f"{subject} is {'' if _is_significant(ranking, pair) else 'not '}significant ({test})."
 
 
-def _listed(names: list[str]) -> str:
+def _is_significant(ranking: Ranking, pair: Pair) -> bool:
+    return pair.corrected < LEVEL and not ranking.friedman >= LEVEL
+
+
+def listed(names: list[str]) -> str:
+    if len(names) == 1:
+        return names[0]
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) <= 5 else f"{names[0]} and {len(names) - 1} others"

@@ -2,24 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from opt.core.budget import DEFAULT_SECONDS
-from opt.core.ledger import ROUNDING
 from opt.core.result import OPTIMAL_GAP, number, relative_gap
 from opt.library.registry import Known
 from opt.library.solu import Published
-from opt.methods.offered import OTHER_SOLVERS
 from opt.report import metrics
+from opt.report.measures import measured, with_records
 from opt.report.published import clashes, is_better, published_reference
+from opt.report.shortening import shortened
+from opt.study.contents import UNCHECKED
 
 PROVED, CLAIMED, BEST_KNOWN, BEST_HERE = "proved", "claimed optimal", "best known", "best in this study"
-MEASURES = ["reference", "reference_kind", "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"]
-MEASURES += ["seconds_to_best"]
 
 
 @dataclass(frozen=True)
@@ -35,23 +32,21 @@ class _Best(NamedTuple):
 
 
 def score(
-    trials: pd.DataFrame, senses: Any, known: Mapping[str, Known], published: Mapping[str, Published] | None = None
+    trials: pd.DataFrame,
+    senses: Any,
+    known: Mapping[str, Known],
+    published: Mapping[str, Published] | None = None,
+    at: float | None = None,
 ) -> Scores:
-    """Adds MEASURES, and `value`: the objective of a trial that ended well. What an `error` had found is no result.
+    """Adds the references and the measures. `senses` is one sense, or one for each trial.
 
-    `senses` is one sense, or one for each trial.
+    With `at`, trials are measured as they stood after that many seconds, against the references of the whole study.
     """
-    good = trials["status"].isin(["optimal", "feasible"])
-    trials = trials.assign(
-        value=trials["objective"].where(good),
-        failed=~good & ~trials["status"].isin(["infeasible", "unbounded"]),
-        sense=senses,
-        limit=_limits(trials),
-        contradicted=False,
-    )
+    trials = with_records(trials).assign(sense=senses, contradicted=False, is_cut=False)
     references, contradictions, improvements = {}, [], []
-    for name, own in trials.groupby("instance", sort=False):
-        sense = int(own["sense"].iloc[0])
+    for name, everything in trials.groupby("instance", sort=False):
+        own, unchecked = (everything[(everything["origin"] == UNCHECKED) == wanted] for wanted in (False, True))
+        sense = int(everything["sense"].iloc[0])
         before, best = known.get(name), _best(own, sense, known.get(name))
         wrong = own[_is_contradicted(own, best, sense)]
         trials.loc[wrong.index, "contradicted"] = True
@@ -74,31 +69,17 @@ def score(
             if best and not disputed and is_better(best.objective, entry.objective, entry, sense):
                 found = f"{best.finder} found {number(best.objective)}"
                 improvements.append(f"{name}: {found}; the published best was {number(entry.objective)}.")
+        if len(unchecked):
+            wrong = unchecked[_is_contradicted(unchecked, best, sense)]
+            trials.loc[wrong.index, "contradicted"] = True
+            faults += _contradictions(wrong, best, None) if best else []
+            faults += _too_good(unchecked, *references[name], sense)
         contradictions += [f"{name}: {fault}" for fault in faults]
         if before and best and not metrics.reaches(before.objective, best.objective, sense):
             found = f"{best.finder} found {number(best.objective)}"
             improvements.append(f"{name}: {found}; the best known was {number(before.objective)}.")
-    trials = trials.join(pd.DataFrame(references.values(), references, MEASURES[:2]), on="instance")
-    return Scores(_measured(trials), contradictions, improvements)
-
-
-def _measured(trials: pd.DataFrame) -> pd.DataFrame:
-    reference, sense = trials["reference"], trials["sense"]
-    z = np.where(metrics.primal_gap(trials["value"], reference) <= ROUNDING, reference, trials["value"])
-    over_time = [_over_time(trial) for trial in trials.assign(worst=_worst_excess(trials)).itertuples()]
-    return trials.assign(
-        excess=metrics.excess(z, reference, sense),
-        rpd=metrics.rpd(z, reference, sense),
-        primal_gap=np.where(reference.isna() & ~trials["failed"], np.nan, metrics.primal_gap(z, reference)),
-        is_best=metrics.reaches(z, reference, sense),
-        **dict(zip(MEASURES[-3:], np.array(over_time).T, strict=True)),
-    )
-
-
-def _limits(trials: pd.DataFrame) -> pd.Series:
-    """The common limit on each instance: its longest. Under evaluations alone, its longest run stands in."""
-    own = trials["time_limit"].fillna(trials["seconds"].where(trials["max_evaluations"].notna(), DEFAULT_SECONDS))
-    return own.groupby(trials["instance"]).transform("max").fillna(DEFAULT_SECONDS)
+    trials = trials.join(pd.DataFrame(references.values(), references, ["reference", "reference_kind"]), on="instance")
+    return Scores(measured(shortened(trials, at) if at else trials), contradictions, improvements)
 
 
 def _best(own: pd.DataFrame, sense: int, known: Known | None) -> _Best | None:
@@ -144,26 +125,12 @@ def _contradictions(wrong: pd.DataFrame, best: _Best, wrong_entry: Known | None)
         yield f"the registry claims a bound of {number(wrong_entry.bound)}, {but}"
 
 
+def _too_good(unchecked: pd.DataFrame, reference: float, kind: str | None, sense: int) -> Iterator[str]:
+    for _, row in unchecked[unchecked["objective"].notna()].iterrows():
+        if kind and not metrics.reaches(reference, row["objective"], sense):
+            beaten = f"the reference of {number(reference)} ({kind}), which stands until its solution is imported"
+            yield f"{_who(row)} reports {number(row['objective'])}. That beats {beaten}."
+
+
 def _who(row: Any) -> str:
     return f"{row['method']} (seed {row['seed']})"
-
-
-def _worst_excess(trials: pd.DataFrame) -> pd.Series:
-    """The worst of any incumbent on the instance, which the excess integral charges for having none."""
-    worst = [np.nanmax(trial.sense * trial.trace[:, 1], initial=-np.inf) for trial in trials.itertuples()]
-    return (worst - trials["sense"] * trials["reference"]).groupby(trials["instance"]).transform("max").clip(lower=0)
-
-
-def _over_time(trial: Any) -> tuple[float, float, float]:
-    """The two integrals, and when it reached the reference. A solver that gives no trace has none of them."""
-    if trial.method_name in OTHER_SOLVERS or np.isnan(reference := trial.reference):
-        return np.nan, np.nan, np.nan
-    seconds, objectives, _ = (trial.trace[:0] if trial.failed else trial.trace).T
-    over_time, sense = partial(metrics.integral, seconds, objectives, trial.limit), trial.sense
-    charge = np.nan if trial.failed and not trial.worst else trial.worst  # a failure must not look perfect
-    reached = seconds[metrics.reaches(objectives, reference, sense)]
-    return (
-        over_time(lambda z: metrics.primal_gap(z, reference)),
-        over_time(lambda z: np.where(np.isnan(z), charge, metrics.excess(z, reference, sense))),
-        reached[0] if len(reached) else np.nan,
-    )

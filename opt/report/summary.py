@@ -10,23 +10,39 @@ from opt.report import metrics
 from opt.report.exhibits import Exhibit
 from opt.report.inference import FEWEST_INSTANCES
 from opt.report.ranking import Ranking
+from opt.study.contents import UNCHECKED
 
 ALL = "All"
+VIRTUAL = "Virtual best"
 MOST_COLUMNS = 12  # of methods, in the table by instance
 
 QUALITY = (
     "Best: trials that reached the reference. Failed: trials that ended without a checked solution, or in an error. "
-    "Mean, best of seeds and spread (the standard deviation over seeds) are of the objective, found for each instance "
-    "and then averaged; they are left out if an instance has no solution. The excess over the reference and RPD cover "
-    "only the trials that did not fail, and RPD leaves out references of 0. The primal gap counts a failure as 100%."
+    "So that no method gains by failing, the columns from Mean to RPD cover only the compared instances: those on "
+    "which no trial failed, leaving aside a method that solved none. Mean, best of seeds and spread (the standard "
+    "deviation over seeds) are of the objective, found for each instance and then averaged. RPD leaves out "
+    "references of 0. The primal gap covers every instance, and counts a failure as 100%."
 )
 EFFORT = (
     "Proved: trials that proved optimality, infeasibility or unboundedness, and are not contradicted. "
-    "The solver gap is the mean over the trials with a "
-    "solution and a bound. Times are geometric means shifted by {shift:g} s, in which a failure, or never reaching the "
-    "reference, counts as the limit. Both integrals run to the common limit; until a trial has a solution, the second "
-    "charges the worst excess of any incumbent on that instance."
+    "The solver gap counts a trial without a solution or a bound as 100%. Times are geometric means shifted by "
+    "{shift:g} s, in which a failure, or never reaching the reference, counts as the limit. The integrals run to the "
+    "common limit, and count a missing solution or bound as a gap of 1; the excess integral charges the worst excess "
+    "of any incumbent on that instance instead."
 )
+PORTFOLIO = f" {VIRTUAL}: on each instance, the method with the least primal gap, then solver gap, then time."
+
+
+def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
+    """Adds the trials of each instance's best method once more. What is unchecked cannot be the best."""
+    sound = trials[trials["origin"] != UNCHECKED]
+    if sound["method"].nunique() < 2 or VIRTUAL in set(trials["method"]):
+        return trials
+    merits = ["failed", "primal_gap", "excess", "solver_gap", "to_best", "run"]
+    level = sound.assign(**{name: sound[name].mask(sound["is_best"], 0) for name in ("primal_gap", "excess")})
+    means = level.groupby(["instance", "method"], sort=False)[merits].mean().reset_index()
+    best = means.sort_values(merits, kind="stable").drop_duplicates("instance")[["instance", "method"]]
+    return pd.concat([trials, sound.merge(best).assign(method=VIRTUAL)], ignore_index=True)
 
 
 def quality(trials: pd.DataFrame) -> Exhibit:
@@ -46,44 +62,69 @@ def quality(trials: pd.DataFrame) -> Exhibit:
         .reset_index()
     )
 
+    def with_compared(part: pd.DataFrame) -> pd.DataFrame:
+        is_solved = (part["failed"] == 0) & part["mean"].notna()
+        spoils = (part["failed"] > 0) & is_solved.groupby(part["method"]).transform("any")
+        return part.assign(compared=is_solved & ~part["instance"].isin(part.loc[spoils, "instance"]))
+
     def row(own: pd.DataFrame) -> list[Value]:
-        counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed"))]
-        solved = own[: 0 if (own["mean"].isna() & (own["failed"] > 0)).any() else None]
-        objectives = (rounded(z.mean() + 0.0, amount) for z in (solved["mean"], solved["sense"] * solved["least"]))
-        rest = solved["spread"].mean(), own["excess"].mean(), own["rpd"].mean(), 100 * own["primal_gap"].mean()
+        counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed", "compared"))]
+        shared = own[own["compared"]]
+        objectives = (rounded(z.mean() + 0.0, amount) for z in (shared["mean"], shared["sense"] * shared["least"]))
+        rest = shared["spread"].mean(), shared["excess"].mean(), shared["rpd"].mean(), 100 * own["primal_gap"].mean()
         return [*counts, *objectives, *map(rounded, rest)]
 
-    header = ["Instances", "Trials", "Best", "Failed", "Mean", "Best of seeds", "Spread", "Excess", "RPD %"]
-    return _by_group("quality", "Quality", [*header, "Primal gap %"], each, row, QUALITY)
+    header = ["Instances", "Trials", "Best", "Failed", "Compared", "Mean", "Best of seeds", "Spread", "Excess", "RPD %"]
+    note = QUALITY + PORTFOLIO * (VIRTUAL in set(trials["method"]))
+    return by_group("quality", "Quality", [*header, "Primal gap %"], each, row, note, with_compared)
 
 
 def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
-    is_traced = trials["primal_integral"].notna()
-    trials = trials.assign(
-        run=trials["seconds"].mask(trials["failed"], trials["limit"]).clip(upper=trials["limit"]),
-        to_best=trials["seconds_to_best"].fillna(trials["limit"]).clip(upper=trials["limit"]).where(is_traced),
-    )
+    """Where no method has a bound, nothing is said of bounds."""
+    has_bounds = bool(trials["bound"].notna().any())
+    integrals = ["primal", "excess", *["dual", "primal_dual"] * has_bounds]
 
     def row(own: pd.DataFrame) -> list[Value]:
-        sound = own[~own["contradicted"]]
-        proved, gaps = int(sound["status"].isin(["optimal", "infeasible", "unbounded"]).sum()), sound["gap"].dropna()
+        bounded = int((own["bound"].notna() & ~own["contradicted"]).sum())
         times = (own[name].dropna() for name in ("run", "to_best"))
         means = [metrics.shifted_geometric_mean(each, shift) if len(each) else None for each in times]
-        integrals = own.groupby("instance")[["primal_integral", "excess_integral"]].mean().mean()
-        return [len(own), proved, len(gaps), *map(rounded, (100 * gaps.mean(), *means, *integrals))]
+        areas = own.groupby("instance")[[f"{name}_integral" for name in integrals]].mean().mean()
+        gap = 100 * mean_of(own, "solver_gap") if has_bounds else None
+        return [len(own), int(own["proved"].sum()), bounded, *map(rounded, (gap, *means, *areas))]
 
-    note = EFFORT.format(shift=shift)
-    if claimants := list(trials.loc[trials["bound_kind"] == "claimed", "method"].unique()):
-        note += f" The bounds and proofs of {', '.join(claimants)} are claimed by a user's own code, and not confirmed."
-    header = ["Trials", "Proved", "With bound", "Solver gap %", "Seconds", "Seconds to best", "Primal integral"]
-    return _by_group("effort", "Speed and proof", [*header, "Excess integral"], trials, row, note)
+    header = ["Trials", "Proved", "With bound", "Solver gap %", "Seconds", "Seconds to best"]
+    header += [f"{name.replace('_', '-').capitalize()} integral" for name in integrals]
+    return by_group("effort", "Speed and proof", header, trials, row, EFFORT.format(shift=shift) + claims(trials))
 
 
-def _by_group(
-    name: str, title: str, header: list[str], data: pd.DataFrame, row: Callable[[pd.DataFrame], list[Value]], note: str
+def claims(trials: pd.DataFrame) -> str:
+    if not (claimants := list(trials.loc[trials["bound_kind"] == "claimed", "method"].unique())):
+        return ""
+    return f" The bounds and proofs of {', '.join(claimants)} are claimed by a user's own code, and not confirmed."
+
+
+def mean_of(trials: pd.DataFrame, column: str) -> float:
+    """With seeds averaged first. It is unknown if any value is, since a mean of the rest might flatter."""
+    values = trials[column].astype(float)
+    return np.nan if values.isna().any() else values.groupby(trials["instance"]).mean().mean()
+
+
+def per_cent(share: float) -> Value:
+    return rounded(100 * share, lambda value: "<0.01" if 0 < value < 0.005 else f"{value:.2f}")
+
+
+def by_group(
+    name: str,
+    title: str,
+    header: list[str],
+    data: pd.DataFrame,
+    row: Callable[[pd.DataFrame], list[Value]],
+    note: str,
+    prepare: Callable[[pd.DataFrame], pd.DataFrame] = lambda part: part,
 ) -> Exhibit:
     parts = [(ALL, data), *(data.groupby("group", sort=False) if data["group"].nunique() > 1 else ())]
-    rows = [[group, method, *row(own)] for group, part in parts for method, own in part.groupby("method", sort=False)]
+    by_method = ((group, prepare(part).groupby("method", sort=False)) for group, part in parts)
+    rows = [[group, method, *row(own)] for group, part in by_method for method, own in part]
     return Exhibit(name, title, ["Group", "Method", *header], rows, note, labels=2)
 
 
@@ -123,9 +164,10 @@ def tests(ranking: Ranking) -> Iterator[Exhibit]:
     else:
         outcome = f"Friedman's test that all methods are alike: p = {ranking.friedman:.2g}."
     note = f"Instances ranked: {count}, with seeds averaged first. A failure ranks below any solution. {outcome}"
+    shared = ranking.losses.dropna(axis=1, how="all").dropna().reindex(columns=methods)
+    note += f" The mean covers the {len(shared)} on which no trial failed." * bool(ranking.failures.any())
     rows: list[list[Value]] = [
-        [m, rounded(ranking.ranks[m], ".2f"), rounded(ranking.losses[m].mean()), int(ranking.failures[m])]
-        for m in methods
+        [m, rounded(ranking.ranks[m], ".2f"), rounded(shared[m].mean()), int(ranking.failures[m])] for m in methods
     ]
     measure = "Mean RPD %" if ranking.measure == "rpd" else "Mean excess"
     yield Exhibit("ranking", "Ranking", ["Method", "Mean rank", measure, "Failed"], rows, note)

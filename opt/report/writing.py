@@ -13,10 +13,10 @@ from jinja2 import Environment, StrictUndefined
 from opt.core.tables import text_of
 from opt.plots import new_figure
 from opt.report import charts
-from opt.report.comparison import Comparison, trial_table
+from opt.report.comparison import Comparison
 from opt.report.exhibits import FORMATS, Chart, Exhibit, as_plain_text
-from opt.report.ranking import verdict
-from opt.study.store import Contents
+from opt.report.tabulating import trial_table
+from opt.study.contents import RUN, Contents, budget_of
 from opt.system.disk import write_bytes, write_text
 
 MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed
@@ -26,8 +26,9 @@ MOST_FAULTS = 50
 
 def write_report(contents: Contents, compared: list[Comparison], figures: bool = True) -> None:
     folder, table = contents.folder, trial_table(contents, compared)
-    texts = {column: table[column].map(as_plain_text) for column in ("instance", "method", "message", "group")}
-    write_text(folder / "results.csv", table.assign(**texts).to_csv(index=False, lineterminator="\n"))
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].map(lambda value: as_plain_text(value) if isinstance(value, str) else value)
+    write_text(folder / "results.csv", table.rename(columns=as_plain_text).to_csv(index=False, lineterminator="\n"))
 
     made: list[str] = []
     sections = [_section(comparison, folder, made, figures) for comparison in compared]
@@ -35,13 +36,13 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["text_of"] = text_of
     template = environment.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
-    trials = contents.trials
+    trials = pd.concat([comparison.trials for comparison in compared]).sort_index() if compared else contents.trials
     page = template.render(
         contents=contents,
-        heading=heading(contents),
+        heading=heading(contents, compared[0].at if compared else None),
         sections=sections,
         faults=list(trials[trials["status"].isin(["error", "invalid"])].itertuples()),
-        methods=[(row, _budget(row)) for row in trials.drop_duplicates("method").itertuples()],
+        methods=[(row, budget_of(row), row.origin != RUN) for row in _entries(trials)],
         settings=sorted({_setting(json.loads(stored)) for stored in set(trials["provenance"])}),
         most_rows=MOST_ROWS,
         most_faults=MOST_FAULTS,
@@ -50,11 +51,19 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
     write_text(folder / "report.html", page)
 
 
-def heading(contents: Contents) -> str:
+def heading(contents: Contents, at: float | None = None) -> str:
+    return _progress(contents) + (f" They are scored here as they stood at {at:g} s." if at else "")
+
+
+def _entries(trials: pd.DataFrame) -> list[Any]:
+    return list(trials.drop_duplicates(["method", "time_limit", "max_evaluations"]).itertuples())
+
+
+def _progress(contents: Contents) -> str:
     finished = f"{len(contents.trials):,} of {contents.planned:,} trials finished"
     budgets: dict[str, list[str]] = {}
-    for trial in contents.trials.drop_duplicates("method").itertuples():
-        budgets.setdefault(_budget(trial), []).append(trial.method)
+    for trial in _entries(contents.trials):
+        budgets.setdefault(budget_of(trial), []).append(trial.method)
     if len(budgets) < 2:
         return "".join([finished, *(f", each within {budget}" for budget in budgets), "."])
     parts = (
@@ -85,9 +94,8 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
         "comparison": comparison,
         "paper_exhibits": list(map(written, paper.exhibits if paper else ())),
         "paper_charts": list(map(drawn, paper.charts if paper and figures else ())),
-        "verdict": verdict(comparison.ranking),
         "exhibits": list(map(written, comparison.exhibits)),
-        "overview": list(map(drawn, charts.overview(comparison) if figures else ())),
+        "overview": list(map(drawn, [*charts.overview(comparison), *charts.gap_split(comparison)] if figures else ())),
         "instances": list(map(drawn, charts.by_instance(comparison) if figures else ())),
     }
 
@@ -111,12 +119,6 @@ def _remove_outdated(folder: Path, made: list[str]) -> None:
     write_text(folder / MADE, "\n".join(made))
 
 
-def _budget(trial: Any) -> str:
-    limits = [] if pd.isna(trial.time_limit) else [f"{trial.time_limit:g} s"]
-    limits += [] if pd.isna(trial.max_evaluations) else [f"{trial.max_evaluations:,} evaluations"]
-    return " or ".join(limits) or "the default budget"
-
-
 def _setting(provenance: dict[str, Any]) -> str:
     versions = ", ".join(f"{library} {version}" for library, version in provenance["versions"].items())
-    return f"{provenance['machine']}, {provenance['workers']} at a time; {versions}"
+    return provenance["machine"] + f", {provenance['workers']} at a time; {versions}" * bool(versions)

@@ -63,6 +63,7 @@ def audited(instance: Instance, result: Result) -> Result:
                 bound_kind="refuted",
                 message=result.message.replace(CLAIMED, false_claim(result.bound, objective)),
                 trace=_without_bounds(result.trace),
+                solver=result.solver and replace(result.solver, root_bound=None),
             )
     return result
 

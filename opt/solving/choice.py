@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from instances.base import Instance
 from instances.errors import choose, located
@@ -26,7 +27,14 @@ class Choice:
     def why_unsuited(self, instance: Instance) -> str | None:
         """What a user's own method or formulation suits is for them to know."""
         is_own = isinstance(self.params, AnyParams) or callable(getattr(self.params, "formulation", None))
-        return None if is_own else problem_of(instance).why_unsuited(instance, self.name)
+        names = [self.name, *({vars(self.params).get("warm_start", "none")} - {"none"})]
+        reasons = (problem_of(instance).why_unsuited(instance, name) for name in names)
+        return None if is_own else next(filter(None, reasons), None)
+
+    @property
+    def formulation(self) -> Any:
+        """Of a method that takes one. To a user's method that parameter is mere text."""
+        return vars(self.params).get("formulation")
 
 
 def choose_method(
@@ -47,7 +55,8 @@ def choose_method(
     if "stop" in entry.params.model_fields and not budget.is_given:
         given = {"stop": "paper", **given}
     with located(name := name_of(method)):
-        return Choice(name, entry, entry.params.parse(given))
+        entry.vet(problem, params := entry.params.parse(given))
+    return Choice(name, entry, params)
 
 
 def name_of(method: str | Function | Source) -> str:

@@ -58,10 +58,22 @@ class Trial:
     settings: Settings
     key: str  # of all that decides the result, so a stored trial is reused only for the same question
     formulation: Source | None = None  # the file that `params` names, as it was when the study began
+    model: str | None = None  # the key of its formulation on its instance
 
     @property
     def arguments(self) -> Mapping[str, Any]:
         return _with(self.params, self.formulation)
+
+
+class Entrant(NamedTuple):
+    entry: MethodEntry
+    label: str
+    method: str | Function | Source
+    params: Mapping[str, Any]
+    budget: Budget
+    formulation: Source | None
+    identity: str
+    problems: dict[str, str | None]  # that it runs on, each with the identity of its formulation, if it has one
 
 
 @dataclass(frozen=True)
@@ -72,17 +84,11 @@ class Design:
     skipped: list[str] = field(default_factory=list)  # why a method does not run on a problem
     origins: dict[str, Origin] = field(default_factory=dict)  # by problem
     published: dict[str, Published] = field(default_factory=dict)  # by instance: for the report, never for a trial
-
-
-class _Entrant(NamedTuple):
-    entry: MethodEntry
-    label: str
-    method: str | Function | Source
-    params: Mapping[str, Any]
-    budget: Budget
-    formulation: Source | None
-    identity: str
-    problems: list[str]
+    features: dict[str, dict[str, float]] = field(default_factory=dict)  # by instance key
+    entries: list[tuple[SourceEntry | SuiteEntry, list[Case]]] = field(default_factory=list)
+    entrants: list[Entrant] = field(default_factory=list)
+    folder: Path = Path()  # that the request's paths are relative to
+    is_overridden: bool = False  # every instance was changed as it was loaded
 
 
 def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> Design:
@@ -100,7 +106,9 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
         load_plugins(folder / name for name in request.plugins)
     with located("instances"):
         entries = [instance_entry(item) for item in request.instances]
-    design = Design(request, [case for entry in entries for case in _cases(entry, request, folder, loading)])
+    drawn = [(entry, list(_cases(entry, request, folder, loading))) for entry in entries]
+    cases = [case for _, own in drawn for case in own]
+    design = Design(request, cases, entries=drawn, folder=folder, is_overridden=any(loading.values()))
     require_distinct("instance names", (case.instance.name for case in design.cases))
     require_distinct("seeds", request.seeds)
     if request.known:
@@ -108,22 +116,26 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
             design.published.update(_published(folder / request.known, design.cases))
     with located("methods"):
         entrants = [entrant for entry in request.methods for entrant in _entrants(entry, folder, design)]
+    design.entrants.extend(entrants)
     require_distinct("method labels", (entrant.label for entrant in entrants))
     if (size := len(design.cases) * sum(len(e.entry.seeds or request.seeds) for e in entrants)) > MOST_TRIALS:
         raise InputError(f"{size:,} trials are too many: the limit is {MOST_TRIALS:,}")
 
     memory = {"memory_limit": request.memory_limit} if request.memory_limit else {}
     for case in design.cases:
-        instance, instance_key = case.instance, _digest(case.instance.to_dict())
+        instance, instance_key = case.instance, digest(case.instance.to_dict())
+        with located(instance.name):
+            design.features[instance_key] = problem_of(instance).features_of(instance)
         if instance.problem not in design.origins:
             design.origins[instance.problem] = origin_of(problem_of(instance))
-        code = [_digest(own)] if (own := design.origins[instance.problem].identity) else []
+        code = [digest(own)] if (own := design.origins[instance.problem].identity) else []
         for entry, label, method, params, budget, formulation, identity, problems in entrants:
-            if instance.problem in problems and _is_wanted(entry, case):
+            if instance.problem in problems and is_wanted(entry, case):
+                model = problems[instance.problem] and digest([instance_key, problems[instance.problem], *code])
                 for seed in entry.seeds or request.seeds:
-                    key = _digest([instance_key, identity, params, dict(budget) | memory, seed, *code])
+                    key = digest([instance_key, identity, params, dict(budget) | memory, seed, *code])
                     settings = Settings.parse({**dict(budget), "seed": seed})
-                    trial = Trial(instance, instance_key, label, method, params, settings, key, formulation)
+                    trial = Trial(instance, instance_key, label, method, params, settings, key, formulation, model)
                     design.trials.append(trial)
     return design
 
@@ -177,24 +189,24 @@ def _sources(entry: SourceEntry | SuiteEntry, folder: Path) -> Iterator[tuple[An
         raise InputError(f'instances: no file matches "{source}"')
 
 
-def _is_wanted(entry: MethodEntry, case: Case) -> bool:
+def is_wanted(entry: MethodEntry, case: Case) -> bool:
     return entry.groups is None or case.origin in entry.groups or case.group in entry.groups
 
 
-def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Entrant]:
+def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entrant]:
     """A method that fits none of its instances is a mistake. One that fits some problems is skipped on the others."""
     require_distinct("seeds", entry.seeds or ())
     groups = dict.fromkeys(name for case in design.cases for name in (case.origin, case.group))
     if missing := [name for name in entry.groups or () if name not in groups]:
         raise unknown("group", missing[0], groups)
-    problems = list(dict.fromkeys(case.instance.problem for case in design.cases if _is_wanted(entry, case)))
+    problems = list(dict.fromkeys(case.instance.problem for case in design.cases if is_wanted(entry, case)))
     source = read_source(entry.name, folder) if isinstance(entry.name, str) else None
     method, budget = source or entry.name, _shortened(design.request, entry)
     for point in points(entry.grid, entry.params):
         params, fits, refusals = entry.params | point, {}, {}
         own = params.get("formulation") if isinstance(method, str) else None  # to a user's method it is mere text
         formulation = read_source(own, folder) if isinstance(own, str) else None
-        identity = _identity(method) + (_identity(formulation or own) if formulation or callable(own) else "")
+        model = _identity(formulation or own) if formulation or callable(own) else ""
         for problem in problems:
             try:
                 fits[problem] = choose_method(PROBLEMS[problem], method, _with(params, formulation), budget)
@@ -206,11 +218,12 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[_Ent
         for problem, refusal in refusals.items():
             reason = refusal if has_method(PROBLEMS[problem], method) else "it is not one of that problem's methods"
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
-        yield _Entrant(entry, label, method, params, budget, formulation, identity, list(fits))
+        models = {problem: fit.formulation and (model or fit.formulation) for problem, fit in fits.items()}
+        yield Entrant(entry, label, method, params, budget, formulation, _identity(method) + model, models)
 
 
 def _identity(code: Any) -> str:
-    return _digest(code.contents) if isinstance(code, Source) else unknowable() if callable(code) else str(code)
+    return digest(code.contents) if isinstance(code, Source) else unknowable() if callable(code) else str(code)
 
 
 def _with(params: Mapping[str, Any], formulation: Source | None) -> Mapping[str, Any]:
@@ -224,7 +237,7 @@ def _shortened(study: Budget, own: Budget) -> Budget:
     return Budget.parse({name: limit for name, limit in least.items() if limit < math.inf})
 
 
-def _digest(content: object) -> str:
+def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=_spelt_out).encode()).hexdigest()
 
 

@@ -15,11 +15,12 @@ from opt.solving.choice import name_of
 from opt.study import machine, store
 from opt.study.cluster import Cluster
 from opt.study.design import Design, Trial
+from opt.study.package import FOLDER, Package
 from opt.study.pool import Pool
 from opt.study.revisions import revision_of
 from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Order
-from opt.study.worker import Job, Task
+from opt.study.worker import Job, Purpose, Task
 from opt.system.sources import callers_import_path
 
 NAME_IT = 'Name it as "file.py:function".'
@@ -35,27 +36,38 @@ def run_study(
     scheduler: str | None = None,
     announce: Announce | None = None,
     progress: Progress | None = None,
+    describing: Callable[[int], None] | None = None,
 ) -> None:
+    """After the trials, each formulation is built once more on each instance, for its size and its LP bound."""
     local, order_for = local_workers(design, workers), _orders_for(design, to_cluster=scheduler is not None)
     with (
         closing(Pool(min(local, len(design.trials))) if scheduler is None else Cluster(scheduler, workers)) as runner,
         store.writing(folder) as writer,
     ):
-        needed = {trial.key: trial for trial in writer.begin(design)}
+        package = Package(design)
+        plugins = {problem: f"{FOLDER}/{path}" for problem, path in package.plugins.items()}
+        needed = {trial.key: trial for trial in writer.begin(design, plugins)}
+        package.write(folder)
         if announce:
             announce(list(needed.values()), runner.workers)
         # Compile first, so that no trial shares the machine with a compiler.
         samples = {
-            (t.instance.problem, t.method, str(t.params.get("formulation"))): t
+            (t.instance.problem, t.method, str(t.params.get("formulation")), str(t.params.get("warm_start"))): t
             for t in needed.values()
             if isinstance(t.method, str)
         }
-        runner.prepare([order_for(trial, prepare_only=True) for trial in samples.values()])
-        for done, (order, (result, provenance)) in enumerate(runner.run(map(order_for, needed.values())), 1):
+        runner.prepare([order_for(trial, "prepare") for trial in samples.values()])
+        for done, (order, (result, provenance, _)) in enumerate(runner.run(map(order_for, needed.values())), 1):
             trial = needed[order.key]
             writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
             if progress:
                 progress(done, len(needed), trial, result)
+        models = {trial.key: trial for trial in writer.undescribed(design)}
+        if models and describing:
+            describing(len(models))
+        for order, finished in runner.run(order_for(trial, "describe") for trial in models.values()):
+            failure = {"relaxation": None, "message": finished.result.message.partition("\n")[0]}
+            writer.describe(str(models[order.key].model), finished.description or failure)
 
 
 def local_workers(design: Design, workers: int | None) -> int:
@@ -80,15 +92,15 @@ def _orders_for(design: Design, to_cluster: bool) -> Callable[..., Order]:
     cargoes = {}
     for name, origin in design.origins.items():
         if to_cluster and isinstance(own := origin.cargo, Problem):
-            parts = own.instance_type, own.solution_type, own.checker, own.generator, own.plot
+            parts = own.instance_type, own.solution_type, own.checker, own.generator, own.features, own.plot
             send_by_value([*parts, *own.formulations.values(), *own.methods.values()])
         cargoes[name] = _sendable(origin.cargo, name, "Define it in a plugin file.")
 
-    def order(trial: Trial, prepare_only: bool = False) -> Order:
+    def order(trial: Trial, purpose: Purpose = "run") -> Order:
         problem = problem_of(trial.instance)
         data = trial.instance if problem.is_built_in else trial.instance.to_dict()
         task = _sendable(Task(data, trial.method, trial.arguments, trial.settings), trial.label, NAME_IT)
-        job = Job(cargoes[problem.name], task, callers_import_path(), prepare_only)
+        job = Job(cargoes[problem.name], task, callers_import_path(), purpose)
         goal = Goal(problem.sense_of(trial.instance), problem.extras.ideal)
         return Order(job, trial.key, name_of(trial.method), trial.settings, goal, design.request.memory_limit)
 

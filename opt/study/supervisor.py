@@ -41,6 +41,7 @@ class Order(NamedTuple):
 class Finished(NamedTuple):
     result: Result
     provenance: dict[str, Any]
+    description: dict[str, Any] | None = None
 
 
 class _StoppedError(Exception):
@@ -86,7 +87,7 @@ class Supervisor:
             self.close()
         if result.status == "error" and log:
             result = replace(result, message=f"{result.message}\nIts log ends:\n{log[-LOG_SHOWN:]}")
-        return Finished(result, machine.provenance() | {"workers": self.workers, "log": log})
+        return Finished(result, machine.provenance() | {"workers": self.workers, "log": log}, ended.description)
 
     def close(self) -> None:
         if self._child:

@@ -7,23 +7,26 @@ import os
 import pickle
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import psutil
 
 from instances.base import Instance
+from instances.errors import InputError
 from opt.core.budget import Budget, Settings
 from opt.core.ledger import Incumbent, Ledger
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
-from opt.core.result import BoundKind, MethodError, Result, TracePoint
+from opt.core.result import BoundKind, MethodError, Result, TracePoint, sentence
 from opt.files.documents import load
 from opt.methods.custom import Function
 from opt.solving.choice import choose_method
+from opt.solving.describing import describe_model
 from opt.solving.running import execute
 from opt.study.shipping import SolutionData, unload
 from opt.system.child import OWN_MARK, Reply, kill_marked
@@ -38,11 +41,15 @@ class Task(NamedTuple):
     settings: Settings
 
 
+Purpose = Literal["run", "prepare", "describe"]  # the last: the trial's formulation
+LEAST_DESCRIBING_SECONDS = 10.0
+
+
 class Job(NamedTuple):
     problem: bytes  # its origin's cargo
     task: bytes  # pickled apart, so that a function that cannot be loaded fails its own trial only
     import_path: list[str]  # the caller's, for the modules that a user's function needs
-    prepare_only: bool
+    purpose: Purpose
 
 
 class Clock(NamedTuple):
@@ -63,6 +70,7 @@ class Ended(NamedTuple):
     result: Result | None  # None after preparing, or if lotbench itself failed
     failure: str = ""
     reusable: bool = True
+    description: dict[str, Any] | None = None
 
 
 class _Reporting(Ledger):
@@ -74,11 +82,11 @@ class _Reporting(Ledger):
         super().__init__(problem, instance, budget, seed, self._send)
         self._reply, self._handover = reply, handover
         self._sent: Incumbent | None = None
-        reply(Clock(self.started, self.deadline + handover))
+        reply(Clock(self.started, self.end + handover))
 
     def require_time_limit(self) -> None:
         super().require_time_limit()
-        self._reply(Clock(self.started, self.deadline + self._handover))
+        self._reply(Clock(self.started, self.end + self._handover))
 
     def _send(self, point: TracePoint) -> None:
         best = None if self.best is self._sent else self.best
@@ -103,7 +111,15 @@ def _ending(job: Job, reply: Reply) -> Ended:
     task: Task = pickle.loads(job.task)
     problem = problem_of(instance := load(task.instance))
     choice = choose_method(problem, task.method, task.params, task.settings)
-    if job.prepare_only:
+    if job.purpose == "describe":
+        seconds = max(LEAST_DESCRIBING_SECONDS, task.settings.time_limit or 0)
+        choice.method.prepare(problem, choice.params)
+        reply(Clock(now := time.monotonic(), now + seconds))
+        try:
+            return Ended(None, description=describe_model(instance, choice.formulation, seconds))
+        except InputError as error:
+            return Ended(None, sentence(str(error)))
+    if job.purpose == "prepare":
         choice.method.prepare(problem, choice.params)
         return Ended(None)
     ledger = functools.partial(_Reporting, reply, choice.method.handover(choice.params))

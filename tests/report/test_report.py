@@ -9,51 +9,15 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from instances.base import Instance
-from opt.core.budget import Settings
-from opt.core.result import Result, TracePoint, relative_gap
 from opt.library.registry import Known
 from opt.report import exhibits, inference, metrics
-from opt.report.comparison import comparisons, trial_table
+from opt.report.comparison import comparisons
 from opt.report.ranking import verdict
 from opt.report.scoring import score
 from opt.report.writing import write_report
-from opt.study import store
-from opt.study.design import Case, Design, Trial
-from opt.study.request import Request
+from tests.report.stores import measures, row_of, stored
 
 NAN = math.nan
-
-
-def stored(folder, problem, rows, planned=()):
-    """A study of 10 s. A row is an instance, a method, its trace of (seconds, objective), and any other fields."""
-    trials, results, seeds = [], [], {}
-    for name, method, points, *fields in [*rows, *planned]:
-        seed = seeds[name, method] = seeds.get((name, method), 0) + 1
-        case = Instance(problem=problem, name=name)
-        trials.append(
-            Trial(case, name, method, method, {}, Settings(time_limit=10, seed=seed), f"{name}/{method}/{seed}")
-        )
-        found = {"status": "feasible", "objective": points[-1][1]} if points else {"status": "no_solution"}
-        found |= {"seconds": 10.0, "trace": tuple(TracePoint(*point, None) for point in points), **dict(*fields)}
-        gap = relative_gap(found["objective"], found["bound"]) if found.keys() >= {"objective", "bound"} else None
-        results.append(Result(method=method, seed=seed, gap=gap, **found))
-    cases = {trial.instance.name: Case(trial.instance, "", trial.instance.name[0], {}) for trial in trials}
-    with store.writing(folder) as writer:
-        writer.begin(Design(Request(instances=[0], methods=["x"]), list(cases.values()), trials))
-        for trial, result in zip(trials, results[: len(rows)], strict=False):
-            writer.add(trial, result, {"machine": "test", "workers": 1, "versions": {}})
-    return store.read_contents(folder)
-
-
-def measures(contents, *columns):
-    return trial_table(contents, comparisons(contents))[list(columns)].to_numpy(dtype=float)
-
-
-def row_of(exhibit, *labels):
-    return dict(
-        zip(exhibit.header, next(row for row in exhibit.rows if tuple(row[: len(labels)]) == labels), strict=True)
-    )
 
 
 def test_minimising(tmp_path):
@@ -98,7 +62,7 @@ def test_an_optimum_of_zero(tmp_path):
         measures(contents, "excess", "rpd", "primal_gap", "primal_integral", "excess_integral"), expected
     )
     assert (
-        "x won, ahead of y: better on 1 of 1 instance and worse on 0. Mean excess: 0 against 2. That is too few"
+        "x ranks first, ahead of y: better on 1 of 1 instance and worse on 0. Mean excess: 0 against 2. That is too few"
         in verdict(comparisons(contents)[0].ranking)
     )
 
@@ -115,12 +79,14 @@ def test_the_tables_average_seeds_first_and_count_failures(tmp_path):
     quality, effort, *_, by_instance = comparisons(stored(tmp_path, "freight", rows), shift=1)[0].exhibits
     x, y = row_of(quality, "All", "x"), row_of(quality, "All", "y")
     assert [x[name] for name in ("Instances", "Trials", "Best", "Failed")] == [2, 4, 1, 1]
+    assert (x["Compared"], x["Mean"]) == (0, None)  # each fails where the other does not
+    x = row_of(quality, "a", "x")
     assert [x[name] for name in ("Mean", "Best of seeds", "Spread", "Excess", "RPD %")] == pytest.approx(
-        [36, 35, 8**0.5, 6, 20]
+        [12, 10, 8**0.5, 2, 20]
     )
     assert (y["Mean"], y["Failed"], y["Primal gap %"], row_of(quality, "b", "y")["Mean"]) == (None, 1, 50, 50)
     x = row_of(effort, "All", "x")
-    assert [x[name] for name in ("Proved", "With bound", "Solver gap %")] == [1, 2, 25]
+    assert [x[name] for name in ("Proved", "With bound", "Solver gap %")] == [1, 2, 62.5]
     assert x["Seconds"] == pytest.approx((2 * 8 * 4 * 11) ** 0.25 - 1)
     assert x["Seconds to best"] == pytest.approx((2 * 11**3) ** 0.25 - 1)
     assert [row[:3] for row in by_instance.rows] == [["a", "proved", 10], ["b", "best in this study", 50]]
@@ -139,7 +105,7 @@ def test_many_narrow_wins_against_heavy_losses_are_no_clear_win(tmp_path):
     rows = [(f"i{n}", "a", [(1, 100 if n < 21 else 150 + n)]) for n in range(40)]
     rows += [(f"i{n}", "b", [(1, 100.01 + n / 1000 if n < 21 else 100)]) for n in range(40)]
     said = verdict(comparisons(stored(tmp_path, "freight", rows))[0].ranking)
-    assert said.startswith("There is no clear winner. By rank, a won")
+    assert said.startswith("There is no clear winner: a ranks first")
     assert "By size, b is ahead, and that is significant" in said
 
 

@@ -187,7 +187,7 @@ def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
     table = opt.compare(cases, ["highs", "scip"], time_limit=60).table
     assert table["status"].tolist() == ["optimal"] * 6
     assert table["objective"][1::2].tolist() == pytest.approx(table["objective"][::2].tolist())
-    assert table["primal_integral"].isna().tolist() == [False, True] * 3
+    assert table["primal_integral"].isna().tolist() == [False] * 6
 
 
 def test_the_demo_runs(lotbench, tmp_path):

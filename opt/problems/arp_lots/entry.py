@@ -12,6 +12,7 @@ from instances.queueing.types import caveat
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
 from opt.core.tables import Decided, Table, rounded
+from opt.problems.arp_lots.features import features
 from opt.problems.arp_lots.methods import METHODS
 from opt.problems.arp_lots.plot import plot_plan
 
@@ -55,6 +56,7 @@ ARP_LOTS = Problem(
     checker=checker.check,
     methods=METHODS,
     generator=generator.ANY_SIZE,
+    features=features,
     plot=plot_plan,
     extras=Extras(
         why_infeasible=checker.why_infeasible,

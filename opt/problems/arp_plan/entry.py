@@ -13,6 +13,7 @@ from instances.queueing.types import caveat
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
 from opt.core.tables import Decided, Table, Value, row, sparse_row
+from opt.problems.arp_plan.features import features
 from opt.problems.arp_plan.methods import METHODS
 from opt.problems.arp_plan.plot import plot_plan
 
@@ -84,6 +85,7 @@ ARP_PLAN = Problem(
     maximise=True,
     methods=METHODS,
     generator=generator.ANY_SIZE,
+    features=features,
     plot=plot_plan,
     extras=Extras(
         why_infeasible=capacity.why_infeasible,

@@ -10,6 +10,7 @@ from instances.assembly.types import AssemblyInstance, AssemblySolution
 from instances.sheets.plans import Layout
 from opt.core.problem import Extras, Problem
 from opt.core.tables import Decided, Table, Value, row, sparse_row
+from opt.problems.assembly.features import features
 from opt.problems.assembly.methods import FORMULATIONS, METHODS
 from opt.problems.assembly.plot import plot_plan
 
@@ -47,6 +48,7 @@ ASSEMBLY = Problem(
     formulations=FORMULATIONS,
     methods=METHODS,
     generator=generator.ANY_SIZE,
+    features=features,
     plot=plot_plan,
     extras=Extras(
         why_infeasible=lambda instance: None,

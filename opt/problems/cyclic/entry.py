@@ -10,6 +10,7 @@ from instances.cyclic.examples import EXAMPLES
 from instances.cyclic.types import CyclicInstance, CyclicSolution, why_infeasible
 from opt.core.problem import Extras, FileFormat, Problem, rows_by_period
 from opt.core.tables import Decided, Table, sparse_row
+from opt.problems.cyclic.features import features
 from opt.problems.cyclic.methods import FORMULATIONS, METHODS
 from opt.problems.cyclic.plot import plot_plan
 
@@ -33,6 +34,7 @@ CYCLIC = Problem(
     formulations=FORMULATIONS,
     methods=METHODS,
     generator=generator.ANY_SIZE,
+    features=features,
     plot=plot_plan,
     extras=Extras(
         why_infeasible=why_infeasible,

@@ -1,7 +1,5 @@
 """The methods of `cyclic`. Each imports what it needs, when it is first asked for."""
 
-from functools import partial
-
 from formulations.base import Formulation
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
@@ -34,12 +32,6 @@ def branch() -> Method:
     return branch(search())
 
 
-def on_solver(solver: str) -> Method:
-    from opt.methods.exact import exact
-
-    return exact(solver, FORMULATIONS, warm_starts=OnDemand({"random": random}))
-
-
 def search() -> Sliced:
     from heuristics.cyclic.search import TimingSearch
 
@@ -62,7 +54,7 @@ def random() -> Sliced:
     from heuristics.base import PaperParams
     from heuristics.cyclic.sampling import Sampling
 
-    return Sliced("The paper's best of many random plans", Sampling, PaperParams, PAPER_SECONDS)
+    return Sliced("The paper's best of many random plans", Sampling, PaperParams, PAPER_SECONDS, starts_at_once=True)
 
 
 FORMULATIONS = OnDemand({"compact": compact, "paper": paper})
@@ -71,8 +63,6 @@ METHODS = OnDemand[Method](
         "auto": auto,
         "search": lambda: search().method(),
         "branch": branch,
-        "highs": partial(on_solver, "highs"),
-        "cbc": partial(on_solver, "cbc"),
         "ga": ga,
         "sa": sa,
         "random": lambda: random().method(),

@@ -8,6 +8,7 @@ from instances.freight.examples import EXAMPLES
 from instances.freight.types import FreightInstance, FreightSolution
 from opt.core.problem import Extras, Problem, rows_by_period
 from opt.core.tables import Decided, Table, row, sparse_row
+from opt.problems.freight.features import features
 from opt.problems.freight.methods import FORMULATIONS, METHODS
 from opt.problems.freight.plot import plot_plan
 
@@ -34,6 +35,7 @@ FREIGHT = Problem(
     formulations=FORMULATIONS,
     methods=METHODS,
     generator=generator.ANY_SIZE,
+    features=features,
     plot=plot_plan,
     extras=Extras(
         why_infeasible=lambda instance: None,

@@ -10,6 +10,7 @@ from opt.core.problem import Extras, NativeFiles, Problem
 from opt.core.tables import Table
 from opt.problems.model import sol
 from opt.problems.model.adopting import adopt
+from opt.problems.model.features import features
 from opt.problems.model.methods import FORMULATIONS, METHODS, settling, why_unsuited
 
 
@@ -37,6 +38,7 @@ MODEL = Problem(
     checker=checker.check,
     formulations=FORMULATIONS,
     methods=METHODS,
+    features=features,
     extras=Extras(
         maximises=lambda instance: instance.maximise,
         why_unsuited=why_unsuited,

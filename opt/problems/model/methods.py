@@ -50,7 +50,7 @@ def or_evolution(linear: Method) -> Method:
 def auto() -> Method:
     from opt.methods.exact import exact
 
-    return or_evolution(exact("highs", FORMULATIONS, {}))
+    return or_evolution(exact("highs", FORMULATIONS))
 
 
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:

@@ -1,0 +1,22 @@
+"""What makes an ARP planning instance large or hard."""
+
+import numpy as np
+
+from instances.arp_plan.capacity import hours_a_unit
+from instances.arp_plan.types import ArpPlanInstance
+
+
+def features(instance: ArpPlanInstance) -> dict[str, float]:
+    """The load is over the whole horizon, with every shift, the largest lots, and equal shares on the routes."""
+    products, capacity = instance.products, instance.capacity().sum(axis=1)
+    hours = sum(
+        sum(product.demand) * hours_a_unit(instance, product, paths, instance.lot_range(product)[1]).mean(axis=0)
+        for product, paths in zip(products, instance.paths(), strict=True)
+    )
+    return {
+        "size": sum(len(route.operations) for product in products for route in product.routes) * instance.periods,
+        "bottleneck_load": float((hours / np.where(capacity > 0, capacity, np.inf)).max()),
+        "periods": instance.periods,
+        "products": len(products),
+        "resources": len(instance.resources),
+    }

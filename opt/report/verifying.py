@@ -1,0 +1,37 @@
+"""`study verify`: every stored solution scored again, and every bound and status tested against them."""
+
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from opt.report.comparison import comparisons
+from opt.study.contents import UNCHECKED, read_contents
+from opt.study.verification import examine
+
+
+class Verification(NamedTuple):
+    summary: str
+    faults: list[str]  # what is wrong
+    doubts: list[str]  # what could not be tested
+
+
+def verify(folder: Path) -> Verification:
+    contents = read_contents(folder, unlisted=True)
+    trials, found = contents.trials, examine(contents, thorough=True)
+    shared = trials.groupby("instance")["instance_key"].transform("first") != trials["instance_key"]
+    trials.loc[shared, "instance"] += " #" + trials.loc[shared, "instance_key"].str[:6]  # its earlier versions
+    compared = comparisons(contents, findings=found)
+    faults = [*found.lines(trials), *(line for each in compared for line in each.scores.contradictions)]
+    doubts = [
+        f"{_trials(count)} cannot be scored, because {why}" for why, count in Counter(found.obstacles.values()).items()
+    ]
+    for method, count in trials.loc[trials["origin"] == UNCHECKED, "method"].value_counts(sort=False).items():
+        doubts.append(f"{_trials(count)} of {method} came without a solution, and stay unchecked.")
+    bounds, claimed = int(trials["bound"].notna().sum()), int((trials["bound_kind"] == "claimed").sum())
+    summary = f"{contents.name}: {_trials(len(trials))}. Solutions scored again: {found.rescored:,}. "
+    summary += f"Bounds tested against the best known solutions, and not proved again: {bounds:,}"
+    return Verification(summary + f", of which {claimed:,} are users' claims" * bool(claimed) + ".", faults, doubts)
+
+
+def _trials(count: int) -> str:
+    return f"{count:,} trial{'s' * (count != 1)}"

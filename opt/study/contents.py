@@ -1,0 +1,103 @@
+"""Reading a study's store, from which every table and report is made."""
+
+import functools
+import json
+import zlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from opt.core.lookup import PROBLEMS
+from opt.study.database import SEAL, reading
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
+COLUMNS += ["evaluations", "problem", "time_limit", "max_evaluations", "message"]
+DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind"]
+DETAILS += ["origin", "sense", "is_edited", "solver", "model", "trace"]
+RUN, IMPORTED, UNCHECKED = "run", "imported", "unchecked"  # origins; the last was imported without a solution
+
+_FINISHED = f"""
+SELECT instances.name, coalesce(design.label, method), seed, status, objective, bound, gap, seconds, evaluations,
+       problem, time_limit, max_evaluations, message, method, params, trials.key, instances.key,
+       json_extract(breakdown, '$.statistics'), json_remove(provenance, '$.finished', '$.log'),
+       coalesce(json_extract(details.value, '$.bound_kind'), CASE WHEN bound IS NOT NULL THEN 'proved' END),
+       coalesce(json_extract(details.value, '$.origin'), '{RUN}'), json_extract(details.value, '$.sense'),
+       coalesce(seals.value != {SEAL}, 0), json_extract(details.value, '$.solver'), descriptions.value, trace
+FROM trials JOIN instances ON instances.key = trials.instance {{join}} design ON trials.key = design.trial
+     LEFT JOIN details ON details.trial = trials.key LEFT JOIN seals ON seals.trial = trials.key
+     LEFT JOIN formulations ON formulations.trial = trials.key
+     LEFT JOIN descriptions ON descriptions.key = formulations.value
+ORDER BY position IS NULL, position
+"""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Of a trial, `solver` is its record and `model` its formulation's description, each a dict or None."""
+
+    folder: Path
+    name: str
+    planned: int  # trials, finished or not
+    skipped: list[str]
+    layout: dict[str, Any]  # see `store._layout`; format 1 has none
+    trials: "DataFrame"  # COLUMNS and DETAILS. A trace is an array of seconds, objective and bound, with NaN for none
+    features: dict[str, dict[str, float]] = field(default_factory=dict)  # by instance key, from format 3
+
+    def sense(self, problem: str) -> int:
+        """Older stores hold built-in problems alone."""
+        return self.layout.get("senses", {}).get(problem) or PROBLEMS[problem].sense
+
+    def senses(self) -> list[int]:
+        """Of each trial."""
+        sense, turned = functools.cache(self.sense), set(self.layout.get("reversed", ()))
+        return [
+            int(own) if own in (1, -1) else -sense(problem) if name in turned else sense(problem)
+            for own, problem, name in self.trials[["sense", "problem", "instance"]].to_numpy()
+        ]
+
+    def stored(self, table: str, column: str, key: str) -> Any:
+        """What is too large to read for every trial: a solution, a breakdown, or an instance's content."""
+        with reading(self.folder) as store:
+            return json.loads(store.execute(f"SELECT {column} FROM {table} WHERE key = ?", (key,)).fetchone()[0])
+
+    def solver_log(self, key: str) -> str:
+        with reading(self.folder) as store:
+            found = store.execute("SELECT value FROM logs WHERE trial = ?", (key,)).fetchone()
+        return zlib.decompress(found[0]).decode() if found else ""
+
+
+def read_contents(folder: Path, unlisted: bool = False) -> Contents:
+    """With `unlisted`, also the trials that the study as last run does not have."""
+    import pandas as pd
+
+    types = dict.fromkeys(["objective", "bound", "gap", "seconds", "time_limit"], "float64")
+    types |= dict.fromkeys(["evaluations", "max_evaluations"], "Int64") | {"is_edited": "bool"}
+    parsed = functools.cache(lambda text: text and json.loads(text))
+    with reading(folder) as store:
+        store.execute("BEGIN")  # one view of a study that may be running
+        name, skipped = store.execute("SELECT name, skipped FROM study").fetchone() or (folder.name, "[]")
+        (planned,) = store.execute("SELECT count(*) FROM design").fetchone()
+        layout = {key: json.loads(value) for key, value in store.execute("SELECT * FROM layout")}
+        described = store.execute("SELECT key, value FROM descriptions JOIN instances USING (key)")
+        features = {key: json.loads(value) for key, value in described}
+        finished = store.execute(_FINISHED.format(join="LEFT JOIN" if unlisted else "JOIN"))
+        rows = [(*row, parsed(solver), parsed(model), _trace(trace)) for *row, solver, model, trace in finished]
+        trials = pd.DataFrame(rows, columns=[*COLUMNS, *DETAILS]).astype(types)
+        return Contents(folder, name, planned, json.loads(skipped), layout, trials, features)
+
+
+def budget_of(trial: Any) -> str:
+    import pandas as pd
+
+    limits = [] if pd.isna(trial.time_limit) else [f"{trial.time_limit:g} s"]
+    limits += [] if pd.isna(trial.max_evaluations) else [f"{trial.max_evaluations:,} evaluations"]
+    return " or ".join(limits) or "the default budget"
+
+
+def _trace(stored: str) -> np.ndarray:
+    return np.array([(p["seconds"], p["objective"], p["bound"]) for p in json.loads(stored)], float).reshape(-1, 3)

@@ -1,0 +1,121 @@
+"""Testing what a store says against the checker. A user's checker comes from a plugin, and never from the store."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from instances.base import Instance
+from instances.errors import InputError
+from opt.core.ledger import WIDEST_OPTIMAL_GAP
+from opt.core.lookup import PROBLEMS
+from opt.core.result import number, relative_gap, sentence
+from opt.files.documents import load
+from opt.solving.running import check
+from opt.study.contents import UNCHECKED, Contents
+from opt.study.design import digest
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+AGREEMENT = 1e-9  # between two scores of one solution, on any machine
+SOLVED, UNSOLVED = ("optimal", "feasible"), ("infeasible", "unbounded", "no_solution", "invalid")
+
+
+@dataclass
+class Findings:
+    faults: dict[Any, str] = field(default_factory=dict)  # by a trial's place in the table
+    obstacles: dict[Any, str] = field(default_factory=dict)  # the same: why its solution cannot be scored
+    rescored: int = 0
+
+    def lines(self, trials: "DataFrame") -> list[str]:
+        named = trials.loc[list(self.faults), ["instance", "method", "seed"]].to_numpy()
+        return ["{}: {} (seed {}): {}.".format(*who, why) for who, why in zip(named, self.faults.values(), strict=True)]
+
+
+def examine(contents: Contents, thorough: bool) -> Findings:
+    """Every trial's figures must agree. Unless `thorough`, only an instance's best solution is scored again."""
+    found, trials = Findings(), contents.trials
+    found.faults = {trial.Index: fault for trial in trials.itertuples() if (fault := next(_faults_in(trial), None))}
+    trials = trials.assign(signed=trials["objective"] * contents.senses())
+    scored = trials[trials["objective"].notna() & (trials["origin"] != UNCHECKED)]
+    for key, own in scored.sort_values("signed", kind="stable").groupby("instance_key", sort=False):
+        try:
+            instance = _instance(contents, key, own["problem"].iloc[0])
+        except InputError as obstacle:
+            found.obstacles |= dict.fromkeys(own.index, str(obstacle))
+            continue
+        for trial in own.itertuples():
+            found.rescored += 1
+            if fault := _disagreement(instance, contents.stored("trials", "solution", trial.key), trial.objective):
+                found.faults[trial.Index] = fault
+            elif not thorough and trial.Index not in found.faults:
+                break
+    return found
+
+
+def without_faults(contents: Contents, found: Findings) -> Contents:
+    """A trial that does not hold up counts as `invalid`, and none of its figures is used."""
+    if not found.faults:
+        return contents
+    trials, places = contents.trials.copy(), list(found.faults)
+    trials.loc[places, ["objective", "bound", "gap"]] = np.nan
+    trials.loc[places, ["status", "bound_kind", "solver"]] = "invalid", None, None
+    trials.loc[places, "message"] = [
+        f"The stored result is not confirmed. {sentence(f)}" for f in found.faults.values()
+    ]
+    trials["trace"] = [trace[:0] if place in found.faults else trace for place, trace in trials["trace"].items()]
+    return replace(contents, trials=trials)
+
+
+def stored_instance(contents: Contents, key: str, problem: str) -> Instance:
+    if problem not in PROBLEMS:
+        advice = "Give its file with --plugin."
+        if kept := contents.layout.get("plugins", {}).get(problem):
+            advice += f" The folder has a copy, {kept}: read it first, since --plugin runs it."
+        raise InputError(f"the checker of {problem} is in a plugin that is not loaded. {advice}")
+    return load(contents.stored("instances", "content", key))
+
+
+def _instance(contents: Contents, key: str, problem: str) -> Instance:
+    if digest(contents.stored("instances", "content", key)) != key:
+        raise InputError("the stored instance has been changed since its trials ran")
+    return stored_instance(contents, key, problem)
+
+
+def _faults_in(trial: Any) -> Iterator[str]:
+    objective, bound = (None if math.isnan(value) else value for value in (trial.objective, trial.bound))
+    gap = math.nan if objective is None or bound is None else relative_gap(objective, bound)
+    if trial.status not in (*SOLVED, *UNSOLVED, "error"):
+        yield f"{trial.status} is no status"
+    if trial.status in (SOLVED if objective is None else UNSOLVED):
+        yield f"it is {trial.status}, but has {'no' if objective is None else 'an'} objective"
+    if trial.status == "optimal" and not gap <= WIDEST_OPTIMAL_GAP:
+        yield f"it is optimal at {number(objective)}, but its bound does not say so"
+    if objective is not None and not (len(trial.trace) and _agree(objective, trial.trace[-1, 1])):
+        yield f"its objective is stored as {number(objective)}, where its trace does not end"
+    if not (_agree(gap, trial.gap) or (math.isnan(gap) and math.isnan(trial.gap))):
+        yield "its gap is not that between its objective and its bound"
+    if trial.is_edited:
+        yield "it has been edited since it was stored"
+
+
+def _disagreement(instance: Instance, solution: Any, objective: float) -> str | None:
+    stored = f"its objective is stored as {number(objective)}, but"
+    if not isinstance(solution, dict):
+        return f"{stored} it has no solution"
+    try:
+        verdict = check(instance, solution)
+    except InputError as error:
+        return f"{stored} its solution cannot be checked: {error}"
+    if verdict.objective is None:
+        return f"{stored} the checker refuses its solution: {verdict.violations[0]}"
+    if not _agree(objective, verdict.objective):
+        return f"{stored} the checker scores its solution at {number(verdict.objective)}"
+    return None
+
+
+def _agree(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=AGREEMENT, abs_tol=1e-12)
