@@ -40,7 +40,7 @@ def test_the_readmes_way_from_a_spreadsheet_to_a_plan_and_a_comparison(lotbench,
     assert "3 of 3 trials finished" in lotbench("study", "run", "mine.toml", "--no-figures").stdout
 
 
-@pytest.mark.parametrize("page", ["files.md", "arp-plan.md", "simulation.md"])
+@pytest.mark.parametrize("page", ["files.md", "arp-plan.md", "model.md", "simulation.md"])
 def test_a_pages_commands_run(page, lotbench, tmp_path):
     tables = re.findall(r"\n\n```\n(.*?)```", (ROOT / "docs/files.md").read_text(encoding="utf-8"), re.DOTALL)
     for name, table in zip(("demand.csv", "orders.csv"), tables, strict=False):

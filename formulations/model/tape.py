@@ -13,7 +13,7 @@ from formulations.model.interpreter import CODES, Tape
 from instances.model.types import ModelInstance
 
 ROUNDING = 1e-10  # of a limit, or of 1: so that 0.1 + 0.2 is at most 0.3
-EQUALITY = 1e-6  # a tenth of what the checker allows
+EQUALITY = 1e-8  # likewise, and well within what the checker allows
 
 
 class Layout(NamedTuple):
@@ -21,6 +21,7 @@ class Layout(NamedTuple):
     free: Integers  # the variables that a search sets
     lower: Reals  # [free variable]
     upper: Reals
+    equalities: Integers  # the places among the tape's limits of those that are left
 
 
 def layout_of(instance: ModelInstance) -> Layout:
@@ -53,7 +54,7 @@ def layout_of(instance: ModelInstance) -> Layout:
         high=high + slack * np.abs(high).clip(min=1),
         sense=-1.0 if instance.maximise else 1.0,
     )
-    return Layout(tape, free, lower[free], upper[free])
+    return Layout(tape, free, lower[free], upper[free], np.flatnonzero(slack == EQUALITY))
 
 
 class _Writer:

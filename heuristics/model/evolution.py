@@ -11,6 +11,7 @@ from formulations.model.tape import layout_of
 from heuristics.base import Standing, Task
 from heuristics.evolution import Evolution, EvolutionParams, evolution_for, goes_on, propose, select
 from heuristics.kernel import Reals, copy, kernel
+from heuristics.model.repair import Repair, repair_for, repaired
 from instances.model.types import ModelInstance, ModelSolution
 from instances.records import Real, Whole
 
@@ -30,17 +31,18 @@ class ModelEvolutionParams(EvolutionParams):
 class ModelEvolution:
     def __init__(self, task: Task[ModelInstance, ModelSolution, ModelEvolutionParams]) -> None:
         variables, params = task.instance.variables, task.params
-        self.tape, free, lower, upper = layout_of(task.instance)
+        self.tape, free, lower, upper, equalities = layout_of(task.instance)
         self.names, self.rng = variables.names, task.rng
         size = params.population or int(np.clip(params.members_per_variable * len(free), *MEMBERS))
         params = params.model_copy(update={"population": size})
         self.evolution = evolution_for(lower, upper, variables.integer[free], len(self.tape.watched), params)
+        self.repair = repair_for(equalities, variables.integer[free])
         start = np.array([task.start.values.get(self.names[j], 0.0) for j in free] if task.start else [], float)
         self.start = np.where(variables.integer[free], start.round(), start).clip(lower, upper) if task.start else start
         self._scratch = np.zeros(len(self.tape.watched))
 
     def advance(self, until: int, horizon: int) -> Standing:
-        evolve(self.tape, self.evolution, self.start, until, self.rng)
+        evolve(self.tape, self.evolution, self.repair, self.start, until, self.rng)
         return Standing(int(self.evolution.now.evaluations), float(self.evolution.now.best))
 
     def solution(self) -> ModelSolution:
@@ -49,10 +51,10 @@ class ModelEvolution:
 
 
 @kernel
-def evolve(tape: Tape, evolution: Evolution, start: Reals, until: int, rng: Generator) -> None:
+def evolve(tape: Tape, evolution: Evolution, repair: Repair, start: Reals, until: int, rng: Generator) -> None:
     while goes_on(evolution, until):
         propose(evolution, rng)
         if evolution.now.evaluations == 0:
             copy(start, evolution.point)
             copy(start, evolution.members[1, 0])
-        select(evolution, evaluate(tape, evolution.point, evolution.violation))
+        select(evolution, repaired(tape, evolution, repair))

@@ -93,6 +93,10 @@ class Scoreboard:
         finally:
             self.budget, self.deadline, self._reserved = budget, deadline, 0.0
 
+    @property
+    def is_shared(self) -> bool:
+        return self._reserved > 0
+
     def require_time_limit(self) -> None:
         """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
         if self.deadline == math.inf:

@@ -4,9 +4,11 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from formulations.base import Formulation
+from formulations.matrices import Matrices
 from instances.errors import InputError
 from instances.records import Params, Real, Whole
 from opt.core.ledger import Ledger, RefusedError
@@ -15,7 +17,7 @@ from opt.methods.rules import RULES
 from opt.milp.adapter import SOLVERS, Compiled, compile_model, solve_compiled
 from opt.milp.journal import Journal
 from opt.milp.magnitudes import is_ordinary
-from opt.milp.program import Event, Options, SolverError
+from opt.milp.program import Event, Guest, Options, SolverError, Vector
 
 SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
 
@@ -42,6 +44,8 @@ def journal_for(ledger: Ledger, solver: str, compiled: Compiled, began: float) -
 class Milp:
     """An instance's model, built once and then solved from whatever the ledger's incumbent is."""
 
+    guest: Guest | None = None
+
     def __init__(
         self, ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float
     ) -> None:
@@ -58,7 +62,9 @@ class Milp:
     def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
         """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
         ledger, name = self.ledger, SOLVERS[self.solver].NAME
-        options = Options(deadline, ledger.seed, self.params.threads, self.params.gap, **self.params.tuning())
+        options = Options(
+            deadline, ledger.seed, self.params.threads, self.params.gap, guest=self.guest, **self.params.tuning()
+        )
         if fixed is not None:
             self._write_start(options := options._replace(purpose="a part, with the rest held fixed"))
             return self._solve(self.compiled.fixing(fixed), options, bounding=False) == "finished"
@@ -75,6 +81,12 @@ class Milp:
                 else f"the gap that is left comes from tolerances, the checker's or {name}'s, at these magnitudes"
             )
         return status == "finished"
+
+    def offer(self, values: Vector, at: float) -> None:
+        """A solution of the compiled program that came from elsewhere."""
+        for variable, value in zip(self.compiled.variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        self._offer(Event(at, values, self.compiled.program.objective(values) * self.compiled.scale))
 
     def _solve(self, compiled: Compiled, options: Options, bounding: bool) -> str:
         ledger, refusals = self.ledger, []
@@ -110,6 +122,8 @@ class Milp:
         if not (self.ledger.solution and self.write):
             return False
         self.write(self.ledger.instance, self.model, self.ledger.solution)
+        if isinstance(self.model, Matrices):  # whose checker allows more than a solver does
+            return self.compiled.program.admits(np.array([column.value for column in self.compiled.variables]))
         return True
 
     def _offer(self, event: Event) -> float:

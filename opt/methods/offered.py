@@ -28,6 +28,8 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     makers: dict[str, Callable[[], Method]] = {name: partial(own, name) for name in problem.methods}
     for solver in BUNDLED_SOLVERS if problem.formulations else ():
         makers.setdefault(solver, partial(_on_solver, solver, problem))
+    if problem.formulations:
+        makers.setdefault("search", partial(_search, problem))
     if makers:
         makers.setdefault("auto", partial(_auto, problem))
     return OnDemand(makers)
@@ -41,6 +43,12 @@ def _on_solver(solver: str, problem: Problem) -> Method:
     from opt.methods.exact import exact
 
     return exact(solver, problem.formulations)
+
+
+def _search(problem: Problem) -> Method:
+    from opt.methods.sharing import search
+
+    return search(problem.formulations)
 
 
 def _auto(problem: Problem) -> Method:

@@ -1,4 +1,4 @@
-"""`auto` for a user's problem: its methods for a start, then its MILP, and its methods again if that fails."""
+"""`auto` for a user's problem: its methods for a start, its MILP and search, and its methods again if those fail."""
 
 import time
 from contextlib import suppress
@@ -21,19 +21,19 @@ def portfolio(problem: Problem) -> Method:
     if not problem.formulations:
         return Method("The best answer in the time: the problem's methods, in turn", Params, _methods_alone)
 
-    from opt.methods.exact import prepare_milp, solve_milp
-    from opt.methods.formulating import formulation_field, formulation_of
+    from opt.methods.formulating import formulation_field
     from opt.methods.milp import SolverParams
+    from opt.methods.sharing import AUTO, prepare_sharing, share
 
     def prepare(problem: Problem, params: Any) -> None:
         with suppress(MethodError):  # it will fail again in the run, which then falls back
-            prepare_milp(problem, "highs", formulation_of(problem, params.formulation))
+            prepare_sharing(problem, params)
 
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()
         _in_turn(ledger, OPENING_SHARE * ledger.time_left())
         try:
-            solve_milp(ledger, "highs", formulation_of(problem, params.formulation), params)
+            share(ledger, params, AUTO)
         except (MethodError, CodeError, RefusedError, MemoryError) as failure:
             if not problem.methods:
                 raise
@@ -43,7 +43,7 @@ def portfolio(problem: Problem) -> Method:
                 raise
 
     params = create_model("AutoParams", __base__=SolverParams, formulation=formulation_field(problem.formulations))
-    return Method("The best answer in the time: any methods, then the MILP from that start", params, run, prepare)
+    return Method("The best answer in the time: any methods, then the MILP and search in turns", params, run, prepare)
 
 
 def _methods_alone(ledger: Ledger, params: Params) -> None:

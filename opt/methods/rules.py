@@ -16,6 +16,13 @@ PREPROCESSING = "with it, CBC calls feasible models infeasible when time runs ou
 LIMIT, SEEDED = "The run's limit, less the time to build the model", "The trial's seed"
 THREADED, GAPPED = "The parameter threads", "The parameter gap: at 0, optimal means proved"
 FIRMER = "The model's numbers come near the default tolerance"
+HASTE = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Rules(NamedTuple):
@@ -48,6 +55,7 @@ RULES = {
             "solve_relaxation|use_implied_bounds_from_presolve|icrash.*": MODEL,
             "output_flag|log_.*|.*_file|timeless_log": OUTPUT,
         },
+        **dict.fromkeys(HASTE, "In the neighbourhood search: it pays only in a long solve, or one without a start"),
     ),
     "cbc": _rules(
         "CBC",

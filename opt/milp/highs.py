@@ -9,12 +9,15 @@ import math
 import os
 import queue
 import time
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import highspy
 import numpy as np
 
 from instances.errors import InputError, shown, unknown
+from opt.milp import turns
 from opt.milp.program import (
     Ending,
     Event,
@@ -54,9 +57,9 @@ def _close() -> None:
         _idle.pop().kill()
 
 
-def prepare() -> None:
-    """Start the process, so that its imports are not timed."""
-    _idle.append(_take_child())
+def prepare(processes: int = 1) -> None:
+    """Start them, so that their imports are not timed."""
+    _idle.extend([_take_child() for _ in range(processes)])
 
 
 def option_named(name: str) -> str:
@@ -103,10 +106,10 @@ def _take_child() -> Child:
 def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
     child, reusable = _take_child(), False
     try:
-        child.send((program, options, start))
+        child.send((program, options._replace(guest=None), start, options.guest and options.guest.mailbox))
         while True:
             try:
-                body = child.inbox.get(timeout=max(0, options.deadline + KILL_AFTER_SECONDS - time.monotonic()))
+                body = turns.received(child, program, options, options.deadline + KILL_AFTER_SECONDS)
             except queue.Empty:
                 return "stopped"
             if isinstance(body, Event):
@@ -128,7 +131,7 @@ def solve(program: Program, options: Options, start: Vector | None, listen: List
 
 def _serve(request: Any, reply: Reply) -> None:
     try:
-        reply("ready" if request == "ready?" else _run(request[0], request[1], request[2], reply))
+        reply("ready" if request == "ready?" else _run(request[0], request[1], request[2], request[3], reply))
     except SolverError as error:
         reply(error)
 
@@ -153,7 +156,7 @@ def _configure(highs: Any, options: Options) -> dict[str, Setting]:
     return changed
 
 
-def _run(program: Program, options: Options, start: Vector | None, reply: Reply) -> Ending:
+def _run(program: Program, options: Options, start: Vector | None, mailbox: Path | None, reply: Reply) -> Ending:
     highspy.Highs.resetGlobalScheduler(True)  # or a change of `threads` fails
     highs = program.in_highs()
     reply(news(version=highs.version(), settings=_configure(highs, options)))
@@ -176,6 +179,8 @@ def _run(program: Program, options: Options, start: Vector | None, reply: Reply)
 
     highs.cbMipInterrupt.subscribe(tell_progress)
     highs.cbMipImprovingSolution.subscribe(lambda e: reply(Event(time.monotonic(), np.array(e.data_out.mip_solution))))
+    if mailbox:
+        highs.cbMipUserSolution.subscribe(partial(turns.collect, mailbox, len(program.cost)))
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()

@@ -32,16 +32,16 @@ class Journal:
         self.solves: list[Solve] = []
         self._varying, self._head, self._tail, self._left_out = varying, "", "", 0
 
-    def begin(self, program: Program, options: Options) -> None:
-        self.solves.append(Solve(options.purpose))
+    def begin(self, program: Program, options: Options) -> Solve:
+        self.solves.append(solve := Solve(options.purpose))
         changes = ", tightened and rescaled" * (options.cost_unit is not None) + ", shuffled" * options.permute
         size = f"{len(program.row_lower):,} rows and {len(program.cost):,} columns"
         self._write(f"{OURS} solve {len(self.solves)}, for {options.purpose}: {size}{changes}\n")
         if (unit := self.scale * (options.cost_unit or 1.0)) != 1:
             self._write(f"{OURS} the model's objective is the solver's times {unit:.10g}\n")
+        return solve
 
-    def hear(self, news: News, cost_unit: float) -> None:
-        solve = self.solves[-1]
+    def hear(self, solve: Solve, news: News, cost_unit: float) -> None:
         self._write(news.said)
         if news.version:
             self.first = replace(self.first, version=news.version)
@@ -93,7 +93,8 @@ def sizes_of(program: Program) -> dict[str, Any]:
 class Witnessed:
     """Stands in for a solver, so that no solve escapes the journal or the shuffle, whoever asks for it."""
 
-    def __init__(self, solver: Any, journal: Journal | None) -> None:
+    def __init__(self, solver: Any, journal: Journal | None, is_logged: bool = True) -> None:
+        self.is_logged = is_logged and journal is not None
         self.solver, self.journal, self.NAME = solver, journal, solver.NAME
 
     def solve(self, program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
@@ -105,12 +106,11 @@ class Witnessed:
         def hear(event: Event) -> None:
             if event.news is None:
                 listen(event if places is None or event.values is None else event._replace(values=event.values[places]))
-            elif self.journal:
-                self.journal.hear(event.news, options.cost_unit or 1.0)
+            elif self.journal and solve:
+                self.journal.hear(solve, event.news, options.cost_unit or 1.0)
 
-        if self.journal:
-            self.journal.begin(program, options)
-        return self.solver.solve(program, options._replace(is_logged=self.journal is not None), start, hear)
+        solve = self.journal.begin(program, options) if self.journal else None  # a guest's may begin before it ends
+        return self.solver.solve(program, options._replace(is_logged=self.is_logged), start, hear)
 
 
 def shuffled(program: Program, seed: int) -> tuple[Program, np.ndarray]:

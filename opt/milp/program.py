@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, Protocol
 
 import highspy
 import numpy as np
@@ -81,6 +82,19 @@ class Program:
         return highs
 
 
+class Guest(Protocol):
+    """A search that takes turns with HiGHS; see `turns.py`."""
+
+    program: Program
+    deadline: float
+    due: float  # when its next turn begins
+    news: Vector | None  # a better solution from its last turn
+    mailbox: Path  # by which that reaches HiGHS
+
+    def take_turn(self, until: float) -> bool:
+        """Return whether HiGHS is to go on."""
+
+
 class Options(NamedTuple):
     deadline: float  # on `time.monotonic`, which all processes of a machine share
     seed: int = 1
@@ -94,6 +108,7 @@ class Options(NamedTuple):
     purpose: str = WHOLE  # for the log
     cost_unit: float | None = None  # if the solver is given a rescaled program
     is_logged: bool = False
+    guest: Guest | None = None
 
 
 class News(NamedTuple):

@@ -24,6 +24,10 @@ class Choice:
     method: Method
     params: Params
 
+    def fitted(self, instance: Instance) -> "Choice":
+        other = self.method.instead(instance)
+        return Choice(self.name, other, other.params()) if other else self
+
     def why_unsuited(self, instance: Instance) -> str | None:
         """What a user's own method or formulation suits is for them to know."""
         is_own = isinstance(self.params, AnyParams) or callable(getattr(self.params, "formulation", None))

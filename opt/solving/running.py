@@ -27,6 +27,7 @@ def execute(
     problem = problem_of(instance)
     if reason := choice.why_unsuited(instance):
         raise InputError(reason)
+    choice = choice.fitted(instance)
     if reason := problem.why_infeasible(instance):
         known: Any = {"status": "infeasible", "bound_kind": "proved", "message": reason}
         return Result(**known, seconds=0.0, method=choice.name, seed=settings.seed)

@@ -22,7 +22,7 @@ from opt.files.documents import is_sheets, load
 from opt.library.solu import Published, read_solu
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
-from opt.solving.choice import choose_method
+from opt.solving.choice import Choice, choose_method
 from opt.study.request import (
     MOST_TRIALS,
     MethodEntry,
@@ -74,6 +74,7 @@ class Entrant(NamedTuple):
     formulation: Source | None
     identity: str
     problems: dict[str, str | None]  # that it runs on, each with the identity of its formulation, if it has one
+    choices: dict[str, Choice]  # on each of those
 
 
 @dataclass(frozen=True)
@@ -129,14 +130,19 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
         if instance.problem not in design.origins:
             design.origins[instance.problem] = origin_of(problem_of(instance))
         code = [digest(own)] if (own := design.origins[instance.problem].identity) else []
-        for entry, label, method, params, budget, formulation, identity, problems in entrants:
+        for entry, label, method, params, budget, formulation, identity, problems, choices in entrants:
             if instance.problem in problems and is_wanted(entry, case):
+                if reason := choices[instance.problem].why_unsuited(instance):
+                    design.skipped.append(f"{label} is skipped on {instance.name}: {reason}")
+                    continue
                 model = problems[instance.problem] and digest([instance_key, problems[instance.problem], *code])
                 for seed in entry.seeds or request.seeds:
                     key = digest([instance_key, identity, params, dict(budget) | memory, seed, *code])
                     settings = Settings.parse({**dict(budget), "seed": seed})
                     trial = Trial(instance, instance_key, label, method, params, settings, key, formulation, model)
                     design.trials.append(trial)
+    if design.skipped and not design.trials:
+        raise InputError(design.skipped[0])
     return design
 
 
@@ -219,7 +225,7 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
             reason = refusal if has_method(PROBLEMS[problem], method) else "it is not one of that problem's methods"
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
         models = {problem: fit.formulation and (model or fit.formulation) for problem, fit in fits.items()}
-        yield Entrant(entry, label, method, params, budget, formulation, _identity(method) + model, models)
+        yield Entrant(entry, label, method, params, budget, formulation, _identity(method) + model, models, fits)
 
 
 def _identity(code: Any) -> str:

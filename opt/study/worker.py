@@ -119,6 +119,7 @@ def _ending(job: Job, reply: Reply) -> Ended:
             return Ended(None, description=describe_model(instance, choice.formulation, seconds))
         except InputError as error:
             return Ended(None, sentence(str(error)))
+    choice = choice.fitted(instance)
     if job.purpose == "prepare":
         choice.method.prepare(problem, choice.params)
         return Ended(None)

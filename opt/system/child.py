@@ -10,8 +10,8 @@ import subprocess
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -43,6 +43,14 @@ class Child:
         assert self.process.stdin
         with suppress(BrokenPipeError):  # the listener reports the end of the process
             _write(self.process.stdin, request)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def kill(self) -> int:
         """End the process and whatever it started, and return its exit status."""

@@ -13,7 +13,6 @@ from instances.model.types import ModelInstance
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
-from opt.core.problem import Problem
 from opt.core.result import InfeasibleError, MethodError
 from opt.methods.sliced import Sliced
 
@@ -33,24 +32,25 @@ def evolution() -> Sliced:
 def or_evolution(linear: Method) -> Method:
     """A nonlinear model has no MILP, whatever the method."""
 
-    def prepare(problem: Problem, params: Any) -> None:
-        linear.prepare(problem, params)
-        evolution().prepare(problem)
-
     def run(ledger: Ledger, params: Any) -> None:
-        if dict(ledger.instance)["nonlinear"]:
-            ledger.note("Used differential evolution: the model is nonlinear, so there is no bound.")
-            evolution().run(ledger, evolution().params())
-        else:
-            linear.run(ledger, params)
+        ledger.note("Used differential evolution: the model is nonlinear, so there is no bound.")
+        evolution().run(ledger, params)
 
-    return replace(linear, run=run, prepare=prepare)
+    return replace(linear, instead=lambda model: replace(evolution().method(), run=run) if model.nonlinear else None)
 
 
 def auto() -> Method:
-    from opt.methods.exact import exact
+    from opt.methods.sharing import AUTO, sharing
 
-    return or_evolution(exact("highs", FORMULATIONS))
+    return or_evolution(
+        sharing(FORMULATIONS, AUTO, "The best answer in the time: HiGHS and search in turns, or else de")
+    )
+
+
+def search() -> Method:
+    from opt.methods import sharing
+
+    return or_evolution(sharing.search(FORMULATIONS))
 
 
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
@@ -96,4 +96,4 @@ def _require_room(instance: ModelInstance) -> None:
 
 
 FORMULATIONS = OnDemand({"given": as_given})
-METHODS = OnDemand({"auto": auto, "de": lambda: evolution().method()})
+METHODS = OnDemand({"auto": auto, "search": search, "de": lambda: evolution().method()})

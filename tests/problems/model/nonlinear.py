@@ -101,6 +101,12 @@ def g11():
     return finished(model, a**2 + (b - 1) ** 2, b == a**2)
 
 
+def g13():
+    model, (a, b, c, d, e) = boxed(*[(-2.3, 2.3)] * 2, *[(-3.2, 3.2)] * 3)
+    rules = a**2 + b**2 + c**2 + d**2 + e**2 == 10, b * c == 5 * d * e, a**3 + b**3 == -1
+    return finished(model, pyo.exp(a * b * c * d * e), *rules)
+
+
 def hs71():
     """Hock and Schittkowski's problem 71, whose equality is linear in no variable."""
     model, (a, b, c, d) = boxed(*[(1, 5)] * 4)
@@ -129,6 +135,7 @@ OPTIMA = {
     g09: 680.630057,
     g10: 7049.248021,
     g11: 0.75,
+    g13: 0.0539498,  # with its equalities met exactly
     hs71: 17.0140173,
     pressure_vessel: 6059.714335,
 }

@@ -8,10 +8,10 @@ import opt
 from formulations.model.interpreter import evaluate
 from formulations.model.tape import layout_of
 from instances.model.formulas import OPERANDS, values_of
-from tests.problems.model.nonlinear import OPTIMA, boxed, finished, g06, g08, g11, hs71, pressure_vessel
+from tests.problems.model.nonlinear import OPTIMA, boxed, finished, g06, g08, g11, pressure_vessel
 
 
-@pytest.mark.parametrize("build", [each for each in OPTIMA if each is not hs71])
+@pytest.mark.parametrize("build", OPTIMA)
 def test_published_optima(build):
     result = opt.solve(model := build(), max_evaluations=300_000)
     assert (result.status, result.bound) == ("feasible", None)
