@@ -24,7 +24,7 @@ from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
 from opt.study.verification import Findings, examine, without_faults
 
-UNPRINTED = "Group", "Instances", "Excess integral", "Dual integral", "Closed in all %"
+UNPRINTED = "Group", "Instances", "Excess integral", "Dual integral", "Primal-dual integral", "Closed in all %"
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,9 @@ def verify(folder: Path) -> Verification:
     bounds, claimed = int(trials["bound"].notna().sum()), int((trials["bound_kind"] == "claimed").sum())
     summary = f"{contents.name}: {_trials(len(trials))}. Solutions scored again: {found.rescored:,}. "
     summary += f"Bounds tested against the best known solutions, and not proved again: {bounds:,}"
-    return Verification(summary + f", of which {claimed:,} are users' claims" * bool(claimed) + ".", faults, doubts)
+    return Verification(
+        summary + f", with {claimed:,} claimed by users' code or imported" * bool(claimed) + ".", faults, doubts
+    )
 
 
 def _trials(count: int) -> str:
