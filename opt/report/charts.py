@@ -80,9 +80,14 @@ def gap_split(comparison: Comparison) -> Iterator[Chart]:
         for group, method, *shares, _ in exhibit.rows:
             groups.setdefault(str(group), {})[str(method)] = np.array(shares, dtype=float)
         overall = dict(list(groups.pop(ALL).items())[:MOST_BARS])
+        if not any(shares.any() for shares in overall.values()):
+            return
+        closed = [group for group, bars in groups.items() if not any(shares.any() for shares in bars.values())]
+        groups = {group: bars for group, bars in groups.items() if group not in closed}
         is_few = groups and len(groups) <= MOST_PANELS and sum(map(len, groups.values())) <= MOST_BARS
         drawn = groups if is_few else {"The gap, split at the reference": overall}
-        yield Chart(exhibit.name, exhibit.note, partial(panels.plot_split, panels=drawn))
+        left_out = f" Left out, since every gap is closed: {'; '.join(closed)}." * bool(is_few and closed)
+        yield Chart(exhibit.name, exhibit.note + left_out, partial(panels.plot_split, panels=drawn))
 
 
 def tukey_chart(name: str, caption: str, label: str, parts: Mapping[str, Mapping[str, Reals]]) -> Chart:

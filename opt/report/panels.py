@@ -38,9 +38,10 @@ def plot_split(figure: "Figure", panels: Mapping[str, Mapping[str, Reals]]) -> N
             at = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
             axes.annotate(text if own.any() else "0", (own.sum(), place), fontsize=7.5, **at)
         most = ends.max() or 1
-        axes.set_xticks([tick for tick in axes.set(xlim=(0, 1.3 * most)) and axes.get_xticks() if tick <= 100])
+        axes.set_xlim(0, 1.3 * most)
+        axes.set_xticks([tick for tick in axes.get_xticks() if tick <= min(100, 1.3 * most)])
         axes.set_yticks(places, list(map(short, bars)))
-        axes.set(xlim=(0, 1.3 * most), ylim=(len(bars) - 0.5, -0.5))
+        axes.set_ylim(len(bars) - 0.5, -0.5)
         axes.set_title(short(title, 56), loc="left", fontsize=10)
         axes.grid(axis="x", color="0.92")
     grid[-1].set_xlabel("Mean gap, per cent")
@@ -57,12 +58,16 @@ def plot_trend(figure: "Figure", trend: Trend, methods: Sequence[str]) -> None:
     gaps = trend.gaps[list(methods)].to_numpy()
     if len(gaps := gaps[gaps > 0]) and gaps.max() > 30 * (least := max(0.01, gaps.min())):
         gap.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.5)
-    gap.set(ylabel=f"{trend.gap_name}, per cent", ylim=(0, 1.15 * gaps.max() if len(gaps) else 1))
+    gap.set(
+        ylabel=f"{trend.gap_name}, per cent",
+        ylim=(0, (1.15 if gap.get_yscale() == "linear" else 1.6) * gaps.max() if len(gaps) else 1),
+    )
     time.set(yscale="log", ylabel=trend.time_name, xlabel=short(trend.feature.replace("_", " ").capitalize()))
     low, high = time.get_ylim()
     steps = (1,) if high > 100 * low else (1, 3) if high > 10 * low else (1, 2, 5)
     time.set_yticks([step * 10.0**power for power in range(-3, 9) for step in steps])
-    time.set_ylim(low / 1.3, high * 1.3) if high > 3 * low else time.set_ylim(low / 2, high * 2)
+    margin = 1.3 if high > 3 * low else 2
+    time.set_ylim(low / margin, high * margin)
     if is_wide := x.min() > 0 and x.max() > 5 * x.min():
         time.set_xscale("log")
     along = np.log(x) if is_wide else x

@@ -134,4 +134,5 @@ def _is_significant(ranking: Ranking, pair: Pair) -> bool:
 def listed(names: list[str]) -> str:
     if len(names) == 1:
         return names[0]
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) <= 5 else f"{names[0]} and {len(names) - 1} others"
+    mark = "; " if any("," in name for name in names) else ", "
+    return f"{mark.join(names[:-1])} and {names[-1]}" if len(names) <= 5 else f"{names[0]} and {len(names) - 1} others"

@@ -54,7 +54,7 @@ def trends(trials: pd.DataFrame, shift: float) -> Iterator[Trend]:
     for feature in table.columns[:MOST_FEATURES] if len(table) >= FEWEST_INSTANCES else ():
         values = table[feature]
         classes = values if values.nunique() <= MOST_VALUES else pd.qcut(values, CLASSES, False, duplicates="drop")
-        medians = values.groupby(classes).transform("median")
+        medians = values.groupby(classes).transform("quantile", 0.5, interpolation="lower")
         yield _trend(feature, trials.assign(x=trials["instance"].map(medians)), shift)
 
 

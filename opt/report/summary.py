@@ -30,7 +30,11 @@ EFFORT = (
     "common limit, and count a missing solution or bound as a gap of 1; the excess integral charges the worst excess "
     "of any incumbent on that instance instead."
 )
-PORTFOLIO = f" {VIRTUAL}: on each instance, the method with the least primal gap, then solver gap, then time."
+PORTFOLIO = (
+    f" {VIRTUAL}: on each instance, the method with the best solution, which for the solver gap, the seconds to best "
+    "and the integrals is the best method by that measure."
+)
+RACED = ["solver_gap", "to_best", "primal_integral", "excess_integral", "dual_integral", "primal_dual_integral"]
 
 
 def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +46,10 @@ def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
     level = sound.assign(**{name: sound[name].mask(sound["is_best"], 0) for name in ("primal_gap", "excess")})
     means = level.groupby(["instance", "method"], sort=False)[merits].mean().reset_index()
     best = means.sort_values(merits, kind="stable").drop_duplicates("instance")[["instance", "method"]]
-    return pd.concat([trials, sound.merge(best).assign(method=VIRTUAL)], ignore_index=True)
+    least = sound.groupby(["instance", "method"])[RACED].mean().groupby("instance").min()
+    virtual = sound.merge(best).drop(columns=RACED).join(least, on="instance").assign(method=VIRTUAL)
+    bounds = sound["bound"].mask(sound["contradicted"]).groupby(sound["instance"]).first()  # only counted
+    return pd.concat([trials, virtual.assign(bound=virtual["instance"].map(bounds))], ignore_index=True)
 
 
 def quality(trials: pd.DataFrame) -> Exhibit:
@@ -94,7 +101,8 @@ def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
 
     header = ["Trials", "Proved", "With bound", "Solver gap %", "Seconds", "Seconds to best"]
     header += [f"{name.replace('_', '-').capitalize()} integral" for name in integrals]
-    return by_group("effort", "Speed and proof", header, trials, row, EFFORT.format(shift=shift) + claims(trials))
+    note = EFFORT.format(shift=shift) + claims(trials) + PORTFOLIO * (VIRTUAL in set(trials["method"]))
+    return by_group("effort", "Speed and proof", header, trials, row, note)
 
 
 def claims(trials: pd.DataFrame) -> str:

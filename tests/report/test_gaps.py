@@ -71,11 +71,12 @@ def test_no_mean_gains_from_failure(tmp_path):
 
 
 def test_the_virtual_best(tmp_path):
-    rows = [("a", "x", [(1, 10)]), ("a", "y", [(1, 20)]), ("b", "x", [(3, 50)]), ("b", "y", [(2, 40)])]
+    rows = [("a", "x", [(1, 10)]), ("a", "y", [(1, 20, 10)]), ("b", "x", [(3, 50)]), ("b", "y", [(2, 40, 30)])]
     contents = stored(tmp_path, "freight", rows)
     best = row_of(exhibit_of(contents, "quality"), "All", "Virtual best")
     assert [best[name] for name in ("Trials", "Best", "Mean", "Primal gap %")] == [2, 2, 25, 0]
-    assert row_of(exhibit_of(contents, "effort"), "All", "Virtual best")["Primal integral"] == 1.5
+    best = row_of(exhibit_of(contents, "effort"), "All", "Virtual best")
+    assert [best[name] for name in ("Primal integral", "Solver gap %", "With bound")] == [1.5, 37.5, 2]
     assert comparisons(contents)[0].ranking.methods == ["x", "y"]
 
 
