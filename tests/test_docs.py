@@ -62,9 +62,10 @@ def test_the_example_study_is_valid(tmp_path):
 def test_every_link_leads_somewhere():
     for page in PAGES:
         for file, anchor in re.findall(r"]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            assert (page.parent / file).exists(), (page.name, file)
+            target = page.parent / (file or page.name)
+            assert target.exists(), (page.name, file)
             if anchor:
-                headings = re.findall(r"(?m)^#+ (.*)", (page.parent / file).read_text(encoding="utf-8"))
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
                 assert anchor in [heading.lower().replace(" ", "-") for heading in headings], (page.name, anchor)
 
 
