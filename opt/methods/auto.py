@@ -35,8 +35,9 @@ def auto(
     split: Callable[[Any], Split],
     bound: Callable[[Any], float] | None = None,
     neighbourhood: Neighbourhood | None = None,
+    prove: Callable[[Milp, float], object] = Milp.solve,
 ) -> Method:
-    """`bound` gives an instance a true bound without a solver."""
+    """`bound` gives an instance a true bound without a solver. `prove` spends the MILP's share, up to a deadline."""
 
     def prepare(problem: Problem, params: SolverParams) -> None:
         search.prepare(problem)
@@ -67,7 +68,7 @@ def auto(
                     milp = Milp(ledger, "highs", formulation, params, deadline)
                     if milp.restriction:
                         raise SolverError(milp.restriction)
-                    milp.solve(deadline)
+                    prove(milp, deadline)
                     if neighbourhood and goes_on():
                         fix_and_optimise(milp, neighbourhood, end_of(shares.neighbourhood_share))
             except (SolverError, MemoryError) as failure:

@@ -1,7 +1,6 @@
 """The methods of `freight`. Each imports what it needs, when it is first asked for."""
 
 from formulations.base import Formulation
-from instances.freight.types import FreightInstance
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.methods.sliced import Sliced
@@ -22,16 +21,10 @@ def paper() -> Formulation:
 def auto() -> Method:
     from formulations.freight.bound import lower_bound
     from formulations.freight.neighbourhoods import fixed_outside_a_block
-    from opt.methods.auto import Split, auto
+    from opt.methods.auto import auto
+    from opt.problems.freight.proving import prove, split
 
-    def split(instance: FreightInstance) -> Split:
-        """The MILP proves small instances. On larger ones it mostly gives a bound, and search finds the plans."""
-        setups = len(instance.products) * instance.periods
-        if setups <= 100:
-            return Split(opening=10 * setups**2, milp_share=0.7, neighbourhood_share=0.1)
-        return Split(opening=setups**3, milp_share=0.2, neighbourhood_share=0.2, opening_share=0.6)
-
-    return auto(search(), strong(), split, lower_bound, fixed_outside_a_block)
+    return auto(search(), strong(), split, lower_bound, fixed_outside_a_block, prove)
 
 
 def search() -> Sliced:

@@ -1,0 +1,65 @@
+"""The strong model, made ready to be cut into blocks of periods. docs/freight.md gives the argument."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from formulations.base import Model, assign, values_of
+from formulations.freight import paper, strong
+from formulations.freight.needs import Reals
+from formulations.freight.tolerances import Lenient, lenient
+from instances.freight.types import FreightInstance, FreightSolution
+
+FULL = 100  # unused room is counted in per cent of a container, which keeps small volumes above the solvers' tolerances
+
+
+def build(eased: Lenient) -> Model:
+    """Every variable is bounded, which leaves out only plans that order more than is ever needed."""
+    model, needs = strong.build(eased), eased.needs
+    share, load_due = (needs.volume / needs.capacity).tolist(), _load_due(eased).tolist()
+    still_needed = np.pad(needs.need, ((0, 0), (0, 1)))[:, ::-1].cumsum(axis=1)[:, ::-1].tolist()
+    most = math.ceil(needs.volume @ (needs.due[:, -1] + 1) / needs.capacity) + needs.periods  # one part-load a period
+    model.unused = pyo.Var(model.periods, bounds=(0, FULL * (most - load_due[-1])))
+
+    @model.Constraint(model.periods)
+    def room_so_far(model: Model, t: int) -> Any:
+        """The room in the containers so far went to what was due, went to what is in stock, or went unused."""
+        held = sum(share[i - 1] * model.stock[i, t] for i in model.products)
+        return model.unused[t] == FULL * (model.containers_so_far[t] - held - load_due[t - 1])
+
+    for i, t in model.stock:
+        model.order[i, t].setub(still_needed[i - 1][t - 1])
+        model.stock[i, t].setub(still_needed[i - 1][t])
+    for t in model.periods:
+        model.containers[t].setub(most)
+        model.containers_so_far[t].setub(most)
+    return model
+
+
+def _load_due(eased: Lenient) -> Reals:
+    return eased.needs.volume @ eased.needs.due / eased.needs.capacity - eased.overfill.cumsum()
+
+
+def write(instance: FreightInstance, model: Model, solution: FreightSolution) -> None:
+    strong.write(instance, model, solution)
+    eased = lenient(instance)
+    held = eased.needs.volume @ values_of(model.stock, eased.needs.products) / eased.needs.capacity
+    assign(model.unused, FULL * (values_of(model.containers_so_far, 1)[0] - held - _load_due(eased)))
+
+
+def period_of(variable: Any) -> int:
+    index = variable.index()
+    return index[-1] if isinstance(index, tuple) else index
+
+
+def carried_size(instance: FreightInstance, variable: Any) -> float:
+    """A typical change in a variable that one period hands to the next. For the other variables, 0."""
+    name = variable.parent_component().name
+    if name == "stock":
+        return sum(instance.products[variable.index()[0] - 1].demand) / instance.periods or 1.0
+    return {"containers_so_far": 1.0, "unused": FULL / 2}.get(name, 0.0)
+
+
+BLOCKS = paper.formulation(build, write, nonzeros_a_cell=71)

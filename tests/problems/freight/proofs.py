@@ -1,0 +1,39 @@
+"""Small cases for the block bound, and what must hold. `benchmarks/proofs.py` runs many more."""
+
+import itertools
+import time
+
+import numpy as np
+
+import opt
+from formulations.freight.tolerances import lenient
+from opt.milp.program import Options
+from opt.problems.freight.blocks import BlockBound
+from tests.problems.freight.cases import awkward
+
+
+def small(seed):
+    """Awkward data, with freight cheap enough beside holding that the optimum often takes extra containers."""
+    rng = np.random.default_rng(seed)
+    periods = 11 if seed % 10 == 9 else int(rng.integers(3, 8))
+    rates = rng.integers(0, (30, 80, 200)[seed % 4 % 3], periods).tolist()
+    fields = {"container_cost": rates if seed % 2 else rates[0], "container_capacity": int(rng.choice([30, 50, 120]))}
+    return awkward(seed, 2 if periods > 5 else 3, periods, **fields)
+
+
+def block_bounds(case, plan, length, passes):
+    blocks = BlockBound(case, plan, Options(time.monotonic() + 600))
+    return [bound - blocks.leeway(bound) for bound in itertools.islice(blocks.bounds(length), passes)]
+
+
+def assert_blocks_bound(case, seed, passes=4):
+    """Return the optimum's extra containers, and the bounds' share of it. The plan given has too few or too many."""
+    exact = opt.solve(case, "highs", time_limit=600, params={"formulation": "paper"})
+    assert exact.status == "optimal"
+    due = lenient(case).needs.due
+    at_once = np.pad(due[:, -1:], ((0, 0), (0, case.periods - 1)))  # the fewest containers
+    plan = at_once if seed % 3 else np.diff(due, prepend=0)
+    bounds = block_bounds(case, opt.FreightSolution(orders=plan), 1 + seed % (case.periods - 1), passes)
+    assert max(bounds, default=0) <= exact.objective * (1 + 2e-7)
+    extra = sum(exact.breakdown["containers"]) - lenient(case).fewest_containers[-1]
+    return extra, max(bounds, default=0) / exact.objective if exact.objective else 1

@@ -1,0 +1,71 @@
+import time
+
+import numpy as np
+import pytest
+
+import opt
+from formulations.freight.strong import STRONG
+from opt.core.budget import Budget
+from opt.core.ledger import Ledger
+from opt.core.lookup import PROBLEMS
+from opt.methods.milp import Milp, SolverParams
+from opt.milp.program import Options
+from opt.problems.freight.blocks import BlockBound
+from opt.problems.freight.cutting import Cut, Prices, central_duals, dual_bound
+from opt.problems.freight.proving import prove
+from tests.problems.freight.cases import drawn, exhaustive
+from tests.problems.freight.proofs import assert_blocks_bound, block_bounds, small
+
+CASE = drawn(3, 13)
+
+
+@pytest.fixture(scope="module")
+def best():
+    return opt.solve(CASE, "highs", time_limit=600)
+
+
+def test_no_bound_passes_the_optimum_even_where_that_takes_extra_containers():
+    extras, shares = zip(*(assert_blocks_bound(small(seed), seed) for seed in range(20)), strict=True)
+    assert sum(extra > 0 for extra in extras) >= 7
+    assert np.median(shares) > 0.99
+
+
+def test_the_bound_holds_against_exhaustive_search():
+    product = {"demand": [1, 2, 1, 1], "volume": 1, "setup_cost": 1, "holding_cost": 9}
+    products = [product, product | {"demand": [2, 0, 1, 2], "volume": 0.666667}]
+    case = opt.FreightInstance(container_capacity=5, container_cost=[4, 9, 2, 5], whole_units=True, products=products)
+    in_two_containers = opt.FreightSolution(orders=[[5, 0, 0, 0], [5, 0, 0, 0]])
+    assert exhaustive(case) - 1 < max(block_bounds(case, in_two_containers, 2, 12)) <= exhaustive(case)
+
+
+def test_better_prices_and_longer_blocks_close_most_of_the_relaxations_gap(best):
+    relaxed, first, *later = best.objective - np.array(block_bounds(CASE, best.solution, 5, 10))
+    assert relaxed > first > min(later) > -1e-6
+    assert min(later) < relaxed / 2
+
+
+def test_at_any_prices_the_blocks_share_out_exactly_the_cost_of_a_plan(best):
+    blocks, rng = BlockBound(CASE, best.solution, Options(0)), np.random.default_rng(0)
+    program, plan = blocks.program, blocks.plan
+    duals = central_duals(program, time.monotonic() + 600)
+    cut = Cut(program, blocks.timeline, [1, 5, 6, 13])
+    prices = Prices(duals * cut.is_crossing * rng.random(len(duals)), rng.normal(0, 50, len(plan)) * cut.is_copied)
+    constant, parts = cut.priced(prices)
+    pieces = [(part, plan[block.columns]) for block, part in zip(cut.blocks, parts, strict=True)]
+    assert all(part.admits(piece) for part, piece in pieces)
+    slack = cut.matrix @ plan - np.where(
+        prices.rows > 0, program.row_lower, np.where(prices.rows, program.row_upper, 0)
+    )
+    shared_out = constant + sum(part.objective(piece) for part, piece in pieces) + prices.rows @ slack
+    assert shared_out == pytest.approx(program.objective(plan), rel=1e-9)
+    assert 0.9 * best.objective < dual_bound(program, duals) < best.objective
+
+
+def test_proving_stops_at_its_gap_and_says_that_blocks_gave_the_bound():
+    case = drawn(6, 18)
+    ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), 1)
+    ledger.offer(opt.solve(case, "search", max_evaluations=20_000).solution)
+    prove(Milp(ledger, "highs", STRONG, SolverParams(gap=0.03), ledger.deadline), ledger.deadline)
+    result = ledger.result("auto")
+    assert 0 < result.gap <= 0.03
+    assert result.breakdown["statistics"] == {"bound_by": "blocks"}
