@@ -24,7 +24,7 @@ class Ascent:
     deadline: float
 
     def bounds(self, length: int) -> Iterator[float]:
-        """One from the relaxation, then one from each pass through the blocks, which at first are up to `length` long."""
+        """One from the relaxation, then one from each pass through the blocks, at first up to `length` long."""
         duals, periods = central_duals(self.program, self.deadline), int(self.timeline.period.max())
         yield dual_bound(self.program, duals)
         count = math.ceil(periods / length)
