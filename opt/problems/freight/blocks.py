@@ -15,6 +15,10 @@ from opt.milp.program import Event, Options, Program, Vector
 from opt.problems.freight.ascent import Ascent
 from opt.problems.freight.cutting import Indices, Timeline
 
+# A block is small and starts from a good solution, so HiGHS's heuristics and restarts would take most of its time.
+HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
+BLOCK_SETTINGS = {f"mip_heuristic_run_{name}": False for name in HEURISTICS} | {"mip_allow_restart": False}
+
 
 class BlockBound:
     """Blocks bound well only when told how much room may go unused, so the plans are divided by their containers."""
@@ -71,6 +75,6 @@ class BlockBound:
         if is_started := start is not None:
             for variable, value in zip(variables, start.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-        options = self.options._replace(deadline=deadline)
+        options = self.options._replace(deadline=deadline, settings=BLOCK_SETTINGS)
         outcome = solve_compiled(Compiled(program, variables, 1.0), "highs", options, is_started, listen)
         return -math.inf if outcome.bound is None or outcome.status == "infeasible" else outcome.bound
