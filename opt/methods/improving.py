@@ -91,7 +91,7 @@ class Improver:
         seconds = max(SECONDS_EACH[0], SECONDS_EACH[1] * (ledger.deadline - ledger.started)) * (1 + self._idle / 6)
         record = self._records[name := self._chosen()]
         if name == "relaxation":
-            hoods.relax(self._solver, min(deadline, began + 4 * seconds), seconds)
+            hoods.relax(self._solver, min(deadline, began + 2 * seconds), seconds)
         keys = record.kind(self.x, size := math.ceil(record.size))[hoods.movable]
         free = ~self.program.integer
         free[hoods.movable[np.lexsort((ledger.rng.random(len(keys)), keys))[:size]]] = True

@@ -116,6 +116,6 @@ def test_a_start_that_only_the_checker_accepts_is_no_error():
     assert opt.solve(model, start={"values": {"x": 1, "y": 5e-5}}).objective == 0
 
 
-def test_as_a_warm_start_it_lends_no_bound():
+def test_it_is_a_warm_start_for_another_solver():
     result = opt.solve(packing(), "cbc", params={"warm_start": "search"}, time_limit=100)
     assert (result.status, result.objective, result.solver.name) == ("optimal", most_worth(), "cbc")

@@ -127,7 +127,7 @@ def _refusal(complaint: str) -> str:
 
 
 def write_model(instance: ModelInstance, path: Path) -> None:
-    """It is read back first, so that a file is never another model than the one that was given."""
+    """It is read back first, so that no file is written that we would refuse."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     with located(path), tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
         if instance.nonlinear:

@@ -152,6 +152,12 @@ def test_what_we_export_reads_back_to_the_same_optimum(tmp_path, name, suffix):
         assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
 
 
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+def test_an_export_through_pyomo_keeps_sense_constant_ranges_and_bounds(written, tmp_path, suffix):
+    export(opt.load(written(EVERYTHING)), "given", tmp_path / f"copy{suffix}")
+    assert opt.solve(tmp_path / f"copy{suffix}", "highs").objective == pytest.approx(OPTIMUM)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
