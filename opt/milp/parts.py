@@ -10,22 +10,30 @@ from opt.milp.program import Program, Vector
 Mask = NDArray[np.bool_]
 
 
-def part_of(program: Program, columns: Mask, rows: Mask) -> Program:
-    """As if the other columns were 0, and the other rows were not there."""
-    kept = np.repeat(columns, np.diff(program.column_starts)) & rows[program.rows]
-    ends = np.append(0, kept.cumsum())[program.column_starts[1:][columns]]
+def keeping(program: Program, columns: Mask, coefficients: Mask) -> Program:
+    kept = coefficients & columns[program.columns]
+    counts = np.bincount(program.columns[kept], minlength=len(columns))[columns]
     return replace(
         program,
         cost=program.cost[columns],
         lower=program.lower[columns],
         upper=program.upper[columns],
         integer=program.integer[columns],
-        row_lower=program.row_lower[rows],
-        row_upper=program.row_upper[rows],
-        column_starts=np.append(0, ends).astype(np.int32),
-        rows=(rows.cumsum() - 1).astype(np.int32)[program.rows[kept]],
+        column_starts=np.append(0, counts.cumsum()).astype(np.int32),
+        rows=program.rows[kept],
         coefficients=program.coefficients[kept],
     )
+
+
+def with_rows(program: Program, rows: Mask) -> Program:
+    kept = keeping(program, np.ones_like(program.integer), rows[program.rows])
+    numbers = (rows.cumsum() - 1).astype(np.int32)
+    return replace(kept, rows=numbers[kept.rows], row_lower=kept.row_lower[rows], row_upper=kept.row_upper[rows])
+
+
+def part_of(program: Program, columns: Mask, rows: Mask) -> Program:
+    """As if the other columns were 0, and the other rows were not there."""
+    return with_rows(keeping(program, columns, rows[program.rows]), rows)
 
 
 def around(program: Program, x: Vector, free: Mask) -> Program:

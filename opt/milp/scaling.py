@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from opt.milp.magnitudes import magnitudes_of
+from opt.milp.parts import Mask, keeping, with_rows
 from opt.milp.program import Program, Vector
 from opt.milp.tightening import ROUNDING, activity_range, with_smaller_coefficients
 
@@ -14,8 +14,6 @@ WIDEST_INTEGER = 1e5  # a whole number with a wider range is taken as continuous
 LARGEST = 1e5  # scaled: rounding errors stay well within the tight tolerance
 SMALLEST_COEFFICIENT = 2e-9  # solvers drop smaller ones without a word
 OBJECTIVE = 1e5  # scaled: far above the solvers' absolute gaps
-
-Mask = NDArray[np.bool_]
 
 
 class Scaled(NamedTuple):
@@ -51,13 +49,13 @@ def scaled(program: Program, narrow: Program, objective: float) -> Scaled:
     upper = np.where(program.integer, narrow.upper, np.minimum(program.upper, narrow.upper + np.abs(narrow.upper)))
 
     shifted, moved = _shifted(replace(narrow, integer=integer), origin)
-    shifted = _keeping(shifted, free, shifted.coefficients != 0)
+    shifted = keeping(shifted, free, shifted.coefficients != 0)
     shifted = replace(shifted, lower=(lower - origin)[free], upper=(upper - origin)[free])
     least, most, _ = activity_range(shifted)
     binding = ((least < shifted.row_lower) | (most > shifted.row_upper)) & (
         shifted.by_row(np.abs(shifted.coefficients)) > 0
     )
-    small = with_smaller_coefficients(_with_rows(shifted, binding))
+    small = with_smaller_coefficients(with_rows(shifted, binding))
 
     found = magnitudes_of(small)
     units = np.where(
@@ -108,30 +106,9 @@ def _shifted(program: Program, origin: Vector) -> tuple[Program, Vector]:
 def _without_tiny_coefficients(program: Program) -> Program:
     """Their rows widen by all that they could have added."""
     tiny, every = np.abs(program.coefficients) < SMALLEST_COEFFICIENT, np.ones_like(program.integer)
-    least, most, _ = activity_range(_keeping(program, every, tiny))
-    rest = _keeping(program, every, ~tiny)
+    least, most, _ = activity_range(keeping(program, every, tiny))
+    rest = keeping(program, every, ~tiny)
     return replace(rest, row_lower=rest.row_lower - most, row_upper=rest.row_upper - least)
-
-
-def _keeping(program: Program, columns: Mask, coefficients: Mask) -> Program:
-    kept = coefficients & columns[program.columns]
-    counts = np.bincount(program.columns[kept], minlength=len(columns))[columns]
-    return replace(
-        program,
-        cost=program.cost[columns],
-        lower=program.lower[columns],
-        upper=program.upper[columns],
-        integer=program.integer[columns],
-        column_starts=np.append(0, counts.cumsum()).astype(np.int32),
-        rows=program.rows[kept],
-        coefficients=program.coefficients[kept],
-    )
-
-
-def _with_rows(program: Program, rows: Mask) -> Program:
-    kept = _keeping(program, np.ones_like(program.integer), rows[program.rows])
-    numbers = (rows.cumsum() - 1).astype(np.int32)
-    return replace(kept, rows=numbers[kept.rows], row_lower=kept.row_lower[rows], row_upper=kept.row_upper[rows])
 
 
 def _power_of_two(values: Vector | float) -> Vector:
