@@ -1,4 +1,4 @@
-"""The CBC binary that PuLP brings, run directly. Its log gives the trace; only its last incumbent can be had."""
+"""The CBC binary that PuLP brings, run directly. Its log gives the trace, and its incumbents come only at the end."""
 
 import logging
 import math
@@ -14,11 +14,12 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from threading import Event as Flag
-from typing import Any
 
 import numpy as np
 
 from opt.milp import cbc_options
+from opt.milp.cbc_earlier import best_in_time
+from opt.milp.cbc_log import Teller
 from opt.milp.program import (
     Ending,
     Event,
@@ -29,13 +30,14 @@ from opt.milp.program import (
     Setting,
     SolverError,
     Vector,
-    news,
 )
 from opt.system.interrupts import deferred_interrupt
 
 NAME = "CBC"
 NUDGE_AFTER_SECONDS = 0.1
 KILL_AFTER_SECONDS = 5.0  # past the limit: killing CBC loses its incumbent, so it is given time to write it
+EARLIER = 3  # incumbents that are kept, in case the last comes too late
+LATE_AFTER_SECONDS = 0.0
 LOG_ROUNDING = 5e-8  # the log has eight significant digits
 
 log = logging.getLogger("lotbench")
@@ -44,12 +46,6 @@ _INCUMBENT = re.compile(r"^Cbc00(?:04|12|16)I Integer solution of (\S+) found")
 _PUMPED = re.compile(r"^Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from \S+ to) (\S+)")
 _BOUND = re.compile(r"^Cbc00(?:05|10)I .*best possible ([^\s)]+)")
 _ROOT_BOUND = re.compile(r"^Cbc0013I At root node, .* objective from \S+ to (\S+)")
-_RELAXED = re.compile(r"^Continuous objective value is (\S+)")  # to six digits
-_VERSION = re.compile(r"^Version: (\S+)")
-_COUNTS = {
-    "nodes": re.compile(r"^(?:Cbc0010I After|Enumerated nodes:) +(\d+)"),
-    "iterations": re.compile(r"^(?:Total iterations: +|Optimal objective \S+ - )(\d+)"),
-}
 _LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
 
 
@@ -89,6 +85,7 @@ def _command(options: Options, started: bool) -> list[str]:
         # integers it reports bounds above the optimum.
         "preprocess": "off",
         "timeMode": "elapsed",
+        "maxSavedSolutions": EARLIER,
         "sec": f"{max(0, options.deadline - time.monotonic()):.4f}",
         "ratioGap": options.gap,
         "increment": 1e-7,  # the least improvement that it looks for
@@ -100,7 +97,10 @@ def _command(options: Options, started: bool) -> list[str]:
     if not options.presolve:
         flags |= {"presolve": "off", "cutsOnOff": "off"}
     words = [word for flag, value in flags.items() for word in (f"-{flag}", str(value))]
-    return [prepare(), "model.mps", *words, "-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
+    words += ["-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
+    # Writing one of these costs an LP solve, which CBC skips unless we have made their folder.
+    words += [word for n in range(EARLIER) for word in ("-nextBestSolution", f"earlier/{n}.txt")]
+    return [prepare(), "model.mps", *words]
 
 
 def _with_constant_as_column(program: Program) -> Program:
@@ -120,7 +120,7 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     verdict, vector = folder / "verdict.txt", folder / "values.bin"
     command = _command(options, started=(folder / "start.txt").exists())
     sightings, last_line = [], ""  # when each objective value was first seen
-    teller = _Teller(listen)
+    teller = Teller(listen)
     with closing(_log_of(command, folder, options.deadline, pressed)) as lines:
         for line in lines:
             now, last_line = time.monotonic(), line.strip() or last_line
@@ -128,6 +128,8 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
             if match := _INCUMBENT.search(line):
                 sightings.append((now, float(match[1])))
                 listen(Event(now, objective=float(match[1])))
+                if now > options.deadline + LATE_AFTER_SECONDS:
+                    (folder / "earlier").mkdir(exist_ok=True)
             elif match := _PUMPED.search(line):  # announced as an incumbent only when the feasibility pump ends
                 sightings.append((now, float(match[1])))
             elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(bound := float(match[1])) < 1e49:
@@ -145,6 +147,8 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     if not said.startswith(("Optimal", "Stopped")):
         raise SolverError(f"CBC ended with the status {said!r}")
 
+    if earlier := best_in_time(program, folder / "earlier", sightings, options.deadline):
+        listen(earlier)
     values = _values(vector.read_bytes())
     objective = program.objective(values)
     matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
@@ -161,33 +165,6 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
     listen(Event(time.monotonic(), bound=(bound := min(objective * kept, objective / kept))))
     teller.bounded(bound)
     return "finished"
-
-
-class _Teller:
-    """Passes on the log, and what it says for the record. The settings are those that CBC says it has changed."""
-
-    def __init__(self, listen: Listener) -> None:
-        self.listen, self.has_branched = listen, False
-        self.settings: dict[str, Setting] | None = {}
-
-    def read(self, line: str) -> None:
-        found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.search(line))}
-        self.has_branched |= bool(found.get("nodes")) or bool(
-            re.search(r"\b[1-9]\d* nodes", line) and "Cbc0004I" in line
-        )
-        if match := _VERSION.search(line):
-            found["version"] = match[1]
-        elif match := _RELAXED.search(line):
-            found["root"] = (value := float(match[1])) - 5e-6 * abs(value)
-        if self.settings is not None and (change := cbc_options.CHANGE.search(line)):
-            self.settings |= {change[1]: cbc_options.typed(change[3])} if change[2] != change[3] else {}
-        elif self.settings and not line.startswith("opening mipstart"):
-            found["settings"], self.settings = self.settings, None
-        self.listen(news(said=line.rstrip() + "\n", **found))
-
-    def bounded(self, bound: float) -> None:
-        if not self.has_branched:
-            self.listen(news(root=bound))
 
 
 def _values(saved: bytes) -> Vector:

@@ -87,7 +87,7 @@ def to_latex(exhibit: Exhibit) -> str:
 
     def heading(name: str) -> str:
         """On two lines where it is long, so that a wide table fits a page."""
-        if len(name) <= 8 or not (spaces := [found.start() for found in re.finditer(" (?!%)", name)]):
+        if len(name) <= 7 or not (spaces := [found.start() for found in re.finditer(" (?!%)", name)]):
             return escaped(name)
         middle = min(spaces, key=lambda space: abs(2 * space - len(name)))
         lines = rf"{escaped(name[:middle])}\\{escaped(name[middle + 1 :])}"
@@ -97,7 +97,10 @@ def to_latex(exhibit: Exhibit) -> str:
     skipped = int(is_grouped)  # a group's name heads its rows, and takes no column
     header = [escaped(name) if c < labels else heading(name) for c, name in enumerate(exhibit.header)][skipped:]
     lines = [f"% {part}" for text in (exhibit.title, exhibit.note) for part in text.splitlines()]
-    lines += [rf"\begin{{tabular}}{{{'l' * (labels - skipped)}{'r' * (len(exhibit.header) - labels)}}}", r"\toprule"]
+    columns = ["l"] * (labels - skipped) + ["r"] * (len(exhibit.header) - labels)
+    if labels == len(exhibit.header):  # a table of words ends in sentences
+        columns[-1] = r"p{0.3\linewidth}"
+    lines += [rf"\begin{{tabular}}{{{''.join(columns)}}}", r"\toprule"]
     lines += [" & ".join(header) + r" \\", r"\midrule"]
     has_groups = is_grouped and len({row[0] for row in exhibit.rows}) > 1
     for place, (group, rows) in enumerate(groupby(exhibit.rows, lambda row: row[0])):

@@ -1,6 +1,7 @@
 """The solver's record and log, its options, warm starts, shuffling, and `describe`."""
 
 import json
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,10 @@ import opt
 from opt.cli.commands import app
 from opt.core import lookup
 from opt.core.budget import Budget
-from opt.milp.adapter import compile_model
+from opt.milp import cbc
+from opt.milp.adapter import compile_model, solve_model
 from opt.milp.journal import shuffled
+from opt.milp.program import Options
 from opt.solving.choice import choose_method
 from opt.study.worker import _Reporting
 from tests.core.knapsack import KNAPSACK, Knapsack, milp
@@ -222,3 +225,23 @@ def test_a_supervisor_is_told_the_whole_limit_during_a_warm_start():
     with ledger.sharing(0.1):
         ledger.require_time_limit()
     assert [clock.must_end - clock.started for clock in told] == pytest.approx([100, 100])
+
+
+def test_cbc_hands_over_its_earlier_incumbents_when_the_last_is_late(monkeypatch):
+    def handed_over():
+        events, (case,) = [], opt.generate("freight", count=1, params={"products": 3, "periods": 6})
+        model, plans = opt.formulate(case, "paper"), []
+
+        def listen(event):
+            if event.values is not None:
+                events.append(event)
+                plans.append(opt.check(case, model.read_solution(model)).objective)
+
+        solve_model(model, "cbc", Options(time.monotonic() + 99, settings={"heuristicsOnOff": "off"}), listen=listen)
+        assert plans[-1] == pytest.approx(events[-1].objective) and None not in plans
+        return events
+
+    (last,) = handed_over()
+    monkeypatch.setattr(cbc, "LATE_AFTER_SECONDS", -1000)
+    *earlier, again = handed_over()
+    assert again.objective == last.objective < earlier[-1].objective and earlier[-1].at <= again.at

@@ -45,7 +45,7 @@ def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     assert table.startswith("instance,method,seed,status,objective,bound,gap,seconds")
     rows = list(csv.reader(table.splitlines()))[1:]
     assert rows[0][:7] == ["illustrative-1", "'=1+1 <script>$", "1", "optimal", "0.0", "0.0", "0.0"]
-    assert rows[3][:7] == ["illustrative-1", "heuristics.py:solve", "2", "feasible", "61.0", "", ""]
+    assert rows[3][:7] == ["illustrative-1", "heuristics.py:solve", "2", "feasible", "61.0", "0.0", "1.0"]
     assert rows[7][3:5] == ["no_solution", ""]
     assert ("<script>" in page, "&lt;script&gt;" in page, "http" in page) == (False, True, False)
 
