@@ -20,6 +20,7 @@ from opt.report.ranking import Ranking, listed, rank, verdict
 from opt.report.scaling import Trend, trends
 from opt.report.scoring import Scores, score
 from opt.report.shortening import caveats
+from opt.report.verdicts import Finding, Outcome
 from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
 from opt.study.verification import Findings, examine, without_faults
@@ -56,7 +57,11 @@ class Comparison:
         is_wanted = self.contents.layout.get("paper_tables") and self.problem in BUILT_IN and not self.at
         if not (is_wanted and (module := PROBLEMS[self.problem].extras.paper)):
             return None
-        return importlib.import_module(module).reproduce(self.contents, self.trials[self.trials["origin"] == RUN])
+        paper = importlib.import_module(module).reproduce(self.contents, self.trials[self.trials["origin"] == RUN])
+        if self.outdated:
+            reason = "some trials are by another version of a method."
+            return paper._replace(findings=[Finding(each.claim, Outcome.NOT_SHOWN, reason) for each in paper.findings])
+        return paper
 
     @cached_property
     def cautions(self) -> list[str]:

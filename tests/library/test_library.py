@@ -108,9 +108,12 @@ def test_the_solu_file_says_what_is_not_proved_or_not_known(lotbench, tmp_path):
 
 
 @pytest.mark.parametrize("problem", PLANNING)
-def test_a_quick_study_is_its_paper_study_within_ten_minutes(problem):
+def test_a_quick_study_is_its_paper_study_thinned(problem):
     quick, full = (read_design(f"{problem}-{kind}", {}) for kind in ("quick", "paper"))
-    assert worst_case_seconds(quick.trials, 2) < 8 * 60  # which leaves time to compile and to report
+    ends_itself = {t.label for t in quick.trials if t.settings.max_evaluations or t.params.get("stop") == "paper"}
+    on_the_clock = [trial for trial in quick.trials if trial.label not in ends_itself]
+    assert worst_case_seconds(on_the_clock, 2) < 4 * 60
+    assert sum(trial.settings.max_evaluations or 0 for trial in quick.trials) < 2e8
     assert {trial.label for trial in quick.trials} >= {trial.label for trial in full.trials}
     assert {case.instance for case in quick.cases} <= {case.instance for case in full.cases}
     assert not quick.skipped + full.skipped
@@ -120,7 +123,7 @@ THINNED = {  # the first instances and methods of each quick study, and somethin
     "cyclic": (
         '[{ suite = "cyclic-easy", count = 1 }]',
         "table-12",
-        "d02s02t010,1,published,3.1,3.1,3.1,4.1,3.8,,,10 of 10",
+        "d02s02t010,1,here,",
     ),
     "freight": (
         '[{ suite = "freight-small", count = 2 }, { suite = "freight-large", count = 6 }]',
@@ -134,7 +137,7 @@ THINNED = {  # the first instances and methods of each quick study, and somethin
         'ARP 4,published,"3,176 (5)"',
     ),
     "arp-plan": (
-        '[{ suite = "arp-plan-paper", count = 2 }, '
+        '[{ suite = "arp-plan-paper", count = 2, group = "fixed lots" }, '
         '{ source = "arp-plan/base", set = { lot_sizing = "static" }, group = "static lots" }]',
         "table-3",
         ",40347.0,8654.36",
@@ -152,9 +155,10 @@ def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
         flags=re.DOTALL,
     )
     text = re.sub(r"(?m)^seeds = .*", "seeds = [1]", text).replace('["large"]', '["small"]')
+    text = text.replace(', "dynamic lots"]', "]")
     (tmp_path / "s.toml").write_text(text)
     done = lotbench("study", "run", "s.toml", "--time-limit", 0.1, "--output", "out", "--no-figures")
-    assert (done.returncode, "Holds:" in done.stdout or "DOES NOT HOLD:" in done.stdout) == (0, True)
+    assert (done.returncode, "Not shown:" in done.stdout) == (0, True)
     assert not set(pd.read_csv(tmp_path / "out/results.csv")["status"]) & {"error", "invalid"}
     assert words in (tmp_path / f"out/tables/{problem}-{table}.csv").read_text()
 
@@ -165,4 +169,4 @@ def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
             assert figure.axes[0].has_data()
     for count in (1, 3, len(contents.trials) // 2):  # as if it had been interrupted
         (comparison,) = comparisons(replace(contents, trials=contents.trials[:count]))
-        assert all(len(row) == len(sheet.header) for sheet in comparison.paper.sheets for row in sheet.rows)
+        assert all(len(row) == len(each.header) for each in comparison.paper.exhibits for row in each.rows)

@@ -1,9 +1,12 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import opt
+from opt.report.comparison import comparisons
+from opt.study.contents import read_contents
 
 
 def test_a_released_study_is_told_that_its_baselines_have_changed(lotbench, tmp_path):
@@ -24,3 +27,17 @@ def test_old_and_new_trials_are_never_pooled_in_silence(tmp_path, caplog):
     with closing(sqlite3.connect(tmp_path / "study.sqlite")) as store, store:
         store.execute("UPDATE trials SET provenance = json_remove(provenance, '$.revision')")
     assert all("1 of its 2 trials were run, so its figures pool the two versions" in text for text in run([1, 2]))
+
+
+def test_no_conclusion_is_judged_on_an_outdated_baseline(tmp_path):
+    def findings():
+        contents = read_contents(tmp_path)
+        (comparison,) = comparisons(replace(contents, layout=contents.layout | {"paper_tables": True}))
+        return [finding.outcome for finding in comparison.paper.findings]
+
+    size = {"suite": "freight-small", "count": 9, "params": {"products": 6, "periods": 4}}
+    opt.compare([size], ["sea"], max_evaluations=11_000, workers=1, output=tmp_path)
+    assert findings() == ["holds"]
+    with closing(sqlite3.connect(tmp_path / "study.sqlite")) as store, store:
+        store.execute("UPDATE trials SET provenance = json_remove(provenance, '$.revision')")
+    assert findings() == ["not shown"]

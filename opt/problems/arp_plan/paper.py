@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from opt.core.tables import Value, rounded
+from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import HERE, PUBLISHED, Finding, Reproduction, factor, published, unpacked
+from opt.report.papers import HERE, PUBLISHED, Reproduction, cut_short, factor, published, readings, unpacked
+from opt.report.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
 WHOLE = ",.0f"
@@ -17,10 +19,11 @@ MODES = {  # Table 4: the lot sizing and the method, with the published profit, 
     "Static, simultaneous": ("static", "de", 47_626, 4_564_494, [[17], [26]]),
     "Dynamic, simultaneous": ("dynamic", "de", 50_143, 7_162_194, [[15, 67, 59], [23, 27, 35]]),
 }
+LOST = "scheme", "shares", "f", "k", "crossover_rate", "population", "members_per_variable"
 CAVEAT = (
     "These are the authors' own data, under the arrival and lateness rules that their tables use, so the published "
     "figures compare with ours directly. Profits are the best over the seeds. The paper gives no settings for its DE, "
-    "so ours has those of the authors' lot-sizing paper."
+    "so ours has the strongest that we found on other plants."
 )
 
 
@@ -30,7 +33,8 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         role=role.replace({"search": "auto"}), case=factor(trials, "case"), lots=factor(trials, "lot_sizing")
     )
     failed, trials = trials["failed"].sum(), trials.dropna(subset="value")
-    trials = trials.sort_values("value", ascending=False, kind="stable")
+    each = readings(trials, LOST)
+    trials = next(iter(each.values())).sort_values("value", ascending=False, kind="stable")
     cases = trials[trials["case"].notna() & trials["lots"].isna()]
     printed = pd.DataFrame(published("arp-plan")["cases"]).T.astype(float)
     profits = cases.groupby(["case", "role"])["value"].max().unstack().reindex(columns=["de", "auto", "deterministic"])
@@ -44,7 +48,7 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
     ]
     exhibits += [_scenarios(contents, best, printed), _table_3(profits, printed), _table_4(contents, trials)]
     caveat = CAVEAT + f" The {failed} trials that failed are left out." * bool(failed)
-    return Reproduction(caveat, exhibits, list(_findings(trials, profits, printed)))
+    return Reproduction(caveat, exhibits, list(_findings(each, profits, printed)))
 
 
 def _by_period(contents: Contents, key: str, number: int, title: str) -> Exhibit:
@@ -125,27 +129,51 @@ def _table_4(contents: Contents, trials: pd.DataFrame) -> Exhibit:
     return Exhibit("table-4", "Table 4: the lot-size modes", header, rows, note, labels=2)
 
 
-def _findings(trials: pd.DataFrame, profits: pd.DataFrame, printed: pd.DataFrame) -> Iterator[Finding]:
+def _findings(each: dict[str, pd.DataFrame], profits: pd.DataFrame, printed: pd.DataFrame) -> Iterator[Finding]:
+    """A profit here is a checked plan's, but never a proved optimum, so falling short of a claim shows nothing."""
     best = profits[["de", "auto"]].max(axis=1).dropna()
     if len(gains := (best - profits["deterministic"]).dropna()):
-        evidence = f"on {(gains > 0).sum()} of {len(gains)} cases, by {gains.min():,.0f} to {gains.max():,.0f}."
-        yield Finding("Planning with queues always beats the deterministic plan.", bool((gains > 0).all()), evidence)
-    if ((above := (best - printed["profit"]).dropna()) >= -1).any():  # failing to reach them shows nothing
-        reached, beaten = (above >= -1).sum(), (above > 1).sum()
-        evidence = f"{reached} of {len(above)} are reached, and {beaten} beaten, by up to {above.max():,.0f}."
-        yield Finding("No plan beats the published ones.", not beaten, evidence)
+        text = f"on {(gains > 0).sum()} of {len(gains)} cases, by {gains.min():,.0f} to {gains.max():,.0f}"
+        evidence = verdicts.always(gains > 0).saying(text)
+        yield judged("Planning with queues always beats the deterministic plan.", evidence)
+    if len(above := (best - printed["profit"]).dropna()):
+        reached, beaten = (above >= -1).sum(), (above > 1).sum()  # the published profits are rounded
+        text = f"{reached} of {len(above)} are reached, and {beaten} beaten"
+        text += f" by checked plans, by up to {above.max():,.0f}" * bool(beaten)
+        evidence = verdicts.COUNTEREXAMPLE if beaten else verdicts.UNDECIDED
+        yield judged("No plan beats the published ones.", evidence.saying(text))
     if "base" in best.index and len(best) > 1:
-        ours, theirs = ((each - each["base"]).drop("base") for each in (best, printed["profit"][best.index]))
+        ours, theirs = ((own - own["base"]).drop("base") for own in (best, printed["profit"][best.index]))
         same = np.sign(ours) == np.sign(theirs)
-        evidence = f"{same.sum()} of {len(same)} move as the paper's detailed tables have it."
-        yield Finding("Each scenario moves the profit up or down as reported.", bool(same.all()), evidence)
-    runs = [_runs(trials, mode, role) for mode, role, *_ in MODES.values()]
-    if all(map(len, runs)):
-        iterative, simultaneous, _ = (own["value"].max() for own in runs)
-        effort = [own["evaluations"].mean() for own in runs[:2]]
-        evidence = f"{simultaneous:,.0f} in {effort[1]:,.0f} evaluations, against {iterative:,.0f} in {effort[0]:,.0f}."
-        holds = simultaneous > iterative and effort[1] < effort[0]
-        yield Finding("DE does better, and sooner, with lots chosen at once than in turn.", holds, evidence)
-        static, dynamic = (trials[trials["lots"] == mode]["value"].max() for mode in ("static", "dynamic"))
-        evidence = f"the best profits are {dynamic:,.0f} and {static:,.0f}."
-        yield Finding("Dynamic lots earn more than static ones.", dynamic > static + 1, evidence)
+        text = f"{same.sum()} of {len(same)} move as the paper's detailed tables have it"
+        yield judged("Each scenario moves the profit up or down as reported.", verdicts.always(same).saying(text))
+    modes = {name: [_runs(own, "static", role) for role in ("de", "iterative")] for name, own in each.items()}
+    if tests := {name: _at_once_is_better(*runs) for name, runs in modes.items() if all(map(len, runs))}:
+        yield judged("DE earns more, in fewer evaluations, with lots chosen at once than in turn.", tests)
+    trials = next(iter(each.values()))
+    static, dynamic = (
+        pd.concat([_runs(trials, lots, "de"), _runs(trials, lots, "auto")]) for lots in ("static", "dynamic")
+    )
+    if len(static) and len(dynamic):
+        text = f"the best profits are {dynamic['value'].max():,.0f} and {static['value'].max():,.0f}"
+        evidence = verdicts.exceeds(dynamic["value"], static["value"]).saying(text)
+        is_failure_of_search = evidence.outcome == verdicts.Outcome.FAILS  # static lots are dynamic ones too
+        evidence = evidence._replace(outcome=verdicts.Outcome.NOT_SHOWN) if is_failure_of_search else evidence
+        yield judged("Dynamic lots earn more than static ones.", evidence)
+
+
+def _at_once_is_better(at_once: pd.DataFrame, in_turn: pd.DataFrame) -> Evidence:
+    """There is one instance, so the seeds are the units. A limit on either mode counts only against that mode."""
+
+    def shown(runs: pd.DataFrame) -> str:
+        return f"{runs['value'].mean():,.0f} in {runs['evaluations'].mean():,.0f} evaluations"
+
+    def short(runs: pd.DataFrame) -> str:
+        is_spent = (runs["evaluations"] >= runs["max_evaluations"]).fillna(False)
+        return cut_short(is_spent | (runs["seconds"] >= runs["time_limit"]))
+
+    earns = verdicts.exceeds(at_once["value"].round(), in_turn["value"].round())
+    sooner = verdicts.exceeds(in_turn["evaluations"], at_once["evaluations"])
+    evidence = verdicts.all_of([earns, sooner]).saying(f"on average {shown(at_once)}, against {shown(in_turn)}")
+    evidence = evidence.unlike(short(at_once) and f"at once, {short(at_once)}")
+    return evidence.unlike(short(in_turn) and f"in turn, {short(in_turn)}", helps=True)

@@ -1,16 +1,30 @@
 """Kianfar and Mokhtari's Tables 5 and 6, against proved optima where they had the best of their own runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from heuristics.assembly.presets import PRESETS, Kind
 from opt.core.tables import Value, rounded
+from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import HERE, NEW_DRAWS, PUBLISHED, Finding, Reproduction, published, unpacked, whole_mean
+from opt.report.papers import (
+    HERE,
+    NEW_DRAWS,
+    PUBLISHED,
+    Reproduction,
+    cut_short,
+    published,
+    readings,
+    unpacked,
+    whole_mean,
+)
 from opt.report.scoring import PROVED
+from opt.report.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
+LOST = "start_range", "quote_range", "release_range"
+PAPER_RUNS = 1000  # on each instance; it says "almost 1100"
 COLUMNS = {
     "rpd": "Solution %",
     "best_generation": "Found in generation",
@@ -27,7 +41,9 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
     figures = {name: unpacked(trials["statistics"], name).astype(float) for name in list(COLUMNS)[1:]}
     figures |= {name: 100 * (figures[name] / trials["reference"] - 1) for name in figures if name.endswith("_mean")}
     setting = unpacked(trials["params"], "preset", "G91").where(trials["method_name"] == "ga", trials["method"])
-    trials = trials.assign(**figures, setting=setting)
+    budget = setting.map(lambda name: getattr(PRESETS.get(name), "evaluations", 0))
+    each = readings(trials.assign(**figures, setting=setting, is_short=trials["evaluations"].fillna(0) < budget), LOST)
+    trials = next(iter(each.values()))
     by_setting = trials.groupby("setting", sort=False)
     means, printed = by_setting[list(COLUMNS)].agg(whole_mean), published("assembly")
 
@@ -40,9 +56,7 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         times.append([name, *map(rounded, (own["seconds"].mean(), own["seconds"].max(), *theirs))])
     note = f"Per cent above the optimum, which is proved on these {trials['instance'].nunique()} instances. "
     note += "The published figures are above the best of the authors' own runs."
-    if short := int(
-        (trials["evaluations"] < setting.map(lambda name: getattr(PRESETS.get(name), "evaluations", 0))).sum()
-    ):
+    if short := trials["is_short"].sum():
         note += f" The time limit cut {short} runs of the GA short."
     exhibits = [
         Exhibit(
@@ -52,31 +66,63 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
             "table-6", "Table 6: seconds a run", ["Setting", "Mean", "Most", "Published mean", "Published most"], times
         ),
     ]
-    is_ga = trials["method_name"] == "ga"
-    return Reproduction(NEW_DRAWS, exhibits, list(_findings(trials[is_ga], means[means.index.isin(PRESETS)].dropna())))
+    runs = {name: own[own["method_name"] == "ga"] for name, own in each.items()}
+    return Reproduction(NEW_DRAWS, exhibits, list(_findings({name: own for name, own in runs.items() if len(own)})))
 
 
-def _findings(runs: pd.DataFrame, means: pd.DataFrame) -> Iterator[Finding]:
-    if "G91" not in means.index or len(means) < 2:
-        return
-    gaps = means["rpd"].sort_values()
-    evidence = f"it is number {gaps.index.get_loc('G91') + 1} of {len(gaps)}, at {gaps['G91']:.2f}% above the optimum; "
-    yield Finding(
-        "G91 is the best setting.", gaps.index[0] == "G91", f"{evidence}{gaps.index[0]} is at {gaps.iloc[0]:.2f}%."
-    )
-    first, last = (means[name].quantile([0, 0.5, 1]).tolist() for name in ("first_mean", "last_mean"))
-    evidence = f"the first are {first[0]:.1f}% to {first[2]:.1f}% above, and the last {last[0]:.1f}% to {last[2]:.1f}%."
-    yield Finding("The last populations are typically within 3% of the optimum.", last[1] <= 3, evidence)
-    is_mixed = gaps.index.map(lambda name: any(m.kind == Kind.NON_UNIFORM for m in PRESETS[name].mutations)).to_numpy(
-        bool
-    )
-    if not is_mixed.all():
-        mixed, others = gaps[is_mixed].mean(), gaps[~is_mixed].mean()
-        evidence = (
-            f"its {is_mixed.sum()} settings average {mixed:.2f}% above the optimum, and the others {others:.2f}%."
-        )
-        yield Finding("Adding the non-uniform mutation helps.", mixed < others, evidence)
-    best = runs.groupby("instance").agg(gap=("rpd", "min"), reached=("is_best", "any"))
-    optimal, gap = best["reached"].sum(), best["gap"].mean()
-    evidence = f"it is optimal on {optimal} of {len(best)} instances, and {gap:.2f}% above on average."
-    yield Finding("The best of all runs can stand in for the optimum, to 0.1%.", gap <= 0.1, evidence)
+def _findings(each: dict[str, pd.DataFrame]) -> Iterator[Finding]:
+    claims: dict[str, Callable[[pd.DataFrame], Evidence]] = {
+        "G91 is the best setting.": _g91_is_best,
+        "The last populations are typically within 3% of the optimum.": _ends_close,
+        "Adding the non-uniform mutation helps.": _non_uniform_helps,
+        "The best of all runs can stand in for the optimum, to 0.1%.": _best_run_is_close,
+    }
+    short = {name: cut_short(runs["is_short"]) for name, runs in each.items()}
+    for claim, test in claims.items() if each else ():
+        yield judged(claim, {name: test(runs).unlike(short[name], helps=True) for name, runs in each.items()})
+
+
+def _by_instance(runs: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A column for each setting, on the instances that all of them have reached."""
+    return runs.groupby(["instance", "setting"])[column].agg(whole_mean).unstack().dropna()
+
+
+def _g91_is_best(runs: pd.DataFrame) -> Evidence:
+    gaps = _by_instance(runs, "rpd")
+    if "G91" not in gaps or gaps.empty:
+        return verdicts.UNDECIDED.saying("it has not been run beside the others")
+    means = gaps.mean().sort_values()
+    text = f"it is number {means.index.get_loc('G91') + 1} of {len(means)}, at {means['G91']:.2f}% above the optimum; "
+    evidence = verdicts.best(gaps, "G91").saying(f"{text}{means.index[0]} is at {means.iloc[0]:.2f}%")
+    is_partial = len(means) < len(PRESETS) and evidence.outcome == verdicts.Outcome.HOLDS
+    return evidence.unlike("some settings were left out" * is_partial, helps=True)
+
+
+def _ends_close(runs: pd.DataFrame) -> Evidence:
+    first, last = (_by_instance(runs, name) for name in ("first_mean", "last_mean"))
+    text = f"over the settings, they are {last.mean().min():.1f}% to {last.mean().max():.1f}% above, "
+    text += f"with a median of {last.median(axis=1).mean():.1f}%, from {first.mean().median():.1f}% in the first"
+    return verdicts.below(last.median(axis=1), 3).saying(text)
+
+
+def _non_uniform_helps(runs: pd.DataFrame) -> Evidence:
+    """Only settings that differ in nothing else are compared, since most of those that have it have other budgets."""
+    gaps = _by_instance(runs, "rpd")
+    plain = {PRESETS[name]: name for name in gaps}
+    pairs = {}
+    for name in gaps:
+        kept = tuple(m for m in PRESETS[name].mutations if m.kind != Kind.NON_UNIFORM and m.chance)
+        if (twin := plain.get(PRESETS[name]._replace(mutations=kept), name)) != name:
+            pairs[name] = twin
+    if not pairs:
+        return verdicts.UNDECIDED.saying("no setting has been run both with and without it")
+    with_it, without = gaps[list(pairs)].mean(axis=1), gaps[list(pairs.values())].mean(axis=1)
+    text = f"{with_it.mean():.2f}% above the optimum with it ({', '.join(pairs)}), "
+    return verdicts.ahead(without - with_it).saying(f"{text}and {without.mean():.2f}% in the same settings without")
+
+
+def _best_run_is_close(runs: pd.DataFrame) -> Evidence:
+    best = runs.groupby("instance").agg(gap=("rpd", "min"), reached=("is_best", "any"), runs=("seed", "size"))
+    text = f"it is optimal on {best['reached'].sum()} of {len(best)} instances, and {best['gap'].mean():.2f}% above"
+    fewer = f"an instance had {best['runs'].min()} runs, not about 1,100" * bool(best["runs"].min() < PAPER_RUNS)
+    return verdicts.below(best["gap"], 0.1).saying(f"{text} on average").unlike(fewer)

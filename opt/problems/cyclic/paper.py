@@ -6,12 +6,28 @@ import numpy as np
 import pandas as pd
 
 from opt.core.tables import Value, amount, rounded
+from opt.problems.cyclic.methods import PAPER_SECONDS
+from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import HERE, NEW_DRAWS, PUBLISHED, Finding, Reproduction, factor, published, unpacked, whole_mean
+from opt.report.papers import (
+    HERE,
+    NEW_DRAWS,
+    PUBLISHED,
+    Reproduction,
+    factor,
+    published,
+    readings,
+    unpacked,
+    whole_mean,
+)
+from opt.report.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
 MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]
 METHODS = [*THEIRS, "search", "auto"]
+LOST = ("epoch",)
+SCENARIOS = {"easy": 240, "hard": 100}
+OTHER_SOLVER = "the MILP ran on HiGHS, not on CPLEX with eight cores"
 CAVEAT = f"{NEW_DRAWS} The paper ran CPLEX for 60 s on eight cores; here the MILP is its model on HiGHS, on one."
 
 
@@ -27,14 +43,29 @@ def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
         size=trials["instance"].str.partition("-")[0],
         goal=factor(trials, "total_weight", 1).map(lambda weight: "1" if weight else "2"),
         periods=factor(trials, "periods"),
+        draw=trials["instance"].str.partition(" ")[0],  # the two scenarios of one instance are not independent
     )
-    trials = trials[trials["role"].isin(METHODS)]
-    # A scenario counts once every method has reached it.
-    trials = trials[trials.groupby("instance")["role"].transform("nunique") == trials["role"].nunique()]
+    each = {name: _complete(own) for name, own in readings(trials[trials["role"].isin(METHODS)], LOST).items()}
+    trials = next(iter(each.values()))
     exhibits = []
     for kind, own in trials.groupby("kind"):
         exhibits += [_means(kind, own), _details(kind, own[own["role"] == MILP])]
-    return Reproduction(CAVEAT, exhibits, list(_findings(trials)) if set(THEIRS) <= set(trials["role"]) else [])
+    each = {name: own for name, own in each.items() if set(THEIRS) <= set(own["role"])}
+    return Reproduction(CAVEAT, exhibits, list(_findings(each)) if each else [])
+
+
+def _complete(trials: pd.DataFrame) -> pd.DataFrame:
+    """A scenario counts once every method has reached it."""
+    return trials[trials.groupby("instance")["role"].transform("nunique") == trials["role"].nunique()]
+
+
+def _seconds(trials: pd.DataFrame) -> float:
+    return trials["time_limit"].fillna(0)[trials["role"].isin(THEIRS)].min()
+
+
+def _shorter(trials: pd.DataFrame) -> str:
+    limit = f"{_seconds(trials):g} s" if _seconds(trials) else "a count of evaluations"
+    return f"a run had {limit}, not {PAPER_SECONDS} s" * bool(_seconds(trials) < PAPER_SECONDS)
 
 
 def _values(trials: pd.DataFrame) -> pd.DataFrame:
@@ -49,6 +80,7 @@ def _best_counts(values: pd.DataFrame) -> pd.Series:
 
 def _means(kind: str, trials: pd.DataFrame) -> Exhibit:
     printed, rows = published("cyclic")[kind], []
+    is_whole = trials["instance"].nunique() == SCENARIOS[kind] and not _shorter(trials)
 
     def means(own: pd.DataFrame) -> list[Value]:
         return [rounded(whole_mean(own[own["role"] == method]["value"]), amount) for method in METHODS]
@@ -58,7 +90,7 @@ def _means(kind: str, trials: pd.DataFrame) -> Exhibit:
 
     def add(label: str, goal: str, ours: list[Value], theirs: list[Value] | None) -> None:
         rows.append([label, goal, HERE, *ours])
-        if theirs:
+        if theirs and is_whole:
             rows.append([label, goal, PUBLISHED, *theirs[:5], None, None, *(theirs[5:] or [None])])
 
     for (size, goal), own in trials.groupby(["size", "goal"]):
@@ -70,11 +102,13 @@ def _means(kind: str, trials: pd.DataFrame) -> Exhibit:
     values = _values(trials)
     add("Best of the five", "both", [*counts(_best_counts(values)), None], printed["totals"][2])
     add("No solution", "both", [*counts(np.isinf(values).sum()), None], printed["totals"][3])
-    number, scenarios = (12, 240) if kind == "easy" else (14, 100)
+    number = 12 if kind == "easy" else 14
     note = (
         "Objective 1 is the total stock, and 2 its peak. A mean is left out if a trial found no solution. The last "
-        f"rows count scenarios, of {len(values)} here and {scenarios} published. Ours count if they match the five."
+        f"rows count scenarios, of {len(values)} here. Ours count if they match the five."
     )
+    if not is_whole:
+        note += f" The published rows are left out, since they are for {SCENARIOS[kind]} scenarios at 60 s."
     header = ["Size", "Objective", "Source", *METHODS, "MILP proved"]
     return Exhibit(f"table-{number}", f"Table {number}: mean objective on the {kind} instances", header, rows, note, 3)
 
@@ -86,42 +120,64 @@ def _details(kind: str, trials: pd.DataFrame) -> Exhibit:
             "none" if row.failed else f"{row.value:g}{'*' * (row.status == 'optimal')}" for row in own.itertuples()
         ]
         rows.append([size, goal, HERE, *[*found, *[None] * 10][:10]])
-        if theirs := printed.get(f"{size} {goal}"):
+        if not _shorter(trials) and (theirs := printed.get(f"{size} {goal}")):
             rows.append([size, goal, PUBLISHED, *(value or "none" for value in theirs)])
     number, header = 13 if kind == "easy" else 15, ["Size", "Objective", "Source", *map(str, range(10))]
     note = "A star marks a proved optimum. Our instance of a number is not the authors' instance of that number."
     return Exhibit(f"table-{number}", f"Table {number}: the MILP on each {kind} instance", header, rows, note, 3)
 
 
-def _findings(trials: pd.DataFrame) -> Iterator[Finding]:
-    def duel(claim: str, first: str, second: str) -> Finding:
-        wins, losses = (values[first] < values[second]).sum(), (values[first] > values[second]).sum()
-        return Finding(claim, wins > losses, f"better on {wins} of {len(values)} scenarios, and worse on {losses}.")
+def _findings(each: dict[str, pd.DataFrame]) -> Iterator[Finding]:
+    trials = next(iter(each.values()))
+    shorter = _shorter(trials)
+    for kind in sorted(set(trials["kind"])):
+        parts = {name: own[own["kind"] == kind] for name, own in each.items() if kind in set(own["kind"])}
+        evidence = {name: _beats(own, GA, [SA, RANDOM]).unlike(shorter) for name, own in parts.items()}
+        yield judged(f"The GA beats SA and random search on the {kind} instances.", evidence)
+        versus = _beats(trials[trials["kind"] == kind], GA, [MILP, STARTED])
+        versus = versus.unlike(shorter, helps=True) if shorter else versus.unlike(OTHER_SOLVER)
+        yield judged(f"The GA beats the MILP on the {kind} instances.", versus)
+    handicap = ", and ".join(filter(None, [shorter, OTHER_SOLVER]))
+    evidence = {name: _beats(own, STARTED, [SA]).unlike(handicap) for name, own in each.items()}
+    yield judged("The MILP with a start generally beats SA.", evidence)
+    yield judged("SA beats random search.", {n: _beats(own, SA, [RANDOM]).unlike(shorter) for n, own in each.items()})
+    yield judged("A random start saves the MILP from having no solution.", _start_saves(trials).unlike(shorter, True))
+    milp = trials[(trials["role"] == MILP) & (trials["kind"] == "easy")]
+    if milp["periods"].nunique() > 1:
+        yield judged("The MILP proves fewer easy optima as the cycle grows.", _proves_fewer(milp).unlike(handicap))
+    if trials["kind"].nunique() == 2:
+        yield judged("Most easy instances need no stock, and fewer hard ones.", _need_no_stock(trials))
 
-    values = _values(trials)
-    for kind, own in trials.groupby("kind"):
-        counts, ranks = _best_counts(_values(own))[THEIRS], _values(own)[THEIRS].rank(axis=1).mean()
-        leaders = list(ranks.index[ranks == ranks.min()])
-        bests = ", ".join(f"{count} ({method})" for method, count in counts.items())
-        evidence = f"the best mean rank goes to {' and '.join(leaders)}; best on {bests}."
-        yield Finding(f"The GA is the best of the five on the {kind} instances.", GA in leaders, evidence)
-    yield duel("The MILP with a start generally beats SA.", STARTED, SA)
-    yield duel("SA beats random search.", SA, RANDOM)
-    cold, warm = np.isinf(values[[MILP, STARTED]]).sum()
-    evidence = f"no solution on {warm} scenarios with a start, and on {cold} without."
-    yield Finding("A random start saves the MILP from having no solution.", warm == 0 < cold, evidence)
-    milp = trials[trials["role"] == MILP]
-    proved = (milp["status"] == "optimal").groupby(milp["periods"]).mean()
-    evidence = ", ".join(f"{share:.0%} at {periods} periods" for periods, share in proved.items())
-    if len(proved) > 1:
-        holds = bool((proved.diff().iloc[1:] < 0).all())
-        yield Finding("The MILP proves fewer optima as the cycle grows.", holds, f"{evidence}.")
-    cases = trials.drop_duplicates("instance")
-    zeros = (cases["reference"] == 0).groupby(cases["kind"]).mean()
-    if len(zeros) == 2:
-        evidence = (
-            f"{zeros['easy']:.0%} of the easy scenarios are known to need none, and {zeros['hard']:.0%} of the hard."
-        )
-        yield Finding(
-            "Most easy instances need no stock, and fewer hard ones.", zeros["easy"] > max(0.5, zeros["hard"]), evidence
-        )
+
+def _by_draw(table: pd.DataFrame, trials: pd.DataFrame) -> pd.DataFrame:
+    return table.groupby(trials.groupby("instance")["draw"].first()).mean()
+
+
+def _beats(trials: pd.DataFrame, method: str, rivals: list[str]) -> Evidence:
+    """By wins and losses, since the objectives have different units and a failure has no size."""
+    values = _values(trials)[[method, *rivals]]
+    wins, losses = values[rivals].gt(values[method], axis=0), values[rivals].lt(values[method], axis=0)
+    margins = _by_draw(wins.astype(int) - losses, trials)
+    text = ", and ".join(f"{wins[rival].sum()} wins to {losses[rival].sum()} against {rival}" for rival in rivals)
+    return verdicts.all_of(verdicts.ahead(margins[r]) for r in rivals).saying(f"in {len(values)} scenarios, {text}")
+
+
+def _start_saves(trials: pd.DataFrame) -> Evidence:
+    failed = np.isinf(_values(trials)[[MILP, STARTED]])
+    shares, (cold, warm) = _by_draw(failed, trials), failed.sum()
+    text = f"no solution on {warm} scenarios with a start, and on {cold} without"
+    return verdicts.ahead(shares[MILP] - shares[STARTED]).saying(text)
+
+
+def _proves_fewer(milp: pd.DataFrame) -> Evidence:
+    proved = milp.assign(proved=milp["status"] == "optimal").groupby("draw")[["proved", "periods"]].mean()
+    shares = proved.groupby("periods")["proved"].mean()
+    text = ", ".join(f"{share:.0%} at {periods:g} periods" for periods, share in shares.items())
+    return verdicts.rises(-proved["proved"], proved["periods"]).saying(text)
+
+
+def _need_no_stock(trials: pd.DataFrame) -> Evidence:
+    zero = (trials["reference"] == 0).groupby([trials["kind"], trials["draw"]]).any()
+    easy, hard = zero["easy"], zero["hard"]
+    text = f"{easy.sum()} of {len(easy)} easy instances are known to need none, and {hard.sum()} of {len(hard)} hard"
+    return verdicts.all_of([verdicts.ahead(easy - 0.5), verdicts.exceeds(easy, hard)]).saying(text)

@@ -1,21 +1,25 @@
 """The freight paper's Tables 4 and 5 and Figure 3. Our copy lacks them, and has only the figures in its text."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from opt.core.tables import Value, rounded
-from opt.report import inference
+from opt.report import inference, verdicts
 from opt.report.charts import tukey_chart
 from opt.report.exhibits import Exhibit
 from opt.report.metrics import Reals
-from opt.report.papers import NEW_DRAWS, PUBLISHED, Finding, Reproduction, factor, whole_mean
+from opt.report.papers import NEW_DRAWS, PUBLISHED, Reproduction, cut_short, factor, readings, whole_mean
 from opt.report.scoring import PROVED
+from opt.report.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
 THEIRS, OURS = ["ga", "sa", "sea"], ["search", "auto"]
 FACTORS = {"T": "periods", "M": "products", "W": "container_capacity"}
+LOST = "mutate", "population", "cooling"
 LONGEST_SMALL = 8
+PAPER_SECONDS = 3600  # for its MILP
+LEVEL_WITHIN = 1.0  # points of RPD; the paper gives no threshold
 CAVEAT = f"{NEW_DRAWS} Our copy of the paper has no tables or formulas, so its methods are our reading of its text."
 
 Panels = dict[str, dict[str, Reals]]
@@ -23,19 +27,26 @@ Panels = dict[str, dict[str, Reals]]
 
 def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
     trials = trials.assign(**{letter: factor(trials, name) for letter, name in FACTORS.items()}).dropna(subset="T")
-    best = trials["value"].where(trials["method_name"].isin(THEIRS)).groupby(trials["instance"]).transform("min")
-    trials = trials.assign(
-        relative=100 * (trials["value"] / best - 1),  # eq. 10
-        absolute=100 * (best / trials["reference"] - 1),  # eq. 11
-    )
-    small = trials[(trials["T"] <= LONGEST_SMALL) & (trials["reference_kind"] == PROVED)]
-    large = trials[trials["T"] > LONGEST_SMALL]
+    small = _measured(trials[(trials["T"] <= LONGEST_SMALL) & (trials["reference_kind"] == PROVED)])
+    larges = {name: _measured(own) for name, own in readings(trials[trials["T"] > LONGEST_SMALL], LOST).items()}
+    large = next(iter(larges.values()))
     panels = _panels(large)
     caption = "Figure 3: Tukey's HSD intervals of RPD on the large instances, by method, and for SEA by T, M and W."
     charts = (
         [tukey_chart("figure-3", caption, "Mean RPD from the best of the three, per cent", panels)] if panels else []
     )
-    return Reproduction(CAVEAT, [_table_4(small), _table_5(large)], list(_findings(small, large, panels)), charts)
+    exhibits = [_table_4(next(iter(readings(small, LOST).values()))), _table_5(large)]
+    return Reproduction(CAVEAT, exhibits, list(_findings(small, larges)), charts)
+
+
+def _measured(trials: pd.DataFrame) -> pd.DataFrame:
+    is_theirs = trials["method_name"].isin(THEIRS)
+    best = trials["value"].where(is_theirs).groupby(trials["instance"]).transform("min")
+    return trials.assign(
+        relative=100 * (trials["value"] / best - 1),  # eq. 10
+        absolute=100 * (best / trials["reference"] - 1),  # eq. 11
+        is_short=is_theirs & (trials["evaluations"].fillna(0) < 1000 * (trials["T"] + trials["M"] + 1)),
+    )
 
 
 def _mean(trials: pd.DataFrame, method: str, column: str) -> float:
@@ -91,8 +102,13 @@ def _table_5(trials: pd.DataFrame) -> Exhibit:
     return Exhibit("table-5", "Table 5: the large instances", [*header, "MILP proved"], rows, note)
 
 
+def _by_instance(large: pd.DataFrame) -> pd.DataFrame:
+    """Each heuristic's mean RPD, where all three have one."""
+    return large.pivot_table("relative", ["instance", *FACTORS], "method_name").reindex(columns=THEIRS).dropna()
+
+
 def _panels(large: pd.DataFrame) -> Panels:
-    means = large.pivot_table("relative", ["instance", *FACTORS], "method_name").reindex(columns=THEIRS).dropna()
+    means = _by_instance(large)
     if len(means) < inference.FEWEST_INSTANCES:
         return {}
     panels = {"Method": {method.upper(): means[method].to_numpy() for method in THEIRS}}
@@ -103,28 +119,51 @@ def _panels(large: pd.DataFrame) -> Panels:
     return panels
 
 
-def _findings(small: pd.DataFrame, large: pd.DataFrame, panels: Panels) -> Iterator[Finding]:
-    def shown(groups: dict[str, Reals]) -> str:
-        return "mean RPD " + ", ".join(f"{values.mean():.2f}% ({name})" for name, values in groups.items())
+def _findings(small: pd.DataFrame, larges: dict[str, pd.DataFrame]) -> Iterator[Finding]:
+    def finding(claim: str, each: dict[str, pd.DataFrame], test: Callable[[pd.DataFrame], Evidence]) -> Finding:
+        short = {name: cut_short(own["is_short"][own["method_name"].isin(THEIRS)]) for name, own in each.items()}
+        return judged(claim, {name: test(own).unlike(short[name], helps=True) for name, own in each.items()})
 
-    def are_apart(groups: dict[str, Reals]) -> bool:
-        intervals = inference.tukey(list(groups.values()))
-        return max(mean - half for mean, half in intervals) > min(mean + half for mean, half in intervals)
+    if len(sea := small[small["method_name"] == "sea"]):
+        of_sea = readings(sea, LOST)
+        yield finding("SEA is within 5% of the optimum on the small instances.", of_sea, _is_close)
+    if whole := {name: own for name, own in larges.items() if len(_by_instance(own))}:
+        yield finding("SEA is the best of the three on the large instances.", whole, _is_best)
+        yield finding("SEA's RPD stays level as T grows.", whole, lambda own: _is_level(own, "T"))
+        yield finding("SEA's RPD stays level as M grows.", whole, lambda own: _is_level(own, "M"))
+        yield finding("SEA's RPD grows with the container's capacity.", whole, _grows_with_capacity)
+    large = next(iter(larges.values()))
+    if len(milp := large[large["method_name"] == "highs"]):
+        proved = (milp["status"] == "optimal").groupby(milp["instance"]).any()
+        limit = milp["time_limit"].fillna(milp["limit"]).min()
+        evidence = verdicts.below(proved, 0.75).saying(f"it proves {proved.sum()} of {len(proved)}")
+        shorter = f"it had {limit:g} s, not an hour" * bool(limit < PAPER_SECONDS)
+        yield judged("The MILP fails to prove many of the large instances.", evidence.unlike(shorter, helps=True))
 
-    if worst := [_mean(own, "sea", "rpd") for _, own in _by_size(small[small["method_name"] == "sea"])[:-1]]:
-        evidence = f"its mean RPD is {_mean(small, 'sea', 'rpd'):.2f}%, and {max(worst):.2f}% at the worst size."
-        yield Finding("SEA is within 5% of the optimum on the small instances.", max(worst) <= 5, evidence)
-    for name, groups in panels.items():
-        means = [values.mean() for values in groups.values()]
-        evidence = f"{shown(groups)}; {'some' if are_apart(groups) else 'none'} of Tukey's intervals are apart."
-        if name == "Method":
-            yield Finding("SEA is the best of the three on the large instances.", min(means) == means[-1], evidence)
-        elif name == "SEA by W":
-            yield Finding(
-                "SEA's RPD grows with the container's capacity.", means == sorted(means) and are_apart(groups), evidence
-            )
-        else:
-            yield Finding(f"SEA's RPD stays level as {name[-1]} grows.", not are_apart(groups), evidence)
-    if tried := large[large["method_name"] == "highs"]["instance"].nunique():
-        evidence = f"it proves {_proved(large)} of {tried} within this study's limit."
-        yield Finding("The MILP fails to prove many of the large instances.", _proved(large) < 0.75 * tried, evidence)
+
+def _is_close(sea: pd.DataFrame) -> Evidence:
+    sizes = [own.groupby("instance")["rpd"].agg(whole_mean) for _, own in _by_size(sea)[:-1]]
+    text = f"its mean RPD is {whole_mean(sea['rpd']):.2f}%, and {max(map(whole_mean, sizes)):.2f}% at the worst size"
+    return verdicts.all_of(verdicts.below(size, 5) for size in sizes).saying(text)
+
+
+def _is_best(large: pd.DataFrame) -> Evidence:
+    means = _by_instance(large)
+    text = ", ".join(f"{mean:.2f}% ({method.upper()})" for method, mean in means.mean().items())
+    return verdicts.best(means, "sea").saying(f"mean RPD {text}")
+
+
+def _is_level(large: pd.DataFrame, letter: str) -> Evidence:
+    levels = [own for _, own in _by_instance(large)["sea"].groupby(letter)]
+    evidence = verdicts.alike(levels[0], levels[-1], LEVEL_WITHIN) if len(levels) > 1 else verdicts.UNDECIDED
+    return evidence.saying(f"{_by_level(large, letter)}, where level means within {LEVEL_WITHIN:g} point")
+
+
+def _grows_with_capacity(large: pd.DataFrame) -> Evidence:
+    sea = _by_instance(large)["sea"]
+    return verdicts.rises(sea, sea.index.get_level_values("W")).saying(_by_level(large, "W"))
+
+
+def _by_level(large: pd.DataFrame, letter: str) -> str:
+    means = _by_instance(large)["sea"].groupby(letter).mean()
+    return ", ".join(f"{mean:.2f}% at {letter} = {level:g}" for level, mean in means.items())
