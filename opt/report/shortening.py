@@ -53,7 +53,7 @@ def caveats(trials: pd.DataFrame, seconds: float) -> Iterator[str]:
             cut["is_traced"] & ~is_plain
         ),
         "Without a trace, a trial that ended later counts as having no solution": ~cut["is_traced"],
-        "CBC hands over only its last solution, so its earlier objectives are its own figures, unchecked": (
+        "CBC hands over its solution at the end, so its earlier objectives are its own figures, unchecked": (
             cut["method_name"] == "cbc"
         ),
     }
