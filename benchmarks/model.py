@@ -115,13 +115,13 @@ def write_cover(path: Path, nonzeros: int) -> None:
 
 
 def load_and_check(targets: Targets, folder: str) -> None:
-    """In a process of its own. Prints seconds without the imports, and the peak in MB."""
+    """In a process of its own. Prints CPU seconds without the imports, and the peak in MB."""
     opt.check("model/workshop", {"values": {}})
     importlib.import_module("opt.problems.model.files")
 
-    began = time.perf_counter()
+    began = time.process_time()
     assert opt.check(Path(folder, "cover.mps.gz"), Path(folder, "all.sol")).feasible
-    print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+    print(time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
 
 
 def scale(targets: Targets) -> None:

@@ -31,7 +31,7 @@ def read_mps(path: Path) -> dict[str, Any]:
         found.maximise = True
         log.warning(f"{path} is maximised, as PuLP's comment on its first line says.")
     del text
-    data = _read("\n".join(["NAME", *found.lines, ""]), ".mps")
+    data = _read(found.content, ".mps")
     data["maximise"] = bool(found.maximise)
     variables, constraints = data["variables"], data["constraints"]
     rows = [name for name, kind in found.rows.items() if kind != "N"]
@@ -53,7 +53,7 @@ def read_lp(path: Path) -> dict[str, Any]:
         raise InputError("has no End line, so it is truncated or is not an LP file")
     if end and text[end.end() :].strip():
         raise InputError(f"line {text.count(chr(10), 0, end.end()) + 1}: there is more after End")
-    data = _read(text, ".lp")
+    data = _read(text.encode(), ".lp")
     variables, binaries = data["variables"], set(" ".join(BINARY_SECTION.findall(text)).split())
     binary = variables["integer"] & np.array([name in binaries for name in variables["names"]], bool)
     variables["lower"][binary] = variables["lower"][binary].clip(min=0)  # HiGHS lets wider bounds stand
@@ -75,10 +75,10 @@ def _listened_to() -> tuple[highspy.Highs, list[str]]:
     return highs, complaints
 
 
-def _read(text: str, suffix: str) -> dict[str, Any]:
+def _read(content: bytes | bytearray, suffix: str) -> dict[str, Any]:
     highs, complaints = _listened_to()
     with tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
-        (copy := Path(folder, f"model{suffix}")).write_text(text, encoding="utf-8")
+        (copy := Path(folder, f"model{suffix}")).write_bytes(content)
         try:
             is_read = highs.readModel(str(copy)) != highspy.HighsStatus.kError
         except UnicodeDecodeError:  # of a complaint that was cut short within a character

@@ -6,6 +6,7 @@ What is passed on is always in free form, since HiGHS's reader of the fixed form
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from instances.errors import InputError, choose, shown
 from instances.model.types import require_size
@@ -32,7 +33,7 @@ NEEDS_VALUE = dict.fromkeys(("UP", "LO", "FX", "LI", "UI"), True) | dict.fromkey
 
 @dataclass
 class Screened:
-    lines: list[str] = field(default_factory=list)
+    content: bytearray = field(default_factory=lambda: bytearray(b"NAME\n"))  # for HiGHS
     maximise: bool | None = None
     rows: dict[str, str] = field(default_factory=dict)  # with their types
     columns: dict[str, None] = field(default_factory=dict)
@@ -85,25 +86,24 @@ def _screen(text: str, split: Callable[[str], list[str]], found: Screened) -> No
                 raise InputError(f"the section {word} comes twice")
             seen.add(section := word)
             if word in SECTIONS[3:]:
-                found.lines.append(word)
+                found.content += f"{word}\n".encode()
             if word == "NAME" or not (words := words[1:]):
                 continue
         if "ENDATA" not in seen:
-            _screen_line(section, words, found)
+            _screen_line(section, words, "$" in line, found)
     objectives = [name for name, kind in found.rows.items() if kind == "N"]
     if found.objective and [found.objective] != objectives[:1]:
         raise InputError(f"OBJNAME names {shown(found.objective)}, which should then be the first row of type N")
 
 
-def _screen_line(section: str, words: list[str], found: Screened) -> None:
+def _screen_line(section: str, words: list[str], has_dollar: bool, found: Screened) -> None:
     if section in SCREENS:
         if words[0].upper() in WITH_ARGUMENTS:
             raise InputError(f"HiGHS would take the name {shown(words[0])} for a section's. Choose another.")
-        for at in (2, 3, 4, 5):  # a dollar sign in place of a row's name begins a comment
-            if len(words) > at and words[at][0] == "$" and words[at] not in found.rows and section != "BOUNDS":
-                del words[at:]
+        if has_dollar and section != "BOUNDS":  # in place of a row's name, it begins a comment
+            words[2:] = takewhile(lambda word: word[0] != "$" or word in found.rows, words[2:])
         SCREENS[section](section, words, found)
-        found.lines.append(" " + " ".join(words))
+        found.content += f" {' '.join(words)}\n".encode()
     elif section == "OBJSENSE":
         found.maximise = choose("sense", " ".join(words).upper(), SENSES)
     elif section == "OBJNAME":
