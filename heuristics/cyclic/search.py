@@ -1,5 +1,6 @@
 """Our search: rounds of annealing on the timing alone, from fresh plans and from the best. An evaluation is a move."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -22,6 +23,9 @@ FRESH_SHARE = 0.65  # of the budget; the rest refines the best plan
 RELAXED_SHARE = 0.6  # of the fresh rounds: relaxed ones are better with many processes, and strict ones with few
 REHEAT_SHARE = 0.25  # of the fresh rounds are followed by one on the best plan
 DROPPING_SHARE = 0.5  # of the fresh plans lose a few slots, since a round seldom finds its own way to fewer
+FEW_PROCESSES = 16  # with no more, the best plans lie in narrow basins, and it pays to scout for them
+RACING_SHARE = 0.75  # of the fresh starts, given few processes and a budget of many rounds
+PROMISING_SHARE = 0.12  # of the scouts are followed up
 MANY_PROCESSES = 20  # with more there are few traps, and it pays to end colder
 PEAK_AS_TOTAL = 0.3  # a unit of peak weight calls for this fraction of the heat that a unit of total weight does
 
@@ -85,13 +89,17 @@ class TimingSearch:
     def _rounds(self) -> Iterator[Round]:
         """Rounds start short, for early answers, and shorten again so that the last ones end within the budget."""
         usual = ROUND_LENGTH * self.buffer.processes**2 * self.buffer.periods
-        moves = SHORTEST_ROUND
+        moves, scouts = SHORTEST_ROUND, deque[tuple[float, int]](maxlen=100)
         yield Round("current", False, moves, hot=1, cold=0.3)
         while True:
             wanted = max(usual, self.horizon / MOST_ROUNDS) * 3 ** self.rng.uniform(-1, 1)
             moves = max(SHORTEST_ROUND, int(min(wanted, 3 * moves, (self.horizon - self.round_ends) / 2)))
             # A fresh plan needs a round of about the usual length to catch up with the best.
             fresh = moves >= usual / 3 and self.round_ends < FRESH_SHARE * self.horizon
+            may_race = self.buffer.processes <= FEW_PROCESSES and self.horizon >= 50 * usual
+            if fresh and may_race and self.rng.random() < RACING_SHARE:
+                yield from self._race(max(SHORTEST_ROUND, int(usual)), scouts)
+                continue
             if not fresh:
                 yield Round("best", True, moves, hot=self.rng.uniform(2, 7), cold=1)
             elif self.rng.random() < RELAXED_SHARE:
@@ -101,6 +109,18 @@ class TimingSearch:
             yield Round("current", False, moves // 6, hot=1.5, cold=0.3)
             if not fresh or self.rng.random() < REHEAT_SHARE:
                 yield Round("best", False, moves // 2, hot=8 ** self.rng.random(), cold=0.5)
+
+    def _race(self, moves: int, scouts: deque[tuple[float, int]]) -> Iterator[Round]:
+        """Scout with short rounds until one ends better than most have, and search its basin."""
+        while self.round_ends < FRESH_SHARE * self.horizon:
+            yield Round("fresh", False, moves // 4, hot=6, cold=1)
+            total, peak = int(self.timing.stock.sum()), int(self.timing.stock.max())
+            scouts.append((self.buffer.total_weight * total + self.buffer.peak_weight * peak, total))
+            if sum(other < scouts[-1] for other in scouts) < PROMISING_SHARE * len(scouts):
+                yield Round("current", False, moves, hot=3, cold=1)
+                yield Round("current", True, 3 * moves // 2, hot=4, cold=1)
+                yield Round("current", False, moves // 5, hot=1.5, cold=0.3)
+                return
 
     def _begin(self, next_round: Round) -> None:
         origin, self.relaxed, moves, hot, cold = next_round
