@@ -77,7 +77,7 @@ def test_auto_says_when_it_falls_back_on_search():
             os.kill(solver.pid, signal.SIGKILL)
 
     result = execute(
-        drawn(20, 12),  # too wide for branching, and short enough for the MILP
+        drawn(30, 8),  # too wide for branching, and short enough for the MILP
         choose_method(PROBLEMS["cyclic"], "auto", {}, settings),
         settings,
         None,

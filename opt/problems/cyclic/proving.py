@@ -83,8 +83,9 @@ def branching_share(instance: CyclicInstance, seconds: float) -> float:
 
 
 def milp_share(instance: CyclicInstance) -> float:
-    """The MILP's bound leaves 0 only on a short cycle."""
-    return 0.4 if instance.periods <= 12 and _cells(instance) <= 500 else 0.0
+    """The MILP's bound leaves 0 only on a short cycle, or with so few processes that a long one repeats itself."""
+    processes = len(instance.demanders) + len(instance.suppliers)
+    return 0.6 if (instance.periods <= 8 or processes <= 6) and _cells(instance) <= 600 else 0.0
 
 
 def _open(search: Sliced, ledger: Ledger) -> None:
