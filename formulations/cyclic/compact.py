@@ -30,7 +30,7 @@ def build(instance: CyclicInstance) -> Model:
         """Eqs. 3', 5, 6 and 7 in one: the slack is the capacity that goes unused."""
         capacity = sum(instance.suppliers[s - 1].capacity * model.delivers[s, t] for s in model.suppliers)
         drawn = sum(instance.demanders[d - 1].quantity * model.draws[d, t] for d in model.demanders)
-        return model.stock[t] <= model.stock[model.periods.prevw(t)] + capacity - drawn
+        return model.stock[t] <= model.stock[t - 1 or instance.periods] + capacity - drawn
 
     return model
 

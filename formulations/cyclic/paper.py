@@ -31,7 +31,7 @@ def build(instance: CyclicInstance) -> Model:
         """Eqs. 6 and 7."""
         supplied = sum(model.supply[s, t] for s in model.suppliers)
         drawn = sum(model.demand[d, t] for d in model.demanders)
-        return model.stock[t] == model.stock[model.periods.prevw(t)] + supplied - drawn
+        return model.stock[t] == model.stock[t - 1 or instance.periods] + supplied - drawn
 
     if not instance.extra_demand:
         model.total_demand = pyo.Constraint(expr=sum(model.demand.values()) == least_demand(instance))  # eq. 15

@@ -23,7 +23,7 @@ def timing_model(instance: CyclicInstance) -> Model:
     model.peak = pyo.Var(domain=pyo.NonNegativeIntegers)  # IMax
 
     def window(first: int, length: int) -> list[int]:
-        return [model.periods.nextw(first, step) for step in range(length)]
+        return [(first - 1 + step) % instance.periods + 1 for step in range(length)]
 
     @model.Objective()
     def weighted_stock(model: Model) -> Any:

@@ -21,6 +21,7 @@ from opt.milp import highs
 from opt.solving.choice import choose_method
 from opt.solving.running import execute
 from tests.problems.cyclic.cases import TABLE_2, drawn
+from tests.problems.cyclic.cases import instance as cyclic
 
 FIRST = opt.load("cyclic/illustrative-1")
 HARD = drawn(6, 30)
@@ -72,12 +73,16 @@ def test_auto_says_when_it_falls_back_on_search():
     highs.prepare()
     solver, settings = highs._idle[-1].process, Settings(time_limit=60, max_evaluations=5)
 
+    demanders = [(3 + 2 * (k % 3), 100 + 37 * k * k % 800) for k in range(30)]  # too many for branching
+    needed = sum(-(-8 // interval) * batch for interval, batch in demanders)
+    wide_and_short = cyclic(8, demanders, [(3, needed // 30 + k) for k in range(-6, 9)])
+
     def crash_solver(point):
         if not any(child.process is solver for child in highs._idle):
             os.kill(solver.pid, signal.SIGKILL)
 
     result = execute(
-        drawn(30, 8),  # too wide for branching, and short enough for the MILP
+        wide_and_short,
         choose_method(PROBLEMS["cyclic"], "auto", {}, settings),
         settings,
         None,

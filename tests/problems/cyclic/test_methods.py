@@ -100,3 +100,9 @@ def test_search_takes_up_its_start():
 def test_tiny_weights_do_not_fool_a_solver(solver):
     result = opt.solve(opt.load("cyclic/illustrative-3", overrides={"total_weight": 1e-9}), solver)
     assert (result.status, result.breakdown["total_stock"]) == ("optimal", 4)
+
+
+@pytest.mark.parametrize("formulation", ["paper", "compact"])
+def test_a_cycle_of_one_period_has_a_milp(formulation):
+    result = opt.solve(instance(1, [(1, 2)], [(1, 3)]), "highs", params={"formulation": formulation})
+    assert (result.status, result.objective) == ("optimal", 0)
