@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -79,7 +78,7 @@ def test_auto_says_when_it_falls_back_on_search():
 
     def crash_solver(point):
         if not any(child.process is solver for child in highs._idle):
-            os.kill(solver.pid, signal.SIGKILL)
+            solver.kill()
 
     result = execute(
         wide_and_short,
