@@ -38,7 +38,9 @@ def test_every_stored_solution_scores_its_entry_and_is_within_its_bound(problem,
     for key, (objective, bound) in entries.items():
         assert opt.check(listed[key], solutions[key]).objective == pytest.approx(objective, rel=1e-9)
         assert bound is None or sense * bound <= sense * objective
-    marks = pd.read_csv(PROBLEMS[problem].extras.folder / registry.VALUES)["status"]
+    table = pd.read_csv(PROBLEMS[problem].extras.folder / registry.VALUES)
+    assert (table["bound_by"].notna() == table["bound"].notna()).all()
+    marks = table["status"]
     assert (marks == "proved").tolist() == [entry.is_proved for entry in entries.values()]
 
 
@@ -100,7 +102,8 @@ def test_highs_cbc_and_pulp_read_the_export_back_to_the_solu_files_optimum(suite
 
 
 def test_the_solu_file_says_what_is_not_proved_or_not_known(lotbench, tmp_path):
-    (hard,), (new,) = (opt.generate("cyclic-hard", seed=seed, count=1, params={"periods": 100}) for seed in (1, 2))
+    size = {"periods": 100, "demanders": 10}
+    (hard,), (new,) = (opt.generate("cyclic-hard", seed=seed, count=1, params=size) for seed in (1, 2))
     assert registry.solu_text([hard]).startswith(f"=best= {hard.name} ")
     assert registry.solu_text([new]) == f"=unkn= {new.name}\n"
     refused = lotbench("generate", "arp-plan-paper", "--output", "plans", "--mps")
