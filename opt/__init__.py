@@ -1,4 +1,4 @@
-"""lotbench: exact and heuristic methods for published planning models, compared under fair time limits.
+"""lotbench: exact and heuristic methods for your models and published ones, compared under fair time limits.
 
 The names in `__all__` are the whole public interface. Every module below this one is internal.
 """

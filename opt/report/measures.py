@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opt.core.budget import DEFAULT_SECONDS
-from opt.core.ledger import ROUNDING
+from opt.core.scoreboard import ROUNDING
 from opt.methods.offered import BUNDLED_SOLVERS, OTHER_SOLVERS
 from opt.report import metrics
 from opt.study.contents import RUN, UNCHECKED

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opt.core.ledger import WIDEST_OPTIMAL_GAP
 from opt.core.result import OPTIMAL_GAP
+from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
 
 Reals = NDArray[np.float64]
 

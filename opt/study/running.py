@@ -7,10 +7,10 @@ from contextlib import closing
 from pathlib import Path
 
 from instances.errors import InputError, shown
-from opt.core.ledger import Goal
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
 from opt.core.result import Result
+from opt.core.scoreboard import Goal
 from opt.solving.choice import name_of
 from opt.study import machine, store
 from opt.study.cluster import Cluster

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import psutil
 
 from opt.core.budget import Settings
-from opt.core.ledger import Goal, Scoreboard
 from opt.core.result import Result, Status
+from opt.core.scoreboard import Goal, Scoreboard
 from opt.study import machine
 from opt.study.worker import Clock, Ended, Job, Progress, work
 from opt.system.child import Child, descendants

@@ -9,9 +9,9 @@ import numpy as np
 
 from instances.base import Instance
 from instances.errors import InputError
-from opt.core.ledger import WIDEST_OPTIMAL_GAP
 from opt.core.lookup import PROBLEMS
 from opt.core.result import number, relative_gap, sentence
+from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
 from opt.files.documents import load
 from opt.solving.running import check
 from opt.study.contents import UNCHECKED, Contents

@@ -19,10 +19,11 @@ import psutil
 from instances.base import Instance
 from instances.errors import InputError
 from opt.core.budget import Budget, Settings
-from opt.core.ledger import Incumbent, Ledger
+from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
 from opt.core.result import BoundKind, MethodError, Result, TracePoint, sentence
+from opt.core.scoreboard import Incumbent
 from opt.files.documents import load
 from opt.methods.custom import Function
 from opt.solving.choice import choose_method

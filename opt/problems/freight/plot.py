@@ -30,7 +30,7 @@ def plot_plan(
     figure.set_size_inches(10, 6)
     shipped, held = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     periods = np.arange(1, instance.periods + 1)
-    figure.suptitle(f"{instance.name}: {sum(breakdown['containers']):,} containers")
+    figure.suptitle(f"{instance.name}: {(count := sum(breakdown['containers'])):,} container{'s' * (count != 1)}")
     for axes, table in ((held, stock), (shipped, loads)):
         below = table.cumsum(axis=0) - table
         bars = [

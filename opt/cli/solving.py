@@ -1,0 +1,98 @@
+"""`lotbench solve`."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import opt
+from instances.errors import InputError
+from opt.cli.options import (
+    InstanceArgument,
+    JsonOption,
+    ParamOption,
+    PluginOption,
+    ProblemOption,
+    ReadOption,
+    SeedOption,
+    SetOption,
+    TimeLimitOption,
+    assignments,
+    reading,
+)
+from opt.system.foreign import blaming, printing_to_stderr
+
+
+def solve(
+    source: InstanceArgument,
+    method: Annotated[
+        str, Option(metavar="M", help="A name from `lotbench list methods`, or file.py:function.")
+    ] = "auto",
+    params: ParamOption = None,
+    time_limit: TimeLimitOption = None,
+    max_evaluations: Annotated[int | None, Option(metavar="N", help="Alone, this lifts the time limit.")] = None,
+    seed: SeedOption = 1,
+    start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx, .csv or .sol).")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
+    log: Annotated[Path | None, Option(metavar="FILE", help="Write the solver's log.")] = None,
+    as_json: JsonOption = False,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+    read: ReadOption = None,
+    plugins: PluginOption = None,
+) -> None:
+    """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
+    from instances.sheets.fields import sheet_names
+    from opt.cli import display
+    from opt.core.budget import Settings
+    from opt.core.ledger import Ledger
+    from opt.core.lookup import problem_of
+    from opt.files.documents import solution_suffixes
+    from opt.plots import new_figure
+    from opt.solving.audit import audited
+    from opt.solving.choice import choose_method
+    from opt.solving.running import execute
+    from opt.system.disk import replacing, require_writable, write_text
+
+    with printing_to_stderr():
+        instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+    settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
+    if output:
+        require_writable(output, solution_suffixes(instance.problem))
+        sheets = [Path(source, f"{name}.csv") for name in sheet_names(type(instance), dict(instance))]
+        if output.resolve() in (path.resolve() for path in (Path(source), *sheets)):
+            raise InputError(f"{output}: is the instance, which the solution would overwrite")
+    if log:
+        require_writable(log, (log.suffix.lower(),))
+        if log.resolve() in (Path(path).resolve() for path in (source, start, output, plot) if path):
+            raise InputError(f"{log}: is another file of this command, which the log would overwrite")
+    draw = problem_of(instance).plot
+    if plot and not draw:
+        raise InputError(f"--plot: {instance.problem} has no plot")
+    if plot:
+        require_writable(plot, (".png", ".svg", ".pdf"))
+    with printing_to_stderr():  # a user's code may print
+        choice = choose_method(problem_of(instance), method, assignments(params), settings)
+        result = execute(instance, choice, settings, start, partial(Ledger, watch=display.ProgressLines()))
+        result = audited(instance, result)
+
+    solution, breakdown = result.solution, result.breakdown or {}
+    try:  # first, so that a reader who closes the pipe early loses no file
+        with printing_to_stderr():
+            if log:
+                write_text(log, result.solver.log if result.solver else f"lotbench: {result.method} ran no solver\n")
+            if solution and output:
+                opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
+            if solution and plot and draw:
+                with new_figure() as figure, replacing(plot) as draft, blaming("the plot", OSError):
+                    draw(figure, instance, solution, breakdown)
+                    figure.savefig(draft)
+    finally:
+        if as_json:
+            print(json.dumps(result.to_dict(), allow_nan=False))
+        else:
+            display.show_result(instance, result)
+    raise Exit(0 if result.status in ("optimal", "feasible") else 1)

@@ -1,0 +1,235 @@
+"""The record of one run: its clock, its checked incumbent, its bounds and its trace."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from instances.base import Solution, Verdict
+from opt.core.budget import DEFAULT_SECONDS, Budget
+from opt.core.result import OPTIMAL_GAP, BoundKind, Result, SolverRecord, Status, TracePoint, number, relative_gap
+
+GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
+ROUNDING = 1e-9
+CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
+WIDEST_OPTIMAL_GAP = 1e-5  # where all but `OPTIMAL_GAP` of it is leeway: see `tighten`
+
+Watcher = Callable[[TracePoint], None]
+
+
+def false_claim(bound: float | None, objective: float) -> str:
+    claim = "that there is no solution" if bound is None else f"a bound of {number(bound)}"
+    return f"Your code claims {claim}, which cuts off a known solution: the checker accepts one of {number(objective)}."
+
+
+class Incumbent(NamedTuple):
+    objective: float
+    solution: Solution
+    verdict: Verdict
+
+
+class Goal(NamedTuple):
+    sense: int  # multiplying an objective by this makes lower better
+    ideal: float | None
+
+
+class Scoreboard:
+    """All of a run's record that needs no problem's code, so that a supervisor can keep one too.
+
+    The clock starts when it is made. Times passed in are readings of `time.monotonic`, so that the time taken to check
+    a solution does not make it late.
+    """
+
+    def __init__(self, goal: Goal, budget: Budget, seed: int, watch: Watcher | None = None) -> None:
+        (self.sense, self.ideal), self.budget, self.seed = goal, budget, seed
+        self.best: Incumbent | None = None
+        self.bound: float | None = None
+        self.bound_kind: BoundKind = "proved"
+        self.evaluations: int | None = None
+        self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
+        self.solver: Callable[[], SolverRecord] | None = None  # makes the record of the solver's work so far
+        self._reserved = 0.0  # seconds of the run beyond `deadline`, while a part of it has a share
+        self._watch = watch
+        self._points: list[TracePoint] = []
+        self._notes: list[str] = []
+        self._doubt: str | None = None
+        self._before_leeway: float | None = None  # the best bound from which some was taken off
+        self.started = time.monotonic()
+        self.deadline = self.started + budget.seconds
+
+    def time_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def end(self) -> float:
+        """Of the whole run, whatever share of it a method has now."""
+        return self.deadline + self._reserved
+
+    def in_time(self, at: float) -> bool:
+        return at <= self.end + GRACE_SECONDS
+
+    @contextmanager
+    def sharing(self, share: float) -> Iterator[None]:
+        """Meanwhile a method sees only that share of the time left."""
+        budget, deadline, seconds = self.budget, self.deadline, share * self.time_left()
+        self._reserved = self.time_left() - seconds
+        self.budget, self.deadline = (
+            budget.model_copy(update={"time_limit": seconds or 1e-9}),
+            deadline - self._reserved,
+        )
+        try:
+            yield
+        finally:
+            self.budget, self.deadline, self._reserved = budget, deadline, 0.0
+
+    @property
+    def is_shared(self) -> bool:
+        return self._reserved > 0
+
+    def require_time_limit(self) -> None:
+        """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
+        if self.deadline == math.inf:
+            self.deadline = self.started + DEFAULT_SECONDS
+            self.note(f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s.")
+
+    def evaluations_left(self) -> float:
+        return (self.budget.max_evaluations or math.inf) - (self.evaluations or 0)
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.best.solution if self.best else None
+
+    @property
+    def proved(self) -> bool:
+        return self.within(OPTIMAL_GAP)
+
+    def within(self, gap: float) -> bool:
+        """Whether the incumbent is proved to be within `gap` of the optimum."""
+        if not self.best or self.bound is None:
+            return False
+        if self._before_leeway is not None and relative_gap(self.best.objective, self._before_leeway) <= OPTIMAL_GAP:
+            gap = max(gap, WIDEST_OPTIMAL_GAP)
+        return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
+
+    def note(self, text: str) -> None:
+        if text not in self._notes:
+            self._notes.append(text)
+
+    def lacks_proof(self, reason: str) -> None:
+        """Why a solver gave none. The result says so, unless a proof comes from elsewhere."""
+        self._doubt = reason
+
+    def claim(self, objective: float, at: float) -> None:
+        """Trace a solver's own score of an incumbent that it does not hand over."""
+        if self.in_time(at):
+            self._record(at, objective=objective)
+
+    def tighten(self, bound: float, at: float, leeway: float = 0.0) -> None:
+        """A solution that lives off the checker's tolerances may beat `bound` by `leeway`, so that much is taken off.
+
+        One that does not is still optimal if it meets `bound`, as long as the leeway is slight.
+        """
+        if leeway and self.in_time(at):
+            if self._before_leeway is None or self._beats(self._before_leeway, bound):
+                self._before_leeway = bound
+            bound -= self.sense * leeway
+        if self.ideal is not None and self._beats(bound, self.ideal):
+            bound = self.ideal
+        if self.in_time(at) and self.bound_kind != "refuted" and (self.bound is None or self._beats(self.bound, bound)):
+            self.bound = bound + 0.0  # never -0.0
+            self._record(at, bound=self.bound)
+
+    def take_on_trust(self) -> None:
+        """From now on the bounds are a user's claims."""
+        if self.bound_kind == "proved":
+            self.bound_kind = "claimed"
+
+    def refute(self, reason: str) -> None:
+        """A user's model or claim is wrong, so the run ends without a bound."""
+        self.bound, self.bound_kind = None, "refuted"
+        self.note(f"{reason} So there is no bound.")
+
+    def restore(self, point: TracePoint, best: Incumbent | None) -> None:
+        """Take over a point of another process's ledger, with the incumbent that it checked for it, if any."""
+        self._points.append(point)
+        self.best = best or self.best
+        self.bound = self.bound if point.bound is None else point.bound
+
+    def result(self, method: str, failure: Status | None = None) -> Result:
+        """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
+        seconds, best = time.monotonic() - self.started, None if failure in ("invalid", "unbounded") else self.best
+        if failure:
+            self.bound = None
+        self._reconcile_bound()
+        if self._doubt and not (failure or self.proved or self.bound_kind == "refuted"):
+            self.note(f"There is no proof, because {self._doubt}.")
+        is_bounded = self.bound is not None or failure in ("infeasible", "unbounded")
+        if is_bounded and self.bound_kind == "claimed":
+            self.note(CLAIMED)
+        for warning in (best.verdict.breakdown or {}).get("warnings", ()) if best else ():
+            self.note(warning)
+        return Result(
+            status=failure or ("optimal" if self.proved else "feasible" if best else "no_solution"),
+            objective=best.objective if best else None,
+            bound=self.bound,
+            gap=relative_gap(best.objective, self.bound) if best and self.bound is not None else None,
+            seconds=seconds,
+            evaluations=self.evaluations,
+            method=method,
+            seed=self.seed,
+            solution=best.solution if best else None,
+            breakdown=self._breakdown(best) if best else None,
+            message=" ".join(self._notes),
+            trace=() if failure == "invalid" else self._trace(),
+            bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
+            solver=self._within_the_bound(self.solver()) if self.solver else None,
+        )
+
+    def _within_the_bound(self, record: SolverRecord) -> SolverRecord:
+        """A root bound has passed none of the tests that the final bound has, so it may claim no more than that."""
+        if record.root_bound is None or self.bound is None:
+            return replace(record, root_bound=None)
+        return replace(record, root_bound=self.bound) if self._beats(self.bound, record.root_bound) else record
+
+    def _breakdown(self, best: Incumbent) -> dict[str, Any]:
+        return (best.verdict.breakdown or {}) | ({"statistics": self.statistics} if self.statistics else {})
+
+    def _beats(self, a: float, b: float) -> bool:
+        return self.sense * a < self.sense * b
+
+    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
+        self._points.append(TracePoint(max(0.0, at - self.started), objective, bound))
+        if self._watch:
+            self._watch(self._points[-1])
+
+    def _reconcile_bound(self) -> None:
+        """A bound that passes a checked solution is rounding if by little, and otherwise false."""
+        if not self.best or self.bound is None:
+            return
+        objective = self.best.objective
+        gap, passes = relative_gap(objective, self.bound), self._beats(objective, self.bound)
+        if gap <= ROUNDING or (passes and gap <= OPTIMAL_GAP) or objective == self.ideal:
+            self.bound = objective
+        elif passes and self.bound_kind == "claimed":
+            self.refute(false_claim(self.bound, objective))
+        elif passes:
+            self.note(f"The solver's bound of {number(self.bound)} is beaten by a checked solution, and is ignored.")
+            self.bound = None
+
+    def _trace(self) -> tuple[TracePoint, ...]:
+        """Improvements only, ending at the result's own figures. No claim may beat what the checker confirmed."""
+        trace = [TracePoint(0.0, None, None)]
+        for point in sorted(self._points, key=lambda point: point.seconds):
+            objective, bound = trace[-1].objective, trace[-1].bound
+            if point.objective is not None and self.best and not self._beats(point.objective, self.best.objective):
+                objective = (
+                    point.objective if objective is None or self._beats(point.objective, objective) else objective
+                )
+            if point.bound is not None and self.bound is not None:
+                final = relative_gap(point.bound, self.bound) <= ROUNDING or self._beats(self.bound, point.bound)
+                bound = self.bound if final else point.bound
+            if (objective, bound) != (trace[-1].objective, trace[-1].bound):
+                trace.append(TracePoint(point.seconds, objective, bound))
+        return tuple(trace[1:])
