@@ -1,5 +1,6 @@
 """Every name, argument and flag that a release has offered. Add to this file, and never take from it."""
 
+import inspect
 import json
 import shutil
 import sqlite3
@@ -184,3 +185,26 @@ def test_a_stored_study_resumes_without_running_a_trial_again(lotbench, tmp_path
     done = lotbench("study", "run", "study.toml", "--output", ".", "--no-figures")
     assert "76 trials, of which 0 remain" in done.stderr and "76 of 76 trials finished" in done.stdout
     assert trials() == before
+
+
+def test_the_names_for_own_models_gap_studies_and_simulation():
+    """Each one's own tests use it. This holds its arguments."""
+    offered = {
+        opt.Problem: "name instance_type solution_type checker maximise summary formulations methods generator plot",
+        opt.Verdict: "feasible objective breakdown violations",
+        opt.Violation: "rule place amount message",
+        opt.register: "problem",
+        opt.Run.report_bound: "value",
+        opt.load: "read",
+        opt.compare: "known",
+        opt.describe: "instance formulation time_limit",
+        opt.open_study: "folder",
+        opt.plot: "instance solution",
+        opt.simulate: "instance solution time_limit precision seed",
+        opt.Study.result: "instance method seed",
+        opt.Result: "bound_kind solver",
+        opt.ModelInstance: "maximise constant variables constraints nonlinear",
+        opt.ModelSolution: "values",
+    }
+    for function, arguments in offered.items():
+        assert set(arguments.split()) <= inspect.signature(function).parameters.keys(), function

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution, table_of
+from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution, matrix_of
 from instances.records import by_period
 
 Reals = NDArray[np.float64]
@@ -31,15 +31,15 @@ class Needs(NamedTuple):
 
 
 def needs_of(instance: FreightInstance) -> Needs:
-    uncovered = table_of(instance, "demand").cumsum(axis=1) - table_of(instance, "initial_stock")
+    uncovered = matrix_of(instance, "demand").cumsum(axis=1) - matrix_of(instance, "initial_stock")
     due = np.ceil(uncovered.clip(min=0) - TOLERANCE) + 0.0 if instance.whole_units else uncovered.clip(min=0)
     for t in range(instance.periods):  # a need that is only rounding must not force an order
         earlier = due[:, t - 1] if t else 0.0
         due[:, t] = np.where(due[:, t] - earlier > TOLERANCE / 2, due[:, t], earlier)
-    need, demand = np.diff(due, prepend=0), table_of(instance, "demand")
+    need, demand = np.diff(due, prepend=0), matrix_of(instance, "demand")
     if not instance.whole_units:  # a difference of large sums would blur a small demand
         need = np.where((need > 0) & (np.abs(need - demand) <= 2 * np.spacing(due)), demand, need)
-    holding_cost, unit_cost = table_of(instance, "holding_cost"), table_of(instance, "unit_cost")
+    holding_cost, unit_cost = matrix_of(instance, "holding_cost"), matrix_of(instance, "unit_cost")
     forced_holding = float((holding_cost * (due - uncovered).clip(min=0)).sum())
     return Needs(
         products=len(instance.products),
@@ -50,7 +50,7 @@ def needs_of(instance: FreightInstance) -> Needs:
         volume=np.array([product.volume for product in instance.products]),
         need=need,
         due=due,
-        setup_cost=table_of(instance, "setup_cost"),
+        setup_cost=matrix_of(instance, "setup_cost"),
         holding_cost=holding_cost,
         unit_cost=unit_cost,
         price=np.ascontiguousarray(unit_cost + holding_cost[:, ::-1].cumsum(axis=1)[:, ::-1]),

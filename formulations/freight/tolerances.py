@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formulations.freight.needs import Needs, Reals, needs_of
-from instances.freight.types import TOLERANCE, FreightInstance, table_of
+from instances.freight.types import TOLERANCE, FreightInstance, matrix_of
 
 SMALL_NEED = 0.25  # of a smaller one the specks are too large a share to scale up, so the MILP forgives them outright
 NEGLIGIBLE = 1e-7  # of a bound: no solver's is more exact
@@ -36,7 +36,7 @@ class Lenient(NamedTuple):
 
 def lenient(instance: FreightInstance) -> Lenient:
     needs = needs_of(instance)
-    uncovered = table_of(instance, "demand").cumsum(axis=1) - table_of(instance, "initial_stock")
+    uncovered = matrix_of(instance, "demand").cumsum(axis=1) - matrix_of(instance, "initial_stock")
     speck = TOLERANCE + FLOAT_ERROR * needs.due[:, -1:]  # [product, 1]
     so_far = speck * np.arange(1, needs.periods + 1)  # a speck a period
     if needs.whole_units:

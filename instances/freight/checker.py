@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances.base import Verdict, Violation
-from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution, table_of
+from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution, matrix_of
 from instances.records import require_shape
 
 Reals = NDArray[np.float64]
@@ -14,18 +14,18 @@ Reals = NDArray[np.float64]
 
 def check(instance: FreightInstance, solution: FreightSolution) -> Verdict:
     require_shape("orders", solution.orders, len(instance.products), instance.periods)
-    orders, demand = np.array(solution.orders, dtype=float), table_of(instance, "demand")
-    stock = table_of(instance, "initial_stock") + np.cumsum(orders - demand, axis=1)
+    orders, demand = np.array(solution.orders, dtype=float), matrix_of(instance, "demand")
+    stock = matrix_of(instance, "initial_stock") + np.cumsum(orders - demand, axis=1)
     if violations := tuple(_violations(instance, orders, stock)):
         return Verdict(feasible=False, violations=violations)
 
     orders, stock = orders.clip(min=0), stock.clip(min=0)
-    load = (table_of(instance, "volume") * orders).sum(axis=0) / instance.container_capacity
+    load = (matrix_of(instance, "volume") * orders).sum(axis=0) / instance.container_capacity
     containers = np.ceil(load - TOLERANCE)
     costs = {
-        "setup_cost": float(table_of(instance, "setup_cost")[orders > TOLERANCE].sum()),
-        "holding_cost": float((table_of(instance, "holding_cost") * stock).sum()),
-        "purchase_cost": float((table_of(instance, "unit_cost") * orders).sum()),
+        "setup_cost": float(matrix_of(instance, "setup_cost")[orders > TOLERANCE].sum()),
+        "holding_cost": float((matrix_of(instance, "holding_cost") * stock).sum()),
+        "purchase_cost": float((matrix_of(instance, "unit_cost") * orders).sum()),
         "freight_cost": float((containers * instance.container_cost).sum()) + 0.0,
     }
     unavoidable = min(_unavoidable_freight(instance), costs["freight_cost"])
@@ -56,9 +56,9 @@ def _violations(instance: FreightInstance, orders: Reals, stock: Reals) -> Itera
 
 def _unavoidable_freight(instance: FreightInstance) -> float:
     """The fewest containers that must have come by each period, each at the lowest rate of any period until then."""
-    due = (table_of(instance, "demand").cumsum(axis=1) - table_of(instance, "initial_stock")).clip(min=0)
+    due = (matrix_of(instance, "demand").cumsum(axis=1) - matrix_of(instance, "initial_stock")).clip(min=0)
     if instance.whole_units:
         due = np.ceil(due - TOLERANCE)
-    fewest = np.ceil((table_of(instance, "volume") * due).sum(axis=0) / instance.container_capacity - TOLERANCE)
+    fewest = np.ceil((matrix_of(instance, "volume") * due).sum(axis=0) / instance.container_capacity - TOLERANCE)
     cheapest = np.minimum.accumulate(np.broadcast_to(instance.container_cost, instance.periods))
     return float(np.diff(fewest, prepend=0) @ cheapest) + 0.0

@@ -87,7 +87,7 @@ class FreightSolution(Solution):
     orders: Matrix  # x
 
 
-def table_of(instance: FreightInstance, field: str) -> NDArray[np.float64]:
+def matrix_of(instance: FreightInstance, field: str) -> NDArray[np.float64]:
     """A field of the products, as [product, period]."""
     return by_period((getattr(product, field) for product in instance.products), instance.periods)
 

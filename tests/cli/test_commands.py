@@ -13,7 +13,7 @@ from tests.problems.cyclic.cases import TABLE_2, drawn
 from tests.processes import start_interruptible, wait_for_line
 
 FIRST = "cyclic/illustrative-1"
-FIELDS = "status objective bound gap seconds evaluations method seed solution breakdown message trace"
+FIELDS = "status objective bound gap seconds evaluations method seed solution breakdown message trace bound_kind solver"
 
 
 def test_solve_shows_progress_a_summary_and_the_plan_and_writes_its_files(lotbench, tmp_path):

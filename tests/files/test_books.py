@@ -176,6 +176,10 @@ def test_the_published_schemas_are_current_and_fit_the_files(problem):
     stored = registry.solutions(problem.name).get(registry.key_of(example))
     jsonschema.validate(stored or opt.solve(example, "highs").solution.to_dict(), schemas[1])
     data = example.to_dict()
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(data | {"colour": "red"}, schemas[0])
+    if problem.name == "model":  # which has arrays, and no list of records
+        return
     table = next(key for key, value in data.items() if isinstance(value, list) and isinstance(value[0], dict))
     field = next(key for key, value in data[table][0].items() if isinstance(value, int | float))
     del data[table][0]["name"]

@@ -69,7 +69,7 @@ def test_in_a_study_a_claim_proves_nothing_and_a_false_one_is_flagged(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "bold (seed 1) claims an optimum of 1200, but" in page and "absurd (seed 1): Your code claims" in page
     effort = pd.read_csv(tmp_path / "tables/freight-effort.csv", index_col="Method")
-    assert effort["Proved"].to_dict() == {"highs": 1, "bold": 0, "absurd": 0}
+    assert effort["Proved"].to_dict() == {"highs": 1, "bold": 0, "absurd": 0, "Virtual best": 1}
 
 
 def test_it_may_use_solvers_itself_and_what_they_print_stays_out_of_the_result(lotbench, tmp_path):

@@ -103,7 +103,7 @@ def test_the_papers_own_rule_applies_only_without_a_budget_or_on_request():
     [
         ({"method": "serach"}, 'Did you mean "search"'),
         ({"method": "ga", "params": {"restart": 3}}, 'ga: unknown parameter "restart". Did you mean "restarts"'),
-        ({"method": "highs", "params": {"formulation": "strong"}}, "formulation: should be 'compact' or 'paper'"),
+        ({"method": "highs", "params": {"formulation": "strong"}}, '"strong". Choose from: compact, paper'),
         ({"time_limit": 0}, "time_limit: should be greater than 0"),
         ({"time_limit": float("nan")}, "time_limit"),
         ({"max_evaluations": 1.5}, "max_evaluations: should be a whole number"),
@@ -142,7 +142,7 @@ def test_a_users_method_is_scored_and_traced_by_the_checker():
         (lambda instance, run: None, "no_solution", ""),
         (lambda instance, run: "plan", "invalid", "malformed"),
         (lambda instance, run: TABLE_2 | {"demand": [[0] * 10] * 3}, "invalid", "max_interval at demander D1"),
-        (lambda instance, run: 1 / 0, "error", "ZeroDivisionError: division by zero (test_solving.py, line"),
+        (lambda instance, run: 1 / 0, "error", "ZeroDivisionError: division by zero (test_running.py, line"),
         (lambda instance, run: time.sleep(run.time_left() + 0.3) or TABLE_2, "no_solution", "after the time limit"),
     ],
 )
@@ -168,7 +168,9 @@ def test_an_error_keeps_what_was_found_before_it():
     ],
 )
 def test_a_bound_that_a_checked_solution_beats_is_dropped(maximise, bound, expected):
-    ledger = Ledger(dataclasses.replace(PROBLEMS["cyclic"], maximise=maximise, extras=Extras()), FIRST, Budget(), 1)
+    ledger = Ledger(
+        dataclasses.replace(PROBLEMS["cyclic"], maximise=maximise, extras=Extras(examples=[FIRST])), FIRST, Budget(), 1
+    )
     ledger.tighten(bound, ledger.started)
     ledger.claim(1000 if maximise else 1, ledger.started)  # a solver's claim that is never confirmed
     ledger.offer(TABLE_2)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from instances.freight.types import FreightInstance, FreightSolution, table_of
+from instances.freight.types import FreightInstance, FreightSolution, matrix_of
 from opt.plots import label_periods
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ def plot_plan(
     from matplotlib.ticker import MaxNLocator
 
     names = list(instance.row_names()["orders"])
-    loads = table_of(instance, "volume") * np.array(solution.orders) / instance.container_capacity
+    loads = matrix_of(instance, "volume") * np.array(solution.orders) / instance.container_capacity
     stock = np.array(breakdown["stock"])
     if len(names) > MOST_COLOURS:
         largest, others = np.split(np.argsort(-loads.sum(axis=1), kind="stable"), [MOST_COLOURS - 1])
