@@ -32,13 +32,14 @@ SeedOption = Annotated[int, Option(metavar="N", help="The random seed.")]
 JsonOption = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def _load_plugins(paths: list[Path] | None) -> None:
+def _load_plugins(paths: list[Path] | None) -> list[Path]:
     if paths:
         from opt.core.plugins import load_plugins
         from opt.system.foreign import printing_to_stderr
 
         with printing_to_stderr():
             load_plugins(paths)
+    return paths or []
 
 
 PluginOption = Annotated[

@@ -47,8 +47,9 @@ def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
     loss = trials[measure].mask(trials["is_best"], 0.0)
 
     def by_instance(values: pd.Series) -> pd.DataFrame:
-        table = values.groupby([trials["instance"], trials["method"]], sort=False).mean().unstack(sort=False)
-        return table[list(trials["method"].unique())]
+        """Put back in order afterwards, since `unstack(sort=False)` mislabels values in pandas 2."""
+        table = values.groupby([trials["instance"], trials["method"]]).mean().unstack()
+        return table.loc[list(trials["instance"].unique()), list(trials["method"].unique())]
 
     seeds = trials.groupby(["instance", "method"]).size().max()
     penalised = by_instance(loss.fillna((1 + np.nan_to_num(loss.max())) * (1 + seeds)))
