@@ -102,12 +102,13 @@ def backward(plant, run):
 
 
 def draw(rng, items=6, periods=10, load=0.9):
-    """`load` is the share of a mean period that making each demand as it comes would take."""
+    """`load` is the most of the capacity so far that making each demand as it comes would have taken."""
     demand = rng.integers(20, 180, (items, periods))
     demand[:, :3] *= rng.random((items, min(3, periods))) < 0.6  # a slow start, so that stock can be built
     setup_time = rng.integers(10, 50, items)
+    hours_so_far = (demand.sum(axis=0) + setup_time @ (demand > 0)).cumsum()
     return Plant(
-        capacity=round((demand.sum() + (setup_time @ (demand > 0)).sum()) / periods / load),
+        capacity=round((hours_so_far / np.arange(1, periods + 1)).max() / load),
         demand=demand.tolist(),
         setup_cost=rng.integers(200, 1000, items).tolist(),
         setup_time=setup_time.tolist(),

@@ -1,6 +1,7 @@
 """The paper's model P, reconstructed from its prose. Products and periods are numbered from 1."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from formulations.freight.loading import fitted
 from formulations.freight.needs import Needs, Reals, needs_of, orders_of, tidied
 from formulations.freight.tolerances import Lenient, lenient
 from instances.freight.types import TOLERANCE, FreightInstance, FreightSolution
+
+SLIGHT = 1e-3  # of the largest order
 
 
 def model_p(eased: Lenient) -> Model:
@@ -72,6 +75,16 @@ def read(instance: FreightInstance, model: Model) -> FreightSolution:
     return tidied(needs, fitted(needs, orders, setups, containers))
 
 
+def settle(instance: FreightInstance, model: Model) -> None:
+    """A solver uses all of the overfill, so `order` as it stands would tip the checker into another container.
+
+    A larger change is not made: it would hide a mistake in what a user has done to the model.
+    """
+    given, orders = values_of(model.order, len(instance.products)), np.array(read(instance, model).orders)
+    if np.abs(orders - given).max() <= SLIGHT * given.max():
+        assign(model.order, orders)
+
+
 def _exact_lots(needs: Needs, orders: Reals) -> Reals:
     """An order that meets the needs until the next one, but for a few specks, becomes just their sum."""
     until_next, noise = np.zeros(needs.products), (2 + needs.periods) * TOLERANCE + 1e-10 * needs.due[:, -1]
@@ -95,7 +108,9 @@ def write(instance: FreightInstance, model: Model, solution: FreightSolution) ->
 def formulation(model_of: Callable[[Lenient], Model], write: Writer, nonzeros_a_cell: int) -> Formulation:
     def build(instance: FreightInstance, start: FreightSolution | None, deadline: float) -> Built:
         eased = lenient(instance)
-        return Built(model_of(eased), read, write, leeway=eased.leeway)
+        model = model_of(eased)
+        model._settle = partial(settle, instance)  # for a user's formulation that builds on it
+        return Built(model, read, write, leeway=eased.leeway)
 
     return Formulation(build, lambda instance: nonzeros_a_cell * len(instance.products) * instance.periods)
 

@@ -63,6 +63,8 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Ow
 
         def read(instance: Instance, model: Any) -> Any:
             with blaming("the formulation's read"):
+                if settle := getattr(model, "_settle", None):  # one of our models, whose raw values are not yet a plan
+                    settle(model)
                 return own_read(model)
 
         def write(instance: Instance, model: Any, solution: Any) -> None:

@@ -119,3 +119,16 @@ def test_from_a_file_in_solve_export_and_a_study_that_an_edit_runs_again(lotbenc
     done = lotbench(*run)
     assert "of which 1 remain" in done.stderr and "claims an optimum of 1234, but" in done.stdout
     assert lotbench("solve", *own[:2], "formulation=work/mine.py:mien", "--method", "highs").returncode == 2
+
+
+@pytest.mark.parametrize("method", ["highs", "cbc"])
+def test_orders_read_straight_off_our_model_fit_its_containers(method):
+    def plain(instance):
+        model = opt.formulate(instance)
+        return model, lambda model: {
+            "orders": [[model.order[i, t].value for t in model.periods] for i in model.products]
+        }
+
+    for case in opt.generate("freight", count=3, params={"products": 3, "periods": 5}):
+        theirs, ours = solved(plain, case, method), opt.solve(case, "highs")
+        assert (theirs.status, theirs.objective) == ("optimal", pytest.approx(ours.objective))
