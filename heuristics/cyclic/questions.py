@@ -109,7 +109,7 @@ def prices_for(buffer: Buffer, forfeit: Integers, box: Box) -> Prices:
 
 
 def _limits_total(buffer: Buffer, box: Box) -> bool:
-    return bool(buffer.total_weight) and box.most_total < buffer.periods * box.most_peak
+    return box.most_total < buffer.periods * box.most_peak
 
 
 def allowance(buffer: Buffer, prices: Prices, box: Box) -> int:

@@ -23,7 +23,6 @@ class Walk(Scalars):
     shares: int
     stock_price: int = 0
     waste_price: int = 0
-    allowance: int = 0  # for each period
     most_peak: int = 0
     most_total: int = 0
     best: float = np.inf  # only a plan that costs less is reported
@@ -36,6 +35,7 @@ class Walk(Scalars):
 class Tree(NamedTuple):
     process: Records  # largest batch first, with identical processes together
     past: Records  # [period, process]: as that period begins
+    allowed: Integers  # [k]: the most that the first k periods may be charged
     departure: Records  # [period, departure]
     period: Records
     stack: Records  # one entry for each subset of departures on the way down
@@ -66,6 +66,7 @@ def tree_for(buffer: Buffer, forfeit: Integers, share: int, shares: int) -> Tree
     return Tree(
         process,
         past,
+        integers(periods + 2),
         table("process batch reach charge forfeit first last slack", periods, buffer.processes),
         table("departures doubt total root", periods),
         table("level charges surplus next", (periods + 1) * (buffer.processes + 1)),
@@ -87,7 +88,7 @@ def open_period(
     buffer: Buffer, tree: Tree, t: int, depth: int, stock: int, doubt: int, total: int, charges: int, surplus: int
 ) -> None:
     """Let every process take its default, and list the departures that can be afforded."""
-    credit, level, count = (t + 1) * tree.walk.allowance - charges, stock, 0
+    credit, level, count = tree.allowed[t + 1] - charges, stock, 0
     for p in range(buffer.processes):
         process, past, after = tree.process[p], tree.past[t, p], tree.past[t + 1, p]
         first, last, slack, interval = past.first, past.last, past.slack, process.interval
@@ -134,7 +135,7 @@ def toggle(tree: Tree, t: int, k: int) -> None:
 def next_departure(tree: Tree, t: int, depth: int) -> int:
     """The next one that could join the subset at `depth` and leave a chance, or -1."""
     walk, period, entry = tree.walk, tree.period[t], tree.stack[depth]
-    credit = (t + 1) * walk.allowance - entry.charges
+    credit, next_credit = tree.allowed[t + 1] - entry.charges, tree.allowed[t + 2] - tree.allowed[t + 1]
     ceiling = min(walk.most_peak, walk.most_total - period.total)
     for k in range(entry.next, period.departures):
         departure = tree.departure[t, k]
@@ -144,7 +145,7 @@ def next_departure(tree: Tree, t: int, depth: int) -> int:
         stock, left = max(0, entry.level + departure.batch), credit - departure.charge
         if (stock > ceiling) | (left < 0) | (departure.forfeit > entry.surplus):
             continue
-        if walk.stock_price * stock <= left + walk.allowance and keeps_twins_in_order(tree, t, departure.process):
+        if walk.stock_price * stock <= left + next_credit and keeps_twins_in_order(tree, t, departure.process):
             return k
     return -1
 
@@ -200,7 +201,7 @@ def close_period(buffer: Buffer, tree: Tree, t: int, depth: int) -> bool:
         return False
     charges = entry.charges + walk.waste_price * waste
     onward = charges + walk.stock_price * stock  # the next period pays for the stock that it begins with
-    if (charges > (t + 1) * walk.allowance) | (onward > (t + 2) * walk.allowance) or not is_own(buffer, tree, t + 1):
+    if (charges > tree.allowed[t + 1]) | (onward > tree.allowed[t + 2]) or not is_own(buffer, tree, t + 1):
         return False
     if t + 1 < buffer.periods:
         doubt = min(max(0, period.doubt - unused), walk.most_peak - stock)

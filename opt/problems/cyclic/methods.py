@@ -33,9 +33,9 @@ def branch() -> Method:
 
 
 def search() -> Sliced:
-    from heuristics.cyclic.search import TimingSearch
+    from opt.problems.cyclic.searching import SEARCH
 
-    return Sliced("Our annealing of the timing alone", TimingSearch)
+    return SEARCH
 
 
 def ga() -> Method:

@@ -16,6 +16,7 @@ from opt.methods.exact import prepare_milp
 from opt.methods.milp import Milp, SolverParams
 from opt.methods.sliced import Sliced
 from opt.milp.program import SolverError
+from opt.problems.cyclic.searching import EVALUATIONS_A_SECOND, tree_size
 
 BRANCHING = Sliced("Our branch-and-bound over time", Branching, BranchParams)
 
@@ -76,9 +77,7 @@ def auto(search: Sliced, formulation: Formulation) -> Method:
 
 
 def branching_share(instance: CyclicInstance, seconds: float) -> float:
-    """Ruling out an empty buffer takes about the square root of the number of ways to start all the processes."""
-    intervals = [d.max_interval for d in instance.demanders] + [s.min_interval for s in instance.suppliers]
-    excess = sum(map(math.log10, intervals)) / 2 - math.log10(1e7 * seconds)
+    excess = tree_size(instance) - math.log10(EVALUATIONS_A_SECOND * seconds)
     return 0.9 if excess < -3 else 0.6 if excess < 0 else 0.3 if excess < 1 else 0.0
 
 

@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 
 import opt
+from heuristics.base import Task
 from heuristics.cyclic import questions
 from heuristics.cyclic.branch import Branching, BranchParams
+from heuristics.cyclic.dive import Diving
 from heuristics.cyclic.plan import buffer_of
+from instances.records import Params
 from tests.problems.cyclic.cases import TWO_SLOTS, drawn, instance
 from tests.problems.cyclic.proofs import assert_branch_proves, drawn_case, enumerated, small
 from tests.slicing import assert_scores_as_the_checker_however_sliced
@@ -89,3 +92,19 @@ def test_slices_do_not_change_the_path():
 def test_every_solution_comes_with_a_bound(method):
     result = opt.solve(drawn(10, 100), method, max_evaluations=10)
     assert (result.bound, result.gap) == (0, 1)
+
+
+def test_a_dive_scores_as_the_checker_however_sliced():
+    (case,) = opt.generate("cyclic-hard", seed=2, count=1)
+    assert_scores_as_the_checker_however_sliced(Diving, Params(), case, 60_000, 7_500, exactly=True)
+
+
+@pytest.mark.parametrize("weights", [{}, {"total_weight": 0, "peak_weight": 1}])
+def test_a_dive_finds_an_optimum_and_search_claims_no_bound_from_it(weights):
+    case = opt.load(opt.generate("cyclic-hard", seed=2, count=1)[0], overrides=weights)
+    proof = opt.solve(case, "branch", max_evaluations=10**9)
+    dive = Diving(Task(case, Params(), np.random.default_rng(1)))
+    assert (proof.status, dive.advance(10**7, 10**7).best) == ("optimal", proof.objective)
+    found = [opt.solve(case, "search", max_evaluations=2_000_001) for _ in range(2)]
+    assert found[0].solution == found[1].solution
+    assert (found[0].status, found[0].bound, found[0].evaluations) == ("feasible", 0, 2_000_001)
