@@ -9,6 +9,12 @@ from instances.errors import InputError, shown
 from instances.records import Params
 
 
+def with_settings(name: str, params: Params, *settings: str) -> str:
+    """As in m06t15w200f3-0-demand=lumpy. A setting at its default leaves the name as it is."""
+    changed = params.model_dump(include=set(settings), exclude_defaults=True)
+    return "-".join([name, *(f"{key}={str(value).removesuffix('.0')}" for key, value in changed.items())])
+
+
 @dataclass(frozen=True)
 class Suite:
     """`replicates` instances of each size in a design. A size gives values to the generator's parameters."""

@@ -12,14 +12,15 @@ from pydantic import Field
 from instances.arp_lots.types import ArpLotsInstance, LotResource, require_within_limits
 from instances.draws import Draws
 from instances.errors import InputError
-from instances.records import Params, Whole
+from instances.queueing.settings import Congestion
+from instances.records import Whole
 from instances.suites import Suite
 
 HOURS = 744
 Count = Annotated[Whole, Field(ge=1)]
 
 
-class Size(Params):
+class Size(Congestion):
     """Operations and resources that are left out keep the proportions of the paper's largest plant."""
 
     products: Count = 10
@@ -42,12 +43,12 @@ def draw(size: Size, seed: int, replicate: int) -> ArpLotsInstance:
 
     # With fewer than about two operations a resource, nothing would be shared, so the rest stay idle.
     routes = _routes(draws, size.products, operations, max(1, min(resources, operations * 55 // 100)))
-    machines = [_resource(draws, r) for r in range(resources)]
+    machines = [_resource(draws, size, r) for r in range(resources)]
     numbers = itertools.count()
-    products = [_product(draws, route, numbers) for route in routes]
-    _scale_times(draws, machines, products)
+    products = [_product(draws, size, route, numbers) for route in routes]
+    _scale_times(draws, size, machines, products)
     data = {"period_hours": HOURS, "labour_block_cost": 150, "labour_block_hours": 8, "objective": size.objective}
-    name = f"{code}-{size.objective}-{replicate}"
+    name = size.named(f"{code}-{size.objective}-{replicate}")
     return ArpLotsInstance.parse(data | {"name": name, "resources": machines, "products": products})
 
 
@@ -69,10 +70,11 @@ def _routes(draws: Draws, products: int, operations: int, resources: int) -> lis
     return routes
 
 
-def _resource(draws: Draws, r: int) -> LotResource:
+def _resource(draws: Draws, size: Size, r: int) -> LotResource:
+    servers = draws.one_of((2, 2, 3, 4)) if r % 4 == 1 else 1
     return LotResource(
         name=f"M{r + 1}",
-        servers=draws.one_of((2, 2, 3, 4)) if r % 4 == 1 else 1,
+        servers=size.servers or servers,
         working_hours=176 * draws.one_of((1, 2, 2, 3)),
         maintenance_hours=draws.between(0, 8),
         mttr=draws.between(0.5, 4) if r % 2 == 0 else 0,
@@ -81,7 +83,7 @@ def _resource(draws: Draws, r: int) -> LotResource:
     )
 
 
-def _product(draws: Draws, route: list[int], numbers: Iterator[int]) -> dict[str, Any]:
+def _product(draws: Draws, size: Size, route: list[int], numbers: Iterator[int]) -> dict[str, Any]:
     """The reference lot is a tenth of its largest. Every fifth of the plant's operations has rework."""
     demand, reference = draws.between(200, 1200), draws.one_of(range(15, 61))
     operations = []
@@ -92,28 +94,28 @@ def _product(draws: Draws, route: list[int], numbers: Iterator[int]) -> dict[str
                 "resource": f"M{r + 1}",
                 "unit_time": unit_time,
                 "setup_time": unit_time * reference * draws.between(0.15, 0.45),
-                "setup_scv": draws.between(0.25, 1.5),
-                "unit_scv": draws.between(0.25, 1.5),
+                "setup_scv": size.scv(draws, 0.25, 1.5),
+                "unit_scv": size.scv(draws, 0.25, 1.5),
                 "rework": draws.between(0.02, 0.1) if next(numbers) % 5 == 0 else 0,
                 "holding_cost": draws.between(10, 30),
                 "setup_cost": draws.between(5, 25),
                 "setup_operators": draws.one_of((0.5, 1, 1, 2)),
             }
         )
-    return {"demand": demand, "arrival_scv": draws.between(0.5, 2), "max_lot": 10 * reference, "route": operations}
+    return {"demand": demand, "arrival_scv": size.scv(draws, 0.5, 2), "max_lot": 10 * reference, "route": operations}
 
 
-def _scale_times(draws: Draws, machines: list[LotResource], products: list[dict[str, Any]]) -> None:
-    """So that the reference lots load each resource to between 55% and 85%, and all larger lots are feasible."""
+def _scale_times(draws: Draws, size: Size, machines: list[LotResource], products: list[dict[str, Any]]) -> None:
+    """So that the reference lots load each resource to 55-85%, or by `load`, and all larger lots are feasible."""
     work = dict.fromkeys((machine.name for machine in machines), 0.0)
     for product in products:
         for op in product["route"]:
             hours_a_unit = op["setup_time"] * 10 / product["max_lot"] + op["unit_time"] / (1 - op["rework"])
             work[op["resource"]] += product["demand"] / HOURS * hours_a_unit
+    loads = {m.name: draws.between(0.55, 0.85) for m in machines}
+    factor = size.load_factor(loads, work)
     wanted = {
-        m.name: draws.between(0.55, 0.85)
-        * m.servers
-        * m.availability((m.working_hours or 0) - m.maintenance_hours, HOURS)
+        m.name: factor * loads[m.name] * m.servers * m.availability((m.working_hours or 0) - m.maintenance_hours, HOURS)
         for m in machines
     }
     for op in (op for product in products for op in product["route"]):

@@ -11,6 +11,7 @@ from instances.arp_plan.examples import EXAMPLES
 from instances.arp_plan.types import ArpPlanInstance, require_within_limits
 from instances.draws import Draws
 from instances.errors import choose
+from instances.queueing.settings import Congestion
 from instances.records import Params, Whole
 from instances.suites import Suite
 
@@ -20,7 +21,7 @@ SEASON = 0, 0.5, 0.87, 1, 0.87, 0.5, 0, -0.5, -0.87, -1, -0.87, -0.5
 LONGEST_ROUTE = 5
 
 
-class Size(Params):
+class Size(Congestion):
     products: Count = 5
     routes: Count = 2  # for each product
     resources: Count = 6
@@ -33,17 +34,19 @@ def draw(size: Size, seed: int, replicate: int) -> ArpPlanInstance:
     require_within_limits(size.products, size.products * size.routes * LONGEST_ROUTE, size.resources, size.periods)
     code = f"p{size.products:02}r{size.routes}m{size.resources:02}t{size.periods:02}"
     draws, days = Draws("arp-plan", code, replicate, seed), [DAYS[t % 12] for t in range(size.periods)]
-    resources = [_resource(draws, m, days) for m in range(size.resources)]
+    resources = [_resource(draws, size, m, days) for m in range(size.resources)]
     products = [_product(draws, size, p) for p in range(size.products)]
-    _scale_times(draws, resources, products)
+    _scale_times(draws, size, resources, products)
     for p, product in enumerate(products):
         _set_terms(draws, product, resources, can_be_bought=p % 3 != 2)
-    data = {"name": f"{code}-{size.lot_sizing}-{replicate}", "calendar_days": days, "lot_sizing": size.lot_sizing}
+    name = size.named(f"{code}-{size.lot_sizing}-{replicate}")
+    data = {"name": name, "calendar_days": days, "lot_sizing": size.lot_sizing}
     return ArpPlanInstance.parse(data | {"resources": resources, "products": products})
 
 
-def _resource(draws: Draws, m: int, days: list[int]) -> dict[str, Any]:
-    servers = draws.one_of((2, 2, 3)) if m % 4 == 1 else 1
+def _resource(draws: Draws, size: Size, m: int, days: list[int]) -> dict[str, Any]:
+    drawn = draws.one_of((2, 2, 3)) if m % 4 == 1 else 1
+    servers = size.servers or drawn
     rate = servers * draws.between(15, 25)
     return {
         "name": f"M{m + 1}",
@@ -64,14 +67,14 @@ def _product(draws: Draws, size: Size, p: int) -> dict[str, Any]:
     demand = [level * (1 + swing * SEASON[(t + phase) % 12]) * draws.between(0.85, 1.15) for t in range(size.periods)]
     lot, length = draws.one_of(range(8, 25)), draws.one_of(range(3, LONGEST_ROUTE + 1))
     path = sorted(draws.uniform(0, 1, size.resources).argsort(kind="stable")[:length].tolist())
-    routes = [[_operation(draws, m, lot, level, 1.0) for m in path]]
+    routes = [[_operation(draws, size, m, lot, level, 1.0) for m in path]]
     for _ in range(size.routes - 1):
         routes.append([dict(operation) for operation in routes[0]])
         for step in draws.integers(0, len(path) - 1, 2).tolist():
-            routes[-1][step] = _operation(draws, draws.one_of(range(size.resources)), lot, level, 1.1)
+            routes[-1][step] = _operation(draws, size, draws.one_of(range(size.resources)), lot, level, 1.1)
     return {
         "demand": [round(units, 1) for units in demand],
-        "arrival_scv": draws.between(0.5, 2),
+        "arrival_scv": size.scv(draws, 0.5, 2),
         "lot": lot,
         "max_lot": 100,
         "routes": [
@@ -81,14 +84,14 @@ def _product(draws: Draws, size: Size, p: int) -> dict[str, Any]:
     }
 
 
-def _operation(draws: Draws, m: int, lot: int, demand: float, dearer: float) -> dict[str, Any]:
+def _operation(draws: Draws, size: Size, m: int, lot: int, demand: float, dearer: float) -> dict[str, Any]:
     unit_time = draws.between(0.5, 1.5) / demand
     return {
         "resource": f"M{m + 1}",
         "unit_time": unit_time,
         "setup_time": unit_time * lot * draws.between(0.1, 0.3),
-        "setup_scv": draws.between(0.25, 1.5),
-        "unit_scv": draws.between(0.25, 1.5),
+        "setup_scv": size.scv(draws, 0.25, 1.5),
+        "unit_scv": size.scv(draws, 0.25, 1.5),
         "setup_cost": draws.between(20, 80),
         "unit_cost": round(dearer * draws.between(15, 20), 2),
         "holding_cost": draws.between(2, 5),
@@ -98,14 +101,19 @@ def _operation(draws: Draws, m: int, lot: int, demand: float, dearer: float) -> 
     }
 
 
-def _scale_times(draws: Draws, resources: list[dict[str, Any]], products: list[dict[str, Any]]) -> None:
-    """So that peak demand, spread evenly over the routes, gives each resource one to two shifts of work."""
+def _scale_times(draws: Draws, size: Size, resources: list[dict[str, Any]], products: list[dict[str, Any]]) -> None:
+    """So that peak demand, spread evenly over the routes, gives each resource one to two shifts of work.
+
+    `load` is a share of all three shifts.
+    """
     steps = [(product, op) for product in products for route in product["routes"] for op in route["operations"]]
     work = dict.fromkeys((resource["name"] for resource in resources), 0.0)
     for product, op in steps:
         units = max(product["demand"]) / len(product["routes"])
         work[op["resource"]] += units * (op["setup_time"] / product["lot"] + op["unit_time"] / (1 - op["rework"]))
-    wanted = {r["name"]: draws.between(1, 2) * 160 * r["servers"] * r["efficiency"] for r in resources}
+    shifts = {r["name"]: draws.between(1, 2) for r in resources}
+    factor = size.load_factor({name: count / 3 for name, count in shifts.items()}, work)
+    wanted = {r["name"]: factor * shifts[r["name"]] * 160 * r["servers"] * r["efficiency"] for r in resources}
     for _, op in steps:
         for field in ("setup_time", "unit_time"):
             op[field] = float(f"{op[field] * wanted[op['resource']] / work[op['resource']]:.4g}")

@@ -15,6 +15,7 @@ def features(instance: ArpLotsInstance) -> dict[str, float]:
     return {
         "size": sum(len(product.route) for product in instance.products),  # operations
         "bottleneck_load": float((hours / capacity).max()),  # with the largest lots, so no plan has less
+        "unit_scv": float(np.mean([op.unit_scv for product in instance.products for op in product.route])),
         "products": len(instance.products),
         "resources": len(instance.resources),
     }

@@ -13,9 +13,11 @@ def features(instance: ArpPlanInstance) -> dict[str, float]:
         sum(product.demand) * hours_a_unit(instance, product, paths, instance.lot_range(product)[1]).mean(axis=0)
         for product, paths in zip(products, instance.paths(), strict=True)
     )
+    operations = [op for product in products for route in product.routes for op in route.operations]
     return {
-        "size": sum(len(route.operations) for product in products for route in product.routes) * instance.periods,
+        "size": len(operations) * instance.periods,
         "bottleneck_load": float((hours / np.where(capacity > 0, capacity, np.inf)).max()),
+        "unit_scv": float(np.mean([op.unit_scv for op in operations])),
         "periods": instance.periods,
         "products": len(products),
         "resources": len(instance.resources),

@@ -58,8 +58,9 @@ def _by_size(trials: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return [*sizes, ("All", trials)]
 
 
-def _proved(trials: pd.DataFrame) -> int:
-    return trials[(trials["method_name"] == "highs") & (trials["status"] == "optimal")]["instance"].nunique()
+def _proved(trials: pd.DataFrame) -> int | None:
+    milp = trials[trials["method_name"] == "highs"]
+    return milp[milp["status"] == "optimal"]["instance"].nunique() if len(milp) else None
 
 
 def _table_4(trials: pd.DataFrame) -> Exhibit:
