@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test install
 
 demo: install
-	$(BIN)/lotbench study run demo
+	@$(BIN)/lotbench study run demo --brief
 
 test: .venv/with-dev-tools
 	$(BIN)/ruff check .

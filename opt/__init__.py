@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from opt.solving.probe import probe_convexity
     from opt.solving.running import check
     from opt.solving.simulation import simulate
+    from opt.tuning.tuning import tune
 
 shadowing.require_unshadowed("instances", "formulations")
 if _shadow := shadowing.shadow_of("heuristics"):  # files, the checker and a user's own methods work without it
@@ -77,6 +78,7 @@ _HOMES = {
     "save": "opt.files.documents",
     "simulate": "opt.solving.simulation",
     "solve": "opt.solving.audit",
+    "tune": "opt.tuning.tuning",
 }
 __all__ = [
     "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",
@@ -84,7 +86,7 @@ __all__ = [
     "InputError", "Instance", "ModelInstance", "ModelSolution",
     "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
     "check", "compare", "describe", "differential_evolution", "formulate", "generate", "load", "open_study", "plot",
-    "probe_convexity", "register", "save", "simulate", "solve",
+    "probe_convexity", "register", "save", "simulate", "solve", "tune",
 ]  # fmt: skip
 
 

@@ -166,7 +166,8 @@ def test_every_command_and_flag(lotbench, tmp_path):
         probe arp-lots/small-shop --samples 5 --seed 1 --json --problem arp-lots --set objective=cost
         study run s.toml --dry-run --scheduler tcp://127.0.0.1:1
         study run s.toml --output out --workers 1 --time-limit 9 --memory-limit 4000 --no-figures {reading}
-        study report out --shift 1 --figures
+        study report out --shift 1 --figures --brief
+        study select out --count 1 --by hardest --output chosen
         list
         list studies
     """
@@ -205,6 +206,7 @@ def test_the_names_for_own_models_gap_studies_and_simulation():
         opt.Result: "bound_kind solver",
         opt.ModelInstance: "maximise constant variables constraints nonlinear",
         opt.ModelSolution: "values",
+        opt.tune: "study trials output workers scheduler",
     }
     for function, arguments in offered.items():
         assert set(arguments.split()) <= inspect.signature(function).parameters.keys(), function

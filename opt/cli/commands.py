@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option, Typer
 
 import opt
 from instances.errors import choose
-from opt.cli import describing, folders, simulation, solving, study
+from opt.cli import describing, folders, simulation, solving, study, tuning
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
@@ -163,7 +163,8 @@ def schema(
 
 app.command()(describing.describe)
 app.command()(simulation.simulate)
-for command in (folders.verify, folders.merge):
+app.command()(tuning.tune)
+for command in (folders.verify, folders.merge, folders.select):
     study.app.command()(command)
 study.app.command("import")(folders.import_)
 app.add_typer(study.app, name="study")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from instances.errors import InputError
+from instances.errors import InputError, choose
 from opt.cli.options import PluginOption
 from opt.cli.study import FiguresOption, FolderArgument, report
 from opt.system.foreign import printing_to_stderr
@@ -43,6 +43,35 @@ def merge(
     except store.StoreError as error:
         raise InputError(str(error)) from None
     report(output, figures=figures)
+
+
+def select(
+    folder: FolderArgument,
+    count: Annotated[int, Option(metavar="N", help="How many instances.")],
+    output: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
+    by: Annotated[str, Option(metavar="hardest|divisive|diverse", help="What to choose by.")] = "hardest",
+    plugins: PluginOption = None,
+) -> None:
+    """Cut a study's instances down to a benchmark set, with its best solutions and bounds."""
+    from opt.cli.comparing import show_warnings
+    from opt.cli.display import show_table
+    from opt.core.tables import Table, rounded
+    from opt.report import benchmark, selecting
+    from opt.report.comparison import comparisons
+    from opt.study.contents import read_contents
+
+    choose("--by order", by, selecting.ORDERS)
+    benchmark.require_empty(output)
+    with printing_to_stderr():  # a user's checker may print
+        compared = comparisons(read_contents(folder))
+    picks = selecting.select(compared, count, by)
+    table = benchmark.write_benchmark(picks, output)
+    shown = 4 + len(picks[0].measures)
+    rows = [[*row[:4], *(rounded(value) for value in row[4:shown])] for row in table.rows[:MOST_LINES]]
+    show_table(Table([name.replace("_", " ").capitalize() for name in table.header[:shown]], rows), labels=2)
+    for comparison in compared:
+        show_warnings(comparison)
+    print(f"Wrote the instances to {output}, with their solutions, {benchmark.VALUES} and {benchmark.TABLE}.")
 
 
 def import_(

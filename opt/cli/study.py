@@ -3,6 +3,8 @@
 import math
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,11 +18,13 @@ if TYPE_CHECKING:
     from opt.core.result import Result
     from opt.study.design import Trial
 
-MOST_ROWS = 100  # of a table that is printed
 UNITS = (86_400, "days"), (3600, "h"), (60, "min")
 
 FolderArgument = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 FiguresOption = Annotated[bool, Option(help="Drawing them takes most of a report's time.")]
+WorkersOption = Annotated[int | None, Option(metavar="N", help="Trials at a time.  [default: one a core]")]
+SchedulerOption = Annotated[str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")]
+BriefOption = Annotated[bool, Option("--brief", help="Print only each problem's outcome, and any warnings.")]
 
 app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
 
@@ -29,12 +33,13 @@ app = Typer(help="Compare methods over many instances and seeds.", no_args_is_he
 def run(
     source: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a name from `lotbench list studies`.")],
     output: Annotated[Path | None, Option(metavar="DIR", help="The study's folder.  [default: results/NAME]")] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Trials at a time.  [default: one a core]")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the trials on this Dask scheduler.")] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     time_limit: TimeLimitOption = None,
     memory_limit: Annotated[float | None, Option(metavar="MB", help="For one trial.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Validate, say how long it can take, and stop.")] = False,
     figures: FiguresOption = True,
+    brief: BriefOption = False,
     problem: ProblemOption = None,
     overrides: SetOption = None,
     read: ReadOption = None,
@@ -42,30 +47,27 @@ def run(
 ) -> None:
     """Run the trials that the folder does not hold yet, and report."""
     from opt.study import running, store
-    from opt.study.cluster import ClusterError
     from opt.study.design import read_design
 
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
     changes = {name: limit for name, limit in limits.items() if limit is not None}
     design = read_design(source, changes, problem=problem, overrides=assignments(overrides), read=reading(read))
-    folder = output or Path("results", re.sub(r"^\.|[/\\]", "_", design.request.name))  # a name is not a path
+    folder = output or default_folder(design.request.name)
 
     def announce(needed: list["Trial"], at_a_time: int) -> None:
         text = f"Study {design.request.name}: {len(design.trials):,} trial" + "s" * (len(design.trials) != 1)
         text += f", of which {len(needed):,} remain" * (len(needed) < len(design.trials))
         if needed:
             text += f". With {at_a_time} at a time, {_duration(running.worst_case_seconds(needed, at_a_time))}"
-        _say(f"{text}.", *design.skipped)
+        say(f"{text}.", *([] if brief else design.skipped))
 
     if dry_run:
         announce(store.lacking(folder, design), running.local_workers(design, workers))
         return
-    try:
-        running.run_study(design, folder, workers, scheduler, announce, _show_trial, _show_describing)
-    except (KeyboardInterrupt, store.StoreError, ClusterError) as stop:
-        _say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
-        raise Exit(1) from None
-    report(folder, figures=figures)
+    with resumable(folder):
+        shown = (_show_count, None) if brief else (_show_trial, _show_describing)
+        running.run_study(design, folder, workers, scheduler, announce, *shown)
+    report(folder, figures=figures, brief=brief)
 
 
 @app.command()
@@ -74,10 +76,11 @@ def report(
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
     at: Annotated[float | None, Option(metavar="SECONDS", help="Score every trial as it stood then.")] = None,
     figures: FiguresOption = True,
+    brief: BriefOption = False,
     plugins: PluginOption = None,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
-    from opt.cli.display import show_table, show_text
+    from opt.cli.comparing import show_comparison, show_outcomes, show_warnings
     from opt.report.comparison import comparisons
     from opt.report.writing import heading, write_report
     from opt.study.contents import read_contents
@@ -94,28 +97,29 @@ def report(
     print(f"\n{contents.name}: {heading(contents, at)}")
     for line in contents.layout.get("notices", ()):
         print(f"NOTE: {line}")
+    if brief:
+        show_outcomes(compared)
     for comparison in compared:
-        show_text(f"\n{comparison.problem}: {comparison.verdict}\n")
-        for exhibit in comparison.printed():
-            print(f"{exhibit.title}\n")
-            show_table(exhibit._replace(rows=exhibit.rows[:MOST_ROWS]).as_text(), labels=exhibit.labels)
-            if len(exhibit.rows) > MOST_ROWS:
-                print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
-        if comparison.paper:
-            show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
-        if (comparison.trials["method_name"] == "cbc").any():
-            print("NOTE: CBC ran with its preprocessing off, which can slow it. The report lists every such setting.")
-        for line in comparison.cautions:
-            print(f"NOTE: {line}")
-        for line in comparison.unconfirmed:
-            print(f"NOT CONFIRMED, and counted as invalid, on {line}")
-        for line in comparison.outdated:
-            print(f"OUTDATED: {line}")
-        for line in comparison.scores.contradictions:
-            print(f"CONTRADICTION on {line}")
-        for line in comparison.scores.improvements:
-            print(f"NEW BEST on {line}")
+        if not brief:
+            show_comparison(comparison)
+        show_warnings(comparison)
     print(f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv and tables beside it.")
+
+
+def default_folder(name: str) -> Path:
+    return Path("results", re.sub(r"^\.|[/\\]", "_", name))  # a name is not a path
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    from opt.study.cluster import ClusterError
+    from opt.study.store import StoreError
+
+    try:
+        yield
+    except (KeyboardInterrupt, StoreError, ClusterError) as stop:
+        say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
+        raise Exit(1) from None
 
 
 def _duration(seconds: float) -> str:
@@ -127,14 +131,22 @@ def _duration(seconds: float) -> str:
 
 def _show_trial(done: int, total: int, trial: "Trial", result: "Result") -> None:
     outcome = result.status if result.objective is None else f"{result.status} {result.objective:.10g}"
-    _say(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}")
+    say(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}")
     if result.status in ("error", "invalid"):
-        _say(result.message.partition("\n")[0])
+        say(result.message.partition("\n")[0])
+
+
+def _show_count(done: int, total: int, trial: "Trial", result: "Result") -> None:
+    """One line that is written over on a terminal, and otherwise only the faults."""
+    if result.status in ("error", "invalid"):
+        _show_trial(done, total, trial, result)
+    elif sys.stderr.isatty():
+        print(f"[{done}/{total}]", end="\r", file=sys.stderr, flush=True)
 
 
 def _show_describing(count: int) -> None:
-    _say(f"Measuring the size and LP bound of {count:,} model{'s' * (count != 1)}, off the trials' clock.")
+    say(f"Measuring the size and LP bound of {count:,} model{'s' * (count != 1)}, off the trials' clock.")
 
 
-def _say(*lines: str) -> None:
+def say(*lines: str) -> None:
     print(*lines, sep="\n", file=sys.stderr)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from instances.base import Instance
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.core.result import OPTIMAL_GAP, relative_gap
+from opt.library.solu import Published, format_solu
 
 VALUES, SOLUTIONS = "best-known.csv", "best-known.json.xz"
 
@@ -58,14 +59,4 @@ def _stored(problem: str, name: str) -> Path | None:
 
 
 def solu_text(instances: Iterable[Instance]) -> str:
-    """In MIPLIB's .solu format."""
-    lines = []
-    for instance in instances:
-        if not (entry := known(instance)):
-            lines.append(f"=unkn= {instance.name}")
-        elif entry.is_proved:
-            lines.append(f"=opt= {instance.name} {entry.objective!r}")
-        else:
-            lines.append(f"=best= {instance.name} {entry.objective!r}")
-            lines += [f"=bestdual= {instance.name} {entry.bound!r}"] * (entry.bound is not None)
-    return "\n".join(lines) + "\n"
+    return format_solu({instance.name: Published(*known(instance) or ()) for instance in instances})

@@ -1,11 +1,12 @@
-"""Published values, from a file in MIPLIB's .solu format. They are claims: no solution comes with them."""
+"""Values in MIPLIB's .solu format. Those that are read are claims: no solution comes with them."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from instances.errors import InputError, choose, located, shown
-from opt.core.result import OPTIMAL_GAP
+from opt.core.result import OPTIMAL_GAP, relative_gap
 from opt.system.disk import parse_number, read_text
 
 # The fields that each mark sets, to the line's value unless it is a verdict.
@@ -27,6 +28,19 @@ class Published(NamedTuple):
     bound: float | None = None
     verdict: Literal["infeasible", "unbounded", "feasible"] | None = None
     rounding: float = 0.0  # how far the true values may be from those printed
+
+
+def format_solu(entries: Mapping[str, Published]) -> str:
+    lines = []
+    for name, (objective, bound, verdict, _) in entries.items():
+        if objective is not None and bound is not None and relative_gap(objective, bound) <= OPTIMAL_GAP:
+            lines.append(f"=opt= {name} {objective!r}")
+            continue
+        own = [f"{mark} {name}" for mark, meaning in VERDICTS.items() if meaning == verdict]
+        own += [f"=best= {name} {objective!r}"] * (objective is not None)
+        own += [f"=bestdual= {name} {bound!r}"] * (bound is not None)
+        lines += own or [f"=unkn= {name}"]
+    return "\n".join(lines) + "\n"
 
 
 def read_solu(path: Path) -> dict[str, Published]:

@@ -1,7 +1,7 @@
 """Drawing instances from a suite, or from a problem's generator."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -21,6 +21,17 @@ def generators() -> dict[str, Suite]:
     return {name: suite_of(problem) for name, problem in PROBLEMS.items() if problem.generator}
 
 
+class DrawnName(str):
+    """Every seed of a suite gives the same names. This remembers which it was, for a study that has several."""
+
+    seed: int
+
+    @classmethod
+    def of(cls, name: str, seed: int) -> Self:
+        (drawn := cls(name)).seed = seed
+        return drawn
+
+
 class Sample(Record):
     """Which instances to draw from a suite, or from a problem's generator."""
 
@@ -29,12 +40,16 @@ class Sample(Record):
     count: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
     params: dict[str, object] = Field(default_factory=dict)
 
-    def drawn(self) -> list[tuple[Params, Instance]]:
+    def chosen(self) -> Suite:
         if self.suite in PROBLEMS and not PROBLEMS[self.suite].generator:
             raise InputError(f"{self.suite} has no generator")
-        suite = choose("suite or problem", self.suite, suites() | generators())
+        return choose("suite or problem", self.suite, suites() | generators())
+
+    def drawn(self) -> list[tuple[Params, Instance]]:
+        suite = self.chosen()
         with located(self.suite):
-            return list(suite.drawn(self.seed, self.count, self.params))
+            drawn = list(suite.drawn(self.seed, self.count, self.params))
+        return [(size, each.model_copy(update={"name": DrawnName.of(each.name, self.seed)})) for size, each in drawn]
 
 
 def generate(

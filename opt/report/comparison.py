@@ -33,7 +33,7 @@ class Comparison:
     contents: Contents
     problem: str
     scores: Scores
-    ranking: Ranking | None
+    partial: set[str]  # the methods that run on only some of its instances
     shift: float  # of the geometric means, in seconds
     findings: Findings  # of the whole store
     at: float | None  # the seconds at which the trials are scored, if not at their end
@@ -41,6 +41,10 @@ class Comparison:
     @property
     def trials(self) -> pd.DataFrame:
         return self.scores.trials
+
+    @cached_property
+    def ranking(self) -> Ranking | None:
+        return rank(self.trials, self.partial)
 
     @property
     def methods(self) -> list[str]:
@@ -82,6 +86,10 @@ class Comparison:
     def unconfirmed(self) -> list[str]:
         faults = {place: why for place, why in self.findings.faults.items() if place in self.trials.index}
         return Findings(faults).lines(self.trials)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.unconfirmed, *self.scores.contradictions, *self.outdated]
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -152,7 +160,7 @@ def comparisons(
         met = own[own["origin"] != RUN].groupby("method")["instance"].nunique()
         partial |= set(met.index[met < own["instance"].nunique()])
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
-        found.append(Comparison(contents, problem, scores, rank(scores.trials, partial), own_shift, findings, at))
+        found.append(Comparison(contents, problem, scores, partial, own_shift, findings, at))
     return found
 
 

@@ -75,7 +75,7 @@ class Study:
         """For a notebook."""
         parts = [paragraph(repr(self).partition("\n")[0])]
         for each in self._compared:
-            parts += map(paragraph, [f"{each.problem}: {each.verdict}", *each.cautions, *_warnings(each)])
+            parts += map(paragraph, [f"{each.problem}: {each.verdict}", *each.cautions, *each.warnings])
             parts += [table_html(table.title, table.header, table.rows) for table in each.totals()]
         return "\n".join(parts)
 
@@ -88,13 +88,9 @@ def open_study(folder: PathLike) -> Study:
 def _study(contents: Contents) -> Study:
     compared = comparisons(contents)
     for comparison in compared:
-        for line in _warnings(comparison):
+        for line in comparison.warnings:
             log.warning("%s: %s", comparison.problem, line)
     return Study(contents.name, trial_table(contents, compared), compared)
-
-
-def _warnings(comparison: Comparison) -> list[str]:
-    return [*comparison.unconfirmed, *comparison.scores.contradictions, *comparison.outdated]
 
 
 def compare(

@@ -1,51 +1,30 @@
 """A study, validated whole and laid out as trials before any of them runs."""
 
-import glob
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from instances.base import Instance
-from instances.errors import InputError, choose, located, shown, unknown
+from instances.errors import InputError, located, shown, unknown
 from instances.records import require_distinct
 from opt.core.budget import Budget, Settings
-from opt.core.lookup import PROBLEMS, example, problem_of
+from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.plugins import load_plugins
-from opt.files.documents import is_sheets, load
 from opt.library.solu import Published, read_solu
 from opt.methods.custom import Function
 from opt.methods.offered import has_method
 from opt.solving.choice import Choice, choose_method
-from opt.study.request import (
-    MOST_TRIALS,
-    MethodEntry,
-    Request,
-    SourceEntry,
-    SuiteEntry,
-    bundled_studies,
-    instance_entry,
-    joined,
-    points,
-    read_request,
-)
+from opt.study.cases import Case, Entry, cases_of
+from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, study_file
 from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Source, read_source
-
-
-class Case(NamedTuple):
-    """An instance, with where the report puts it."""
-
-    instance: Instance
-    origin: str  # the group that its entry gave it, by which a method can ask for it
-    group: str
-    factors: dict[str, Any]  # its generator's parameters and its changed fields
 
 
 @dataclass(frozen=True)
@@ -85,8 +64,9 @@ class Design:
     skipped: list[str] = field(default_factory=list)  # why a method does not run on a problem
     origins: dict[str, Origin] = field(default_factory=dict)  # by problem
     published: dict[str, Published] = field(default_factory=dict)  # by instance: for the report, never for a trial
+    keys: dict[str, str] = field(default_factory=dict)  # of the instances, by name
     features: dict[str, dict[str, float]] = field(default_factory=dict)  # by instance key
-    entries: list[tuple[SourceEntry | SuiteEntry, list[Case]]] = field(default_factory=list)
+    entries: list[tuple[Entry, list[Case]]] = field(default_factory=list)
     entrants: list[Entrant] = field(default_factory=list)
     folder: Path = Path()  # that the request's paths are relative to
     is_overridden: bool = False  # every instance was changed as it was loaded
@@ -94,29 +74,41 @@ class Design:
 
 def read_design(source: str, changes: Mapping[str, object], **loading: Any) -> Design:
     """From a TOML file or a bundled name. `changes` replaces fields of the study, and `loading` goes to `load`."""
-    path = Path(source)
-    if not path.is_file() and not path.suffix:
-        path = choose("bundled study", source, bundled_studies())
+    path = study_file(source)
     with located(source):
-        return lay_out(read_request(path, changes), path.parent, **loading)
+        return lay_out(Request.parse(read_fields(path) | dict(changes)), path.parent, **loading)
 
 
 def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
-    """Instance by instance, so that a study that is cut short has compared every method on what it reached."""
+    return with_methods(gather(request, folder, **loading), request.methods)
+
+
+def gather(request: Request, folder: Path, **loading: Any) -> Design:
+    """The instances, without any trials yet."""
     with located("plugins"):
         load_plugins(folder / name for name in request.plugins)
-    with located("instances"):
-        entries = [instance_entry(item) for item in request.instances]
-    drawn = [(entry, list(_cases(entry, request, folder, loading))) for entry in entries]
-    cases = [case for _, own in drawn for case in own]
-    design = Design(request, cases, entries=drawn, folder=folder, is_overridden=any(loading.values()))
-    require_distinct("instance names", (case.instance.name for case in design.cases))
+    entries = cases_of(request, folder, loading)
+    cases = [case for _, own in entries for case in own]
+    design = Design(request, cases, entries=entries, folder=folder, is_overridden=any(loading.values()))
+    require_distinct("instance names", (case.instance.name for case in cases))
     require_distinct("seeds", request.seeds)
     if request.known:
         with located("known"):
-            design.published.update(_published(folder / request.known, design.cases))
+            design.published.update(_published(folder / request.known, cases))
+    for instance, *_ in cases:
+        design.keys[instance.name] = key = digest(instance.to_dict())
+        with located(instance.name):
+            design.features[key] = problem_of(instance).features_of(instance)
+        if instance.problem not in design.origins:
+            design.origins[instance.problem] = origin_of(problem_of(instance))
+    return design
+
+
+def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
+    """Instance by instance, so that a study that is cut short has compared every method on what it reached."""
+    design, request = replace(gathered, trials=[], skipped=[], entrants=[]), gathered.request
     with located("methods"):
-        entrants = [entrant for entry in request.methods for entrant in _entrants(entry, folder, design)]
+        entrants = [entrant for entry in methods for entrant in _entrants(entry, design.folder, design)]
     design.entrants.extend(entrants)
     require_distinct("method labels", (entrant.label for entrant in entrants))
     if (size := len(design.cases) * sum(len(e.entry.seeds or request.seeds) for e in entrants)) > MOST_TRIALS:
@@ -124,11 +116,7 @@ def lay_out(request: Request, folder: Path, **loading: Any) -> Design:
 
     memory = {"memory_limit": request.memory_limit} if request.memory_limit else {}
     for case in design.cases:
-        instance, instance_key = case.instance, digest(case.instance.to_dict())
-        with located(instance.name):
-            design.features[instance_key] = problem_of(instance).features_of(instance)
-        if instance.problem not in design.origins:
-            design.origins[instance.problem] = origin_of(problem_of(instance))
+        instance, instance_key = case.instance, design.keys[case.instance.name]
         code = [digest(own)] if (own := design.origins[instance.problem].identity) else []
         for entry, label, method, params, budget, formulation, identity, problems, choices in entrants:
             if instance.problem in problems and is_wanted(entry, case):
@@ -152,47 +140,6 @@ def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
     if not any(name in entries for name in names):
         raise InputError(f"{path}: has none of the study's instances, such as {shown(names[0])}")
     return {name: entries[name] for name in names if name in entries}
-
-
-def _cases(entry: SourceEntry | SuiteEntry, request: Request, folder: Path, loading: Any) -> Iterator[Case]:
-    require_distinct("the fields on a grid", [*request.grid, *entry.grid])
-    for source, origin, factors in _sources(entry, folder):
-        instance = _loaded(source, entry, request, **loading)
-        origin = entry.group or origin or instance.problem
-        for point in points(request.grid | entry.grid, entry.set):
-            changes = entry.set | point
-            with located(name := joined(instance.name, changes)):
-                changed = load(instance, overrides={"name": name} | changes) if changes else instance
-            split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
-            group = joined(origin, split | (point if entry.group else changes))
-            yield Case(changed, origin, group, factors | changes)
-
-
-def _loaded(source: Any, entry: SourceEntry | SuiteEntry, request: Request, **loading: Any) -> Instance:
-    """A table of demand is no instance without its costs, so it gets those of `set` and of the grids as it is read."""
-    own = loading | {"problem": getattr(entry, "problem", None) or loading.get("problem")}
-    own["read"] = getattr(entry, "read", {})
-    if isinstance(source, Path) and is_sheets(source, own["problem"], own["read"]):
-        changes = entry.set | next(points(request.grid | entry.grid, entry.set))
-        costs = {field: value for field, value in changes.items() if "." not in field and field != "name"}
-        own |= {"overrides": costs | loading.get("overrides", {}), "read": loading.get("read", {}) | own["read"]}
-    return load(source, **own)
-
-
-def _sources(entry: SourceEntry | SuiteEntry, folder: Path) -> Iterator[tuple[Any, str | None, dict[str, Any]]]:
-    """Each with the name of the suite or pattern that it came from, and its generator's parameters."""
-    if isinstance(entry, SuiteEntry):
-        with located("instances"):
-            drawn = entry.drawn()
-        yield from ((instance, entry.suite, size.model_dump()) for size, instance in drawn)
-    elif not isinstance(source := entry.source, str) or (example(source) and not (folder / source).exists()):
-        yield source, None, {}
-    elif (folder / source).exists() or not glob.has_magic(source):
-        yield folder / source, None, {}
-    elif matches := sorted(glob.glob(source, root_dir=folder, recursive=True)):
-        yield from ((folder / match, source, {}) for match in matches)
-    else:
-        raise InputError(f'instances: no file matches "{source}"')
 
 
 def is_wanted(entry: MethodEntry, case: Case) -> bool:

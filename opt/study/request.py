@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from instances.errors import InputError, shown
+from instances.errors import InputError, choose, shown
 from instances.records import Name, Real, Record, Seed, require_distinct
 from opt.core.budget import Budget
 from opt.core.lookup import BUILT_IN, PROBLEMS
@@ -72,6 +72,13 @@ class Request(Budget):
     instances: tuple[Any, ...] = Field(min_length=1)
     methods: tuple[MethodEntry, ...] = Field(min_length=1)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _not_for_tuning(cls, data: Any, validate: Any) -> Any:
+        if isinstance(data, Mapping) and "test" in data:
+            raise InputError("test: is for `lotbench tune`. A study that is run has no `test` and no `space`.")
+        return validate(data)
+
     @field_validator("methods", mode="before")
     @classmethod
     def _bare_names(cls, methods: Any) -> Any:
@@ -87,13 +94,18 @@ def bundled_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(paths, key=lambda path: path.stem)}
 
 
-def read_request(path: Path, changes: Mapping[str, object]) -> Request:
+def study_file(source: str) -> Path:
+    """A path, or a bundled study's name."""
+    path = Path(source)
+    return path if path.is_file() or path.suffix else choose("bundled study", source, bundled_studies())
+
+
+def read_fields(path: Path) -> dict[str, Any]:
     require_shallow(text := read_text(path))
     try:
-        data = tomllib.loads(text)
+        return {"name": path.stem, **tomllib.loads(text)}
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}") from None
-    return Request.parse({"name": path.stem, **data, **changes})
 
 
 def instance_entry(item: Any) -> SourceEntry | SuiteEntry:

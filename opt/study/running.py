@@ -2,7 +2,7 @@
 
 import heapq
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -25,6 +25,8 @@ from opt.system.sources import callers_import_path
 
 NAME_IT = 'Name it as "file.py:function".'
 
+Runner = Pool | Cluster
+OrderFor = Callable[..., Order]  # (trial, purpose)
 Announce = Callable[[list[Trial], int], None]  # (the trials to run, how many at a time)
 Progress = Callable[[int, int, Trial, Result], None]  # (trials finished, trials in all, the latest and its result)
 
@@ -39,27 +41,16 @@ def run_study(
     describing: Callable[[int], None] | None = None,
 ) -> None:
     """After the trials, each formulation is built once more on each instance, for its size and its LP bound."""
-    local, order_for = local_workers(design, workers), _orders_for(design, to_cluster=scheduler is not None)
-    with (
-        closing(Pool(min(local, len(design.trials))) if scheduler is None else Cluster(scheduler, workers)) as runner,
-        store.writing(folder) as writer,
-    ):
+    order_for = orders_for(design, to_cluster=scheduler is not None)
+    with closing(runner_for(design, workers, scheduler)) as runner, store.writing(folder) as writer:
         package = Package(design)
         plugins = {problem: f"{FOLDER}/{path}" for problem, path in package.plugins.items()}
-        needed = {trial.key: trial for trial in writer.begin(design, plugins)}
+        needed = list({trial.key: trial for trial in writer.begin(design, plugins)}.values())
         package.write(folder)
         if announce:
-            announce(list(needed.values()), runner.workers)
-        # Compile first, so that no trial shares the machine with a compiler.
-        samples = {
-            (t.instance.problem, t.method, str(t.params.get("formulation")), str(t.params.get("warm_start"))): t
-            for t in needed.values()
-            if isinstance(t.method, str)
-        }
-        runner.prepare([order_for(trial, "prepare") for trial in samples.values()])
-        for done, (order, (result, provenance, _)) in enumerate(runner.run(map(order_for, needed.values())), 1):
-            trial = needed[order.key]
-            writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
+            announce(needed, runner.workers)
+        prepare(needed, order_for, runner)
+        for done, (trial, result) in enumerate(run_trials(needed, order_for, runner, writer), 1):
             if progress:
                 progress(done, len(needed), trial, result)
         models = {trial.key: trial for trial in writer.undescribed(design)}
@@ -68,6 +59,32 @@ def run_study(
         for order, finished in runner.run(order_for(trial, "describe") for trial in models.values()):
             failure = {"relaxation": None, "message": finished.result.message.partition("\n")[0]}
             writer.describe(str(models[order.key].model), finished.description or failure)
+
+
+def runner_for(design: Design, workers: int | None, scheduler: str | None) -> Runner:
+    local = local_workers(design, workers)
+    return Pool(min(local, len(design.trials))) if scheduler is None else Cluster(scheduler, workers)
+
+
+def prepare(trials: Sequence[Trial], order_for: OrderFor, runner: Runner) -> None:
+    """Compile first, so that no trial shares the machine with a compiler."""
+    samples = {
+        (t.instance.problem, t.method, str(t.params.get("formulation")), str(t.params.get("warm_start"))): t
+        for t in trials
+        if isinstance(t.method, str)
+    }
+    runner.prepare([order_for(trial, "prepare") for trial in samples.values()])
+
+
+def run_trials(
+    trials: Sequence[Trial], order_for: OrderFor, runner: Runner, writer: store.Writer
+) -> Iterator[tuple[Trial, Result]]:
+    """Each is stored as it ends."""
+    by_key = {trial.key: trial for trial in trials}
+    for order, (result, provenance, _) in runner.run(map(order_for, trials)):
+        trial = by_key[order.key]
+        writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
+        yield trial, result
 
 
 def local_workers(design: Design, workers: int | None) -> int:
@@ -87,7 +104,7 @@ def worst_case_seconds(trials: Sequence[Trial], workers: int) -> float:
     return max(free_at)
 
 
-def _orders_for(design: Design, to_cluster: bool) -> Callable[..., Order]:
+def orders_for(design: Design, to_cluster: bool) -> OrderFor:
     """Refuses what cannot be sent, before anything is stored."""
     cargoes = {}
     for name, origin in design.origins.items():

@@ -83,6 +83,10 @@ class Writer:
                 self._insert(entry, result, provenance)
             self.store.execute(_IMPORTED, (as_json([entry.instance_key for entry, _ in imported]), "[]"))
 
+    def figures(self, trial: Trial, names: Sequence[str]) -> tuple[Any, ...] | None:
+        """Some columns of a trial, if it is stored."""
+        return self.store.execute(f"SELECT {', '.join(names)} FROM trials WHERE key = ?", (trial.key,)).fetchone()
+
     def undescribed(self, design: Design) -> list[Trial]:
         """For each model whose size and relaxation are not yet stored, a trial that builds it."""
         done = {key for (key,) in self.store.execute("SELECT key FROM descriptions")}

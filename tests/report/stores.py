@@ -8,7 +8,8 @@ from opt.core.result import Result, TracePoint, relative_gap
 from opt.report.comparison import comparisons
 from opt.report.tabulating import trial_table
 from opt.study import store
-from opt.study.design import Case, Design, Trial
+from opt.study.cases import Case
+from opt.study.design import Design, Trial
 from opt.study.request import Request
 
 

@@ -1,0 +1,47 @@
+"""What a study prints of its comparisons."""
+
+from opt.cli.display import show_table, show_text
+from opt.core.tables import Table, Value, rounded
+from opt.report.comparison import Comparison
+
+MOST_ROWS = 100  # of a table that is printed
+
+
+def show_comparison(comparison: Comparison) -> None:
+    show_text(f"\n{comparison.problem}: {comparison.verdict}\n")
+    for exhibit in comparison.printed():
+        print(f"{exhibit.title}\n")
+        show_table(exhibit._replace(rows=exhibit.rows[:MOST_ROWS]).as_text(), labels=exhibit.labels)
+        if len(exhibit.rows) > MOST_ROWS:
+            print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
+    if comparison.paper:
+        show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
+    if (comparison.trials["method_name"] == "cbc").any():
+        print("NOTE: CBC ran with its preprocessing off, which can slow it. The report lists every such setting.")
+    for line in comparison.scores.improvements:
+        print(f"NEW BEST on {line}")
+
+
+def show_outcomes(compared: list[Comparison]) -> None:
+    """All problems in one table, with a row a problem and a column a method."""
+    methods = list(dict.fromkeys(method for each in compared for method in each.trials["method"]))
+    rows: list[list[Value]] = []
+    for each in compared:
+        trials = each.trials
+        gaps = trials.groupby("method")["primal_gap"].mean()
+        proved = trials.loc[trials["proved"], "instance"].nunique()
+        means = (rounded(100 * gaps[method], ".2f") if method in gaps else None for method in methods)
+        rows.append([each.problem, trials["instance"].nunique(), proved, *means])
+    print("\nMean primal gap to the best known value, in per cent. A run without a solution counts as 100.\n")
+    show_table(Table(["Problem", "Instances", "Proved", *methods], rows))
+
+
+def show_warnings(comparison: Comparison) -> None:
+    for line in comparison.cautions:
+        print(f"NOTE: {line}")
+    for line in comparison.unconfirmed:
+        print(f"NOT CONFIRMED, and counted as invalid, on {line}")
+    for line in comparison.outdated:
+        print(f"OUTDATED: {line}")
+    for line in comparison.scores.contradictions:
+        print(f"CONTRADICTION on {line}")

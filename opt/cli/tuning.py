@@ -1,0 +1,80 @@
+"""The `tune` command."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from opt.cli.options import (
+    JsonOption,
+    PluginOption,
+    ProblemOption,
+    ReadOption,
+    SetOption,
+    TimeLimitOption,
+    assignments,
+    reading,
+)
+from opt.cli.study import SchedulerOption, WorkersOption, default_folder, resumable, say
+from opt.system.foreign import printing_to_stderr
+
+
+def tune(
+    source: Annotated[str, Argument(metavar="STUDY", help="A TOML file with `test`, and a method with a `space`.")],
+    trials: Annotated[int, Option(metavar="N", help="How many settings to try, in all.")] = 30,
+    output: Annotated[Path | None, Option(metavar="DIR", help="For the runs.  [default: results/NAME]")] = None,
+    as_json: JsonOption = False,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    time_limit: TimeLimitOption = None,
+    problem: ProblemOption = None,
+    overrides: SetOption = None,
+    read: ReadOption = None,
+    plugins: PluginOption = None,
+) -> None:
+    """Search a method's parameters on training instances, and test the best on others."""
+    from opt.cli.comparing import show_warnings
+    from opt.cli.display import show_table, show_text
+    from opt.core.tables import Table, amount, rounded
+    from opt.study.request import joined
+    from opt.tuning import tuning
+
+    def progress(number: int, count: int, setting: dict[str, Any], outcome: str) -> None:
+        say(f"[{number}/{count}] {joined(plan.label, setting)}: {outcome}")
+
+    with printing_to_stderr():  # a user's code may print
+        changes = {} if time_limit is None else {"time_limit": time_limit}
+        plan = tuning.read_plan(source, changes, problem=problem, overrides=assignments(overrides), read=reading(read))
+        folder = output or default_folder(plan.training.request.name)
+        say(f"Tuning {plan.label}: each setting has up to {len(plan.training.trials):,} runs.")
+        with resumable(folder):
+            tuned = tuning.run_tuning(plan, trials, folder, workers, scheduler, progress)
+        show_warnings(tuned.comparison)
+    if as_json:
+        print(json.dumps(tuned.figures, allow_nan=False))
+        return
+    parts = ("Training", plan.training, "train"), ("Test", plan.test, "test")
+    rows = [
+        [name, len(design.cases), *(rounded(mean, amount) for mean in tuned.figures[part].values())]
+        for name, design, part in parts
+    ]
+    print()
+    show_table(Table(["Mean objective", "Instances", "Default", "Tuned"], rows))
+    show_text(_verdict(tuned.figures["paired"]))
+    if plan.rivals:
+        show_text(f"With the other methods: {tuned.comparison.verdict}")
+    print(f"\n{tuned.entry}\nWrote that to {folder / tuning.ENTRY}, and a report to {folder / tuning.TEST}.")
+
+
+def _verdict(paired: dict[str, Any] | None) -> str:
+    from opt.report.inference import FEWEST_INSTANCES
+
+    if not paired:
+        return "No setting beat the default on the training instances, so the default stands."
+    how = "By objective" if paired["measure"] == "objective" else "The objectives tie. By time to proof, or else gap"
+    score = how + ", tuned is better on {better} test instances, level on {tied} and worse on {worse}.".format(**paired)
+    if paired["p"] is None:
+        return f"{score} That is too few for a test, which needs {FEWEST_INSTANCES}."
+    outcome = {"tuned": "The gain is", "default": "The loss is", None: "The difference is not"}[paired["winner"]]
+    return f"{score} {outcome} significant (Wilcoxon, p = {paired['p']:.2g})."

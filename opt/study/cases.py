@@ -1,0 +1,125 @@
+"""A study's instances: drawn or loaded, varied on grids, and named apart."""
+
+import glob
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instances.base import Instance
+from instances.errors import InputError, choose, located
+from instances.records import require_distinct
+from opt.core.lookup import example
+from opt.files.documents import is_sheets, load
+from opt.library.suites import DrawnName
+from opt.study.request import Request, SourceEntry, SuiteEntry, instance_entry, joined, points
+
+Entry = SourceEntry | SuiteEntry
+Grid = Mapping[str, tuple[Any, ...]]
+SETTING = "params."  # on a grid, marks a parameter of the generator
+
+
+class Case(NamedTuple):
+    """An instance, with where the report puts it."""
+
+    instance: Instance
+    origin: str  # the group that its entry gave it, by which a method can ask for it
+    group: str
+    factors: dict[str, Any]  # its generator's parameters and its changed fields
+
+
+class Found(NamedTuple):
+    """An instance before its fields are changed."""
+
+    instance: Instance
+    origin: str | None  # the suite or pattern that it came from
+    factors: dict[str, Any]  # its generator's parameters
+    settings: dict[str, Any]  # those of them that are on a grid
+
+
+def cases_of(request: Request, folder: Path, loading: Mapping[str, Any]) -> list[tuple[Entry, list[Case]]]:
+    with located("instances"):
+        entries = [instance_entry(item) for item in request.instances]
+    varied = [list(_varied(entry, *_gathered(entry, request, folder, loading))) for entry in entries]
+    least: dict[str, tuple[int, Instance]] = {}
+    for case, name in (pair for own in varied for pair in own):
+        if isinstance(name, DrawnName) and name.seed < least.get(case.instance.name, [math.inf])[0]:
+            least[case.instance.name] = name.seed, case.instance
+    return [(entry, [_apart(*pair, least) for pair in own]) for entry, own in zip(entries, varied, strict=True)]
+
+
+def _gathered(entry: Entry, request: Request, folder: Path, loading: Mapping[str, Any]) -> tuple[Grid, list[Found]]:
+    """The entry's instances, after the part of its grids that changes their fields."""
+    require_distinct("the fields on a grid", [*request.grid, *entry.grid])
+    grid = request.grid | entry.grid
+    if isinstance(entry, SourceEntry):
+        sources = _sources(entry.source, folder)
+        return grid, [Found(_loaded(source, entry, grid, **loading), origin, {}, {}) for source, origin in sources]
+    found = []
+    with located("instances"):
+        settings = {key: values for key, values in grid.items() if _is_setting(entry, key, values)}
+        require_distinct("the parameters on a grid", (key.removeprefix(SETTING) for key in settings))
+        for point in points({key.removeprefix(SETTING): values for key, values in settings.items()}, entry.params):
+            for size, drawn in entry.model_copy(update={"params": entry.params | point}).drawn():
+                instance = load(drawn, problem=loading.get("problem"), overrides=loading.get("overrides"))
+                if instance.name == drawn.name:  # overrides leave plain text
+                    instance = instance.model_copy(update={"name": drawn.name})
+                found.append(Found(instance, entry.suite, size.model_dump(), point))
+    return {key: values for key, values in grid.items() if key not in settings}, found
+
+
+def _is_setting(entry: SuiteEntry, key: str, values: tuple[Any, ...]) -> bool:
+    """A name that the generator and its instances share means the instance's field, if any of the values fits that."""
+    if key not in entry.chosen().params.model_fields:
+        return key.startswith(SETTING)
+    for value in values:
+        try:
+            ((_, instance),) = entry.model_copy(update={"count": 1}).drawn()
+            load(instance, overrides=entry.set | {key: value})
+        except InputError:
+            continue
+        return False
+    return True
+
+
+def _varied(entry: Entry, grid: Grid, found: list[Found]) -> Iterator[tuple[Case, str]]:
+    """Each with the name that it had before."""
+    for instance, source, factors, settings in found:
+        origin = entry.group or source or instance.problem
+        split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
+        for point in points(grid, entry.set):
+            changes = entry.set | point
+            with located(name := joined(instance.name, changes)):
+                changed = load(instance, overrides={"name": name} | changes) if changes else instance
+            group = joined(origin, split | settings | (point if entry.group else changes))
+            yield Case(changed, origin, group, factors | changes), instance.name
+
+
+def _apart(case: Case, drawn: str, least: Mapping[str, tuple[int, Instance]]) -> Case:
+    """Of a suite's seeds the least keeps its names, so that adding a later one to a study discards no trial."""
+    name = case.instance.name
+    if not isinstance(drawn, DrawnName) or drawn.seed == least[name][0] or case.instance == least[name][1]:
+        return case
+    name = f"{drawn}-seed={drawn.seed}{name.removeprefix(drawn)}" if name.startswith(drawn) else name
+    return case._replace(instance=case.instance.model_copy(update={"name": name}))
+
+
+def _loaded(source: Any, entry: SourceEntry, grid: Grid, **loading: Any) -> Instance:
+    """A table of demand is no instance without its costs, so it gets those of `set` and of the grids as it is read."""
+    own: dict[str, Any] = loading | {"problem": entry.problem or loading.get("problem"), "read": entry.read}
+    if isinstance(source, Path) and is_sheets(source, own["problem"], own["read"]):
+        changes = entry.set | next(points(grid, entry.set))
+        costs = {field: value for field, value in changes.items() if "." not in field and field != "name"}
+        own |= {"overrides": costs | loading.get("overrides", {}), "read": loading.get("read", {}) | own["read"]}
+    return load(source, **own)
+
+
+def _sources(source: Any, folder: Path) -> list[tuple[Any, str | None]]:
+    """Each with the pattern that it matched."""
+    if not isinstance(source, str) or (example(source) and not (folder / source).exists()):
+        return [(source, None)]
+    if (folder / source).exists() or not glob.has_magic(source):
+        return [(folder / source, None)]
+    if matches := sorted(glob.glob(source, root_dir=folder, recursive=True)):
+        return [(folder / match, source) for match in matches]
+    raise InputError(f'instances: no file matches "{source}"')

@@ -1,0 +1,1 @@
+"""Tuning a method on some instances, and testing the outcome on others."""

@@ -1,0 +1,168 @@
+"""Optuna proposes settings, and each runs on more of the training instances for as long as it keeps up.
+
+The store is the only state. The sampler is seeded, so a second run replays the first from stored trials, and goes on.
+"""
+
+import itertools
+import math
+import operator
+import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.trial import TrialState
+
+from instances.errors import InputError
+from opt.core.lookup import problem_of
+from opt.study import running
+from opt.study.design import Design, Trial, with_methods
+from opt.study.request import joined
+from opt.study.store import Writer
+from opt.tuning.outcomes import Outcome, mean_objective
+from opt.tuning.plan import Plan, Setting
+from opt.tuning.space import Range, levels
+
+SURVIVING = 2  # one setting in this many goes on to the next stage, which has as many times the runs
+RANDOM_STARTS = 8  # settings that are drawn before the sampler begins to learn
+
+
+@dataclass
+class Runs:
+    """One setting's trials in the order of the race, and the outcomes of those that have been reached."""
+
+    setting: Setting
+    design: Design
+    trials: list[Trial]
+    outcomes: list[Outcome] = field(default_factory=list)
+    losses: list[float] = field(default_factory=list)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.outcomes) == len(self.trials)
+
+
+Progress = Callable[[int, int, Setting, str], None]  # (settings tried, in all, the latest, and how it did)
+
+
+class Race:
+    def __init__(self, plan: Plan, order_for: running.OrderFor, runner: running.Runner, writer: Writer) -> None:
+        self.plan, self.order_for, self.runner, self.writer = plan, order_for, runner, writer
+        self.anchors: dict[int, float] = {}  # by place in the race: the first objective that was found there
+        self.entered: dict[str, Runs] = {}
+        self.default = self._entered({})
+        writer.begin(self.default.design)
+        self._advance(self.default, len(self.default.trials))
+        if all(outcome.status == "error" for outcome in self.default.outcomes):
+            (message,) = writer.figures(self.default.trials[0], ["message"]) or ("",)
+            raise InputError(f"{plan.label} fails on every training instance as it is written: {message}")
+
+    def run(self, count: int, progress: Progress) -> None:
+        """Afterwards the store lists every trial that was reached, so that it can be reported on as any study."""
+        space, stages = self.plan.space, _stages(len(self.default.trials))
+        sampler = optuna.samplers.TPESampler(seed=1, n_startup_trials=RANDOM_STARTS)
+        pruner = optuna.pruners.SuccessiveHalvingPruner(min_resource=stages[0], reduction_factor=SURVIVING)
+        study = optuna.create_study(sampler=sampler, pruner=pruner)
+        known = self.plan.defaults
+        firsts = [known] if all(name in known and known[name] in space[name] for name in space) else []
+        if (every := levels(space)) and math.prod(map(len, every.values())) <= count + len(firsts):
+            listed = (dict(zip(every, values, strict=True)) for values in itertools.product(*every.values()))
+            firsts += [setting for setting in listed if setting not in firsts[:1]]
+            count = len(firsts)
+        else:
+            count += len(firsts)
+        for setting in firsts:
+            study.enqueue_trial({name: _coded(space[name], value) for name, value in setting.items()})
+        for number in range(1, count + 1):
+            trial = study.ask({name: _distribution(values) for name, values in space.items()})
+            drawn = {name: _decoded(space[name], value) for name, value in trial.params.items()}
+            setting = firsts[number - 1] if number <= len(firsts) else drawn
+            progress(number, count, setting, self._try(study, trial, {} if setting == known else setting, stages))
+        reached = [trial for runs in self.entered.values() for trial in runs.trials[: len(runs.outcomes)]]
+        self.writer.begin(replace(self.default.design, trials=reached))
+
+    def best(self) -> Runs:
+        """The default, unless a setting that finished has less loss, and no worse a mean objective."""
+        return min((runs for runs in self.entered.values() if self._may_win(runs)), key=lambda runs: fmean(runs.losses))
+
+    def _may_win(self, runs: Runs) -> bool:
+        own, usual = mean_objective(runs.outcomes) if runs.is_whole else None, mean_objective(self.default.outcomes)
+        sense = problem_of(instance := runs.trials[0].instance).sense_of(instance)
+        is_no_worse = usual is None or (own is not None and sense * (own - usual) <= 1e-9 * abs(usual))
+        return runs.is_whole and is_no_worse
+
+    def _try(self, study: optuna.Study, trial: optuna.Trial, setting: Setting, stages: list[int]) -> str:
+        try:
+            runs = self._entered(setting)
+        except InputError as refusal:  # its values are each allowed, but not together
+            study.tell(trial, math.inf)
+            return f"refused: {refusal}"
+        for count in stages:
+            self._advance(runs, count)
+            behind = fmean(runs.losses[:count]) - fmean(self.default.losses[:count])
+            trial.report(behind, count)
+            is_beaten = count > 1 and all(map(operator.gt, runs.losses[:count], self.default.losses))
+            if (trial.should_prune() or is_beaten) and not runs.is_whole:
+                study.tell(trial, state=TrialState.PRUNED)
+                return f"dropped after {count} of {len(runs.trials)} runs"
+        study.tell(trial, behind)
+        return _described(runs, self.default)
+
+    def _entered(self, setting: Setting) -> Runs:
+        if (name := repr(setting)) not in self.entered:
+            entry = self.plan.entry_for(setting, joined("tried", setting) if setting else "default")
+            design = with_methods(self.plan.training, [entry])
+            if len(design.trials) != len(self.plan.training.trials):
+                raise InputError(design.skipped[0])
+            trials = random.Random(1).sample(design.trials, len(design.trials))
+            trials.sort(key=lambda trial: trial.settings.seed)  # every instance once, before any twice
+            self.entered[name] = Runs(setting, design, trials)
+        return self.entered[name]
+
+    def _advance(self, runs: Runs, count: int) -> None:
+        trials = runs.trials[len(runs.outcomes) : count]
+        needed = [trial for trial in trials if self.writer.figures(trial, ["status"]) in (None, ("error",))]
+        if not runs.outcomes:
+            running.prepare(needed, self.order_for, self.runner)
+        for _ in running.run_trials(needed, self.order_for, self.runner, self.writer):
+            pass
+        for place, trial in enumerate(trials, len(runs.outcomes)):
+            outcome = Outcome(*self.writer.figures(trial, Outcome._fields) or ())
+            if outcome.value is not None:
+                self.anchors.setdefault(place, outcome.value)
+            runs.outcomes.append(outcome)
+            runs.losses.append(
+                outcome.loss(self.anchors.get(place), problem_of(trial.instance).sense_of(trial.instance))
+            )
+
+
+def _stages(runs: int) -> list[int]:
+    """How many runs a setting has had at each point where it may be dropped, and at its end."""
+    counts: Iterator[int] = (max(1, round(runs**0.5)) * SURVIVING**stage for stage in itertools.count())
+    return [*itertools.takewhile(lambda count: count < runs, counts), runs]
+
+
+def _described(runs: Runs, default: Runs) -> str:
+    if (mean := mean_objective(runs.outcomes)) is None:
+        return f"no solution in {sum(outcome.value is None for outcome in runs.outcomes)} of {len(runs.trials)} runs"
+    return f"mean objective {mean:.7g}" + ", the default" * (runs is default)
+
+
+def _distribution(values: Range | tuple[Any, ...]) -> BaseDistribution:
+    """A list's values go by their places, since Optuna takes only plain ones."""
+    if not isinstance(values, Range):
+        return CategoricalDistribution(range(len(values)))
+    if values.is_whole:
+        return IntDistribution(int(values.low), int(values.high), values.log)
+    return FloatDistribution(values.low, values.high, values.log)
+
+
+def _coded(values: Range | tuple[Any, ...], value: Any) -> Any:
+    return value if isinstance(values, Range) else values.index(value)
+
+
+def _decoded(values: Range | tuple[Any, ...], code: Any) -> Any:
+    return values[code] if not isinstance(values, Range) else code if values.is_whole else float(values.tidy(code))

@@ -1,0 +1,157 @@
+"""Tuning from end to end: the race on the training instances, and then the test."""
+
+import importlib.util
+import logging
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import tomli_w
+
+from instances.errors import InputError, located, shown
+from opt.files.documents import PathLike
+from opt.report import inference
+from opt.report.comparison import Comparison, comparisons
+from opt.report.ranking import rank
+from opt.report.writing import write_report
+from opt.solving.choice import name_of
+from opt.study import running, store
+from opt.study.contents import read_contents
+from opt.study.design import with_methods
+from opt.study.request import MethodEntry, read_fields, study_file
+from opt.system.disk import write_text
+from opt.tuning.outcomes import Outcome, mean_objective
+from opt.tuning.plan import Plan, plan_of
+
+if TYPE_CHECKING:
+    from opt.tuning.race import Progress
+
+TRIALS = 30
+TRAINING, TEST, ENTRY = "training", "test", "tuned.toml"
+
+log = logging.getLogger("lotbench")
+
+
+@dataclass(frozen=True)
+class Tuned:
+    figures: dict[str, Any]
+    entry: str  # TOML, to paste into a study
+    comparison: Comparison  # on the test instances, with the study's other methods
+
+
+def tune(
+    study: PathLike | Mapping[str, Any],
+    *,
+    trials: int = TRIALS,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> dict[str, Any]:
+    """Search one method's parameters on a study's `instances`, and compare the best with the default on its `test`.
+
+    `study` is a study's file, or a dict of its fields, in which one method has a `space`. `trials` is the number of
+    settings to try. With `output`, that folder keeps the runs, and a second call does only what is new.
+
+    The answer has `params`; `train` and `test`, each with the mean objective of `default` and `tuned`; and `paired`,
+    the test of their difference on the test instances.
+    """
+    plan = read_plan(study, {})
+    with ExitStack() as scratch:
+        folder = Path(output or scratch.enter_context(tempfile.TemporaryDirectory(prefix="lotbench-")))
+        tuned = run_tuning(plan, trials, folder.absolute(), workers, scheduler, lambda *_: None)
+    for line in tuned.comparison.warnings:
+        log.warning("%s: %s", tuned.comparison.problem, line)
+    return tuned.figures
+
+
+def read_plan(study: PathLike | Mapping[str, Any], changes: Mapping[str, object], **loading: Any) -> Plan:
+    if not importlib.util.find_spec("optuna"):
+        raise InputError("tune: Optuna is not installed. Install lotbench with its `tune` extra.")
+    if isinstance(study, Mapping):
+        return plan_of({**study, **changes}, Path(), **loading)
+    path = study_file(str(study))
+    with located(study):
+        return plan_of(read_fields(path) | dict(changes), path.parent, **loading)
+
+
+def run_tuning(
+    plan: Plan, trials: int, folder: Path, workers: int | None, scheduler: str | None, progress: "Progress"
+) -> Tuned:
+    from opt.tuning.race import Race
+
+    if isinstance(trials, bool) or not (isinstance(trials, int) and trials >= 1):
+        raise InputError(f"trials: should be a whole number from 1, not {shown(trials)}")
+    order_for = running.orders_for(plan.training, to_cluster=scheduler is not None)
+    runner = running.runner_for(plan.training, workers, scheduler)
+    with closing(runner), store.writing(folder / TRAINING) as writer, _optuna_quiet():
+        race = Race(plan, order_for, runner, writer)
+        race.run(trials, progress)
+    best, default = race.best(), plan.entry_for({}, "default")
+    tuned = plan.entry_for(best.setting or plan.defaults, "tuned")
+    write_text(folder / ENTRY, entry := _as_toml(tuned))
+
+    contenders = [default, tuned] if best.setting else [default]  # the same method twice would differ by noise alone
+    design = with_methods(plan.test, [*contenders, *plan.rivals])
+    running.run_study(design, folder / TEST, workers, scheduler)
+    (comparison,) = compared = comparisons(contents := read_contents(folder / TEST))
+    write_report(contents, compared, figures=False)
+    keys = [{t.key for t in design.trials if t.label == each.label} for each in (default, contenders[-1])]
+    tested = [comparison.trials[comparison.trials["key"].isin(own)].drop_duplicates("key") for own in keys]
+    figures = {
+        "params": tuned.params,
+        "train": {"default": mean_objective(race.default.outcomes), "tuned": mean_objective(best.outcomes)},
+        "test": {"default": mean_objective(_outcomes(tested[0])), "tuned": mean_objective(_outcomes(tested[1]))},
+        "paired": _paired(*tested) if best.setting else None,
+    }
+    return Tuned(figures, entry, comparison)
+
+
+@contextmanager
+def _optuna_quiet() -> Iterator[None]:
+    import optuna
+
+    earlier = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(earlier)
+
+
+def _outcomes(trials: pd.DataFrame) -> list[Outcome]:
+    rows = trials[list(Outcome._fields)].astype(object).to_numpy()
+    return [Outcome._make(None if pd.isna(value) else value for value in row) for row in rows]
+
+
+def _paired(default: pd.DataFrame, tuned: pd.DataFrame) -> dict[str, Any]:
+    """Wilcoxon's test, as a study's ranking makes it. Where every objective ties, it is of the effort instead."""
+    both = pd.concat([tuned.assign(method="tuned"), default.assign(method="default")], ignore_index=True)
+    if (ranking := rank(both, set())) and (pair := ranking.pairs[0]).ties < len(ranking.losses):
+        measure, is_turned = "objective", ranking.methods[0] == "default"
+    else:
+        efforts = both.assign(effort=[outcome.effort for outcome in _outcomes(both)])
+        (pair,) = inference.pairwise(
+            efforts.pivot_table("effort", "instance", "method")[["tuned", "default"]].to_numpy()
+        )
+        measure, is_turned = "effort", False
+    better, worse = (pair.losses, pair.wins) if is_turned else (pair.wins, pair.losses)
+    winner = ("tuned" if pair.favours_first != is_turned else "default") if pair.p < inference.LEVEL else None
+    p = None if pd.isna(pair.p) else pair.p
+    return {"measure": measure, "better": better, "tied": pair.ties, "worse": worse, "p": p, "winner": winner}
+
+
+def _as_toml(entry: MethodEntry) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(part) for key, part in value.items() if part is not None}
+        if isinstance(value := value.tolist() if hasattr(value, "tolist") else value, list | tuple):
+            return list(map(plain, value))
+        return value if isinstance(value, str | int | float) else name_of(value) if callable(value) else str(value)
+
+    fields = plain({name: getattr(entry, name) for name in ("name", "label", "time_limit", "max_evaluations")})
+    params = tomli_w.dumps({"methods": {"params": plain(entry.params)}}) if entry.params else ""
+    return f"[[methods]]\n{tomli_w.dumps(fields)}{params}"
