@@ -60,7 +60,7 @@ class Instance(Document):
     period_names: tuple[Name, ...] | None = None
 
     def row_names(self) -> dict[str, tuple[str, ...]]:
-        """For each table of a solution, the names of its rows."""
+        """For each field of a solution, the names of its rows."""
         return {}
 
     def period_labels(self, periods: int) -> tuple[str, ...]:

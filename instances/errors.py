@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the place and the cause."""
+    """Bad input or usage, and a `ValueError`. The message names the place and the cause."""
 
 
 @contextmanager

@@ -142,6 +142,7 @@ class Params(Record):
     """The parameters of a method or a generator."""
 
     field_kind: ClassVar[str] = "parameter"
+    adaptive: ClassVar[tuple[str, ...]] = ()  # left out, these may take another value than their default
 
 
 def _place(data: Any, path: tuple[int | str, ...]) -> str:

@@ -1,7 +1,7 @@
 """The paper's differential evolution on a plan (sections 3.5, 4.1 and 4.4). An evaluation is one trial vector."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -47,6 +47,8 @@ NEARLY_ALL = 1e-3  # the paper's epsilon
 
 class PlanEvolutionParams(EvolutionParams):
     """The paper gives no settings. A low crossover rate suits a plan, whose periods and products barely interact."""
+
+    adaptive: ClassVar = "members_per_variable", "f", "max_generations"
 
     mode: Literal["simultaneous", "iterative"] = "simultaneous"
     shares: Literal["plain", "nested"] = "plain"

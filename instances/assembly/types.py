@@ -88,7 +88,7 @@ class AssemblyInstance(Instance):
 
 
 class AssemblySolution(Solution):
-    """Periods count from 1. An entry is None where there is no demand, or no assembly."""
+    """Starts, quotes and releases, in periods from 1. An entry is None where there is no demand, or no assembly."""
 
     problem: Literal["assembly"] = "assembly"
     start: tuple[Period | None, ...]  # [demand period]: when its assembly starts

@@ -81,6 +81,8 @@ class Nonlinear(Record):
 
 
 class ModelInstance(Instance):
+    """A whole mathematical programme, linear or not, as data."""
+
     problem: Literal["model"] = "model"
     maximise: StrictBool = False
     constant: Real = 0.0  # of the objective
@@ -126,7 +128,7 @@ class ModelInstance(Instance):
 
 
 class ModelSolution(Solution):
-    """A variable that is left out is 0."""
+    """The values of a model's variables, by name. One that is left out is 0."""
 
     problem: Literal["model"] = "model"
     values: dict[str, Annotated[float, Field(strict=True)]]

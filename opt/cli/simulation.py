@@ -41,7 +41,8 @@ def simulate(
     plugins: PluginOption = None,
 ) -> None:
     """Simulate a plan with queues, and set the figures beside the model's. Ctrl-C gives the estimates so far."""
-    from opt.solving.simulation import PLOT_SUFFIXES, Request, execute
+    from opt.plots import PLOT_SUFFIXES
+    from opt.solving.simulation import Request, execute
     from opt.system.disk import require_writable
 
     instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))

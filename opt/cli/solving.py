@@ -51,7 +51,7 @@ def solve(
     from opt.core.ledger import Ledger
     from opt.core.lookup import problem_of
     from opt.files.documents import solution_suffixes
-    from opt.plots import new_figure
+    from opt.plots import PLOT_SUFFIXES
     from opt.solving.audit import audited
     from opt.solving.choice import choose_method
     from opt.solving.running import execute
@@ -69,26 +69,25 @@ def solve(
         require_writable(log, (log.suffix.lower(),))
         if log.resolve() in (Path(path).resolve() for path in (source, start, output, plot) if path):
             raise InputError(f"{log}: is another file of this command, which the log would overwrite")
-    draw = problem_of(instance).plot
-    if plot and not draw:
+    if plot and not problem_of(instance).plot:
         raise InputError(f"--plot: {instance.problem} has no plot")
     if plot:
-        require_writable(plot, (".png", ".svg", ".pdf"))
+        require_writable(plot, PLOT_SUFFIXES)
     with printing_to_stderr():  # a user's code may print
         choice = choose_method(problem_of(instance), method, assignments(params), settings)
         result = execute(instance, choice, settings, start, partial(Ledger, watch=display.ProgressLines()))
         result = audited(instance, result)
 
-    solution, breakdown = result.solution, result.breakdown or {}
+    solution = result.solution
     try:  # first, so that a reader who closes the pipe early loses no file
         with printing_to_stderr():
             if log:
                 write_text(log, result.solver.log if result.solver else f"lotbench: {result.method} ran no solver\n")
             if solution and output:
                 opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
-            if solution and plot and draw:
-                with new_figure() as figure, replacing(plot) as draft, blaming("the plot", OSError):
-                    draw(figure, instance, solution, breakdown)
+            if solution and plot:
+                figure = opt.plot(instance, solution)
+                with replacing(plot) as draft, blaming("the plot", OSError):
                     figure.savefig(draft)
     finally:
         if as_json:

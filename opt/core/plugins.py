@@ -16,9 +16,9 @@ def load_plugins(paths: Iterable[Path]) -> None:
     taken: dict[str, Problem] = {}
     for path in paths:
         for problem in load_plugin(read_file(path)):
-            if (first := taken.setdefault(problem.name, problem)).instance_type is not problem.instance_type:
-                if _definition(first) == _definition(problem):  # one plugin imports the other
-                    continue
+            first = taken.setdefault(problem.name, problem)
+            is_same = first.instance_type is problem.instance_type or _definition(first) == _definition(problem)
+            if not is_same:  # as it is where one plugin imports the other
                 raise InputError(f"{path}: the problem {shown(problem.name)} is also in {_sources[first].path}")
 
 

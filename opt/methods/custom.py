@@ -20,7 +20,10 @@ Function = Callable[[Any, "Run"], Any]
 
 
 class Run:
-    """What a user's method is given beside the instance."""
+    """What a user's method is given beside the instance.
+
+    `rng` is a seeded NumPy generator, `params` has the method's parameters, and `start` is a solution or None.
+    """
 
     def __init__(self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
         self._ledger, self._deadline = ledger, deadline

@@ -27,11 +27,7 @@ def formulation_field(formulations: Mapping[str, Any]) -> tuple[Any, str]:
     """The type and default of a `formulation` parameter. A file is imported at once, so that its faults are too."""
 
     def resolved(wanted: Any) -> Any:
-        if isinstance(wanted, str) and wanted not in formulations:
-            wanted = read_source(wanted) or wanted
-        if isinstance(wanted, Source):
-            return wanted.load()
-        if not callable(wanted):
+        if not callable(wanted := _loaded(wanted, formulations)):
             choose("formulation", wanted, dict.fromkeys(formulations))
         return wanted
 
@@ -39,11 +35,7 @@ def formulation_field(formulations: Mapping[str, Any]) -> tuple[Any, str]:
 
 
 def formulation_of(problem: Problem, wanted: Wanted | None) -> Formulation:
-    if isinstance(wanted, str) and wanted not in problem.formulations:
-        wanted = read_source(wanted) or wanted
-    if isinstance(wanted, Source):
-        wanted = wanted.load()
-    if callable(wanted):
+    if callable(wanted := _loaded(wanted, problem.formulations)):
         return _own(
             problem, wanted, is_claim=wanted not in (() if problem.is_built_in else problem.formulations.values())
         )
@@ -51,6 +43,13 @@ def formulation_of(problem: Problem, wanted: Wanted | None) -> Formulation:
         raise InputError(f"{problem.name} {'is nonlinear, and ' * problem.is_built_in}has no MILP")
     named = choose("formulation", wanted or next(iter(problem.formulations)), problem.formulations)
     return named if isinstance(named, Formulation) else _own(problem, named, is_claim=False)
+
+
+def _loaded(wanted: Wanted | None, formulations: Mapping[str, Any]) -> Any:
+    """The function that "file.py:function" names. Anything else stays as it is."""
+    if isinstance(wanted, str) and wanted not in formulations:
+        wanted = read_source(wanted) or wanted
+    return wanted.load() if isinstance(wanted, Source) else wanted
 
 
 def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> OwnFormulation:

@@ -23,7 +23,7 @@ from opt.core.lookup import problem_of
 from opt.core.tables import Table, Value, rounded
 from opt.files.documents import InstanceSource, SolutionSource, load
 from opt.methods.compiling import announcing_compilation
-from opt.plots import new_figure
+from opt.plots import PLOT_SUFFIXES, new_figure
 from opt.solving.batches import CONFIDENCE, FEWEST_BATCHES, FIRST_BATCH, Batches, Estimate, Outcome, System
 from opt.solving.running import loaded_and_checked
 from opt.system.disk import replacing, require_writable
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("lotbench")
 
-PLOT_SUFFIXES = ".png", ".svg", ".pdf"
 COLUMNS = "Model", "Simulated", "+/-", "Model's error"
 SLICE = 100_000  # events between looks at the clock
 FEWEST_EVENTS = 300_000  # of a system, before its precision is believed

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, located, shown
+from instances.records import Params
 from opt.library.registry import key_of
 from opt.methods.custom import AnyParams
 from opt.study.design import Design, gather, with_methods
@@ -28,10 +29,14 @@ class Plan:
         return self.training.entrants[0].label
 
     @property
+    def params(self) -> Params:
+        return next(iter(self.training.entrants[0].choices.values())).params
+
+    @property
     def defaults(self) -> Setting:
-        """As far as they are known: a user's function keeps its own to itself."""
-        params = dict(next(iter(self.training.entrants[0].choices.values())).params)
-        return {name: params[name] for name in self.space if params.get(name) is not None}
+        """As far as they are known: a user's function keeps its own to itself, and some follow the instance."""
+        known = {name: value for name, value in self.params if name not in self.params.adaptive} | self.entry.params
+        return {name: known[name] for name in self.space if known.get(name) is not None}
 
     def entry_for(self, setting: Setting, role: str) -> MethodEntry:
         return self.entry.model_copy(update={"params": self.entry.params | setting, "label": f"{self.label}, {role}"})
@@ -62,13 +67,14 @@ def plan_of(fields: Mapping[str, Any], folder: Path, **loading: Any) -> Plan:
     with located("test"):
         with_methods(test, [plan.entry_for({}, "default"), plan.entry_for({}, "tuned"), *rivals])
     sample = replace(training, cases=[case for case in training.cases if case.instance is training.trials[0].instance])
-    has_types = not isinstance(next(iter(training.entrants[0].choices.values())).params, AnyParams)
 
     def vet(setting: Setting) -> None:
         with_methods(sample, [plan.entry_for(setting, "tried").model_copy(update={"groups": None})])
 
-    with located("space"):
-        return replace(plan, space=vetted(space, vet, has_types))
+    try:
+        return replace(plan, space=vetted(space, vet, has_types=not isinstance(plan.params, AnyParams)))
+    except InputError as error:
+        raise InputError(f"space: {str(error).removeprefix('methods: ')}") from None
 
 
 def _require_apart(training: Design, test: Design) -> None:

@@ -68,9 +68,8 @@ def vetted(space: Space, vet: Callable[[dict[str, Any]], object], has_types: boo
     """`vet` refuses what the method would. Where it `has_types`, that also shows whether 0 to 1 means whole numbers."""
     typed = dict(space)
     for name, values in space.items():
-        with located(name):
-            for value in (values.low, values.high) if isinstance(values, Range) else values:
-                vet({name: value})
+        for value in (values.low, values.high) if isinstance(values, Range) else values:
+            vet({name: value})
         if has_types and isinstance(values, Range) and not (values.low % 1 or values.high % 1):
             try:
                 vet({name: values.low + 0.5})

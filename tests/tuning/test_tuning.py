@@ -50,7 +50,7 @@ def test_it_nears_the_best_setting_drops_poor_ones_and_resumes(lotbench, bowl, t
     calls = [call for call in bowl() if "crash" not in call]  # an error is tried again, as in any study
     assert len(bowl()) > earlier and len(set(calls)) == len(calls)
     runs = Counter(call.partition(" ")[2] for call in calls if "-s1-" in call)
-    assert set(runs.values()) <= {3, 6, 9} and list(runs.values()).count(3) > 3
+    assert set(runs.values()) <= {3, 6, 9} and sum(count < 9 for count in runs.values()) >= 3
     assert len({call.partition(" ")[2] for call in calls if "-s2-" in call}) <= 3  # the default, and each run's best
 
     for part, seed, count in (("train", 1, 9), ("test", 2, 7)):
@@ -143,8 +143,8 @@ def test_a_range_is_of_whole_numbers_only_where_the_parameter_is():
 @pytest.mark.parametrize(
     ("study", "message"),
     [
-        (study_of({"coling": [0.5]}), 'space: coling: .*Did you mean "cooling"'),
-        (study_of({"cooling": {"low": 0.5, "high": 7}}), "space: cooling: .*not 7"),
+        (study_of({"coling": [0.5]}), 'space: sa: .*Did you mean "cooling"'),
+        (study_of({"cooling": {"low": 0.5, "high": 7}}), "space: sa: cooling: .*not 7"),
         (study_of({"cooling": {"low": 0.9, "high": 0.5}}), "space: cooling: low should be below high"),
         (study_of({"cooling": {"low": 0, "high": 0.5, "log": True}}), "low should be above 0"),
         (study_of({"cooling": {"low": 0.5}}), "cooling: high: this field is missing"),
