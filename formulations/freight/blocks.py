@@ -1,4 +1,4 @@
-"""The strong model, made ready to be cut into blocks of periods. docs/freight.md gives the argument."""
+"""The strong model, made ready to be cut into blocks of periods. docs/problems/freight.md has the argument."""
 
 import math
 from typing import Any

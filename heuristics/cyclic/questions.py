@@ -1,4 +1,4 @@
-"""What `branch` asks of its tree, and the prices that prune it. docs/cyclic.md gives the argument.
+"""What `branch` asks of its tree, and the prices that prune it. docs/problems/cyclic.md gives the argument.
 
 Any prices give true answers, so they are chosen in floats. The allowance that follows from them is exact.
 """

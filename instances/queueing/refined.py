@@ -1,7 +1,7 @@
 """Our network, `queueing = "refined"`, which follows each stream of lots along its route.
 
 It is exact for Poisson arrivals at one server or at exponential ones, and for Jackson networks. Elsewhere its constants
-were fitted to simulations; docs/simulation.md has the reasoning and the errors.
+were fitted to simulations; docs/reference/simulation.md has the reasoning and the errors.
 """
 
 from collections.abc import Sequence

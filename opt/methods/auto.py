@@ -21,7 +21,7 @@ MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and HiGHS
 
 
 class Split(NamedTuple):
-    """How a problem divides the time on one instance."""
+    """How a problem divides the time on one instance, given so many seconds."""
 
     opening: int  # evaluations that give the MILP a good start
     milp_share: float  # 0 where the MILP would be of no use
@@ -32,7 +32,7 @@ class Split(NamedTuple):
 def auto(
     search: Sliced,
     formulation: Formulation,
-    split: Callable[[Any], Split],
+    split: Callable[[Any, float], Split],
     bound: Callable[[Any], float] | None = None,
     neighbourhood: Neighbourhood | None = None,
     prove: Callable[[Milp, float], object] = Milp.solve,
@@ -51,7 +51,8 @@ def auto(
         def end_of(share: float) -> float:
             return min(ledger.deadline, time.monotonic() + share * seconds)
 
-        seconds, shares = ledger.budget.seconds, split(ledger.instance)
+        seconds = ledger.budget.seconds
+        shares = split(ledger.instance, seconds)
         if bound:
             ledger.tighten(bound(ledger.instance), time.monotonic())
         if seconds == math.inf:

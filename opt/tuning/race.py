@@ -10,10 +10,8 @@ import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import TrialState
 
 from instances.errors import InputError
@@ -24,7 +22,7 @@ from opt.study.request import joined
 from opt.study.store import Writer
 from opt.tuning.outcomes import Outcome, mean_objective
 from opt.tuning.plan import Plan, Setting
-from opt.tuning.space import Range, levels
+from opt.tuning.proposing import opening, proposals
 
 SURVIVING = 2  # one setting in this many goes on to the next stage, which has as many times the runs
 RANDOM_STARTS = 8  # settings that are drawn before the sampler begins to learn
@@ -62,25 +60,15 @@ class Race:
 
     def run(self, count: int, progress: Progress) -> None:
         """Afterwards the store lists every trial that was reached, so that it can be reported on as any study."""
-        space, stages = self.plan.space, _stages(len(self.default.trials))
+        stages = _stages(len(self.default.trials))
         sampler = optuna.samplers.TPESampler(seed=1, n_startup_trials=RANDOM_STARTS)
         pruner = optuna.pruners.SuccessiveHalvingPruner(min_resource=stages[0], reduction_factor=SURVIVING)
         study = optuna.create_study(sampler=sampler, pruner=pruner)
-        known = self.plan.defaults
-        firsts = [known] if all(name in known and known[name] in space[name] for name in space) else []
-        if (every := levels(space)) and math.prod(map(len, every.values())) <= count + len(firsts):
-            listed = (dict(zip(every, values, strict=True)) for values in itertools.product(*every.values()))
-            firsts += [setting for setting in listed if setting not in firsts[:1]]
-            count = len(firsts)
-        else:
-            count += len(firsts)
-        for setting in firsts:
-            study.enqueue_trial({name: _coded(space[name], value) for name, value in setting.items()})
-        for number in range(1, count + 1):
-            trial = study.ask({name: _distribution(values) for name, values in space.items()})
-            drawn = {name: _decoded(space[name], value) for name, value in trial.params.items()}
-            setting = firsts[number - 1] if number <= len(firsts) else drawn
-            progress(number, count, setting, self._try(study, trial, {} if setting == known else setting, stages))
+        firsts, count = opening(self.plan.space, self.plan.defaults, count)
+        settings = itertools.islice(proposals(study, self.plan.space, firsts), count)
+        for number, (trial, setting) in enumerate(settings, 1):
+            outcome = self._try(study, trial, {} if setting == self.plan.defaults else setting, stages)
+            progress(number, count, setting, outcome)
         reached = [trial for runs in self.entered.values() for trial in runs.trials[: len(runs.outcomes)]]
         self.writer.begin(replace(self.default.design, trials=reached))
 
@@ -149,20 +137,3 @@ def _described(runs: Runs, default: Runs) -> str:
     if (mean := mean_objective(runs.outcomes)) is None:
         return f"no solution in {sum(outcome.value is None for outcome in runs.outcomes)} of {len(runs.trials)} runs"
     return f"mean objective {mean:.7g}" + ", the default" * (runs is default)
-
-
-def _distribution(values: Range | tuple[Any, ...]) -> BaseDistribution:
-    """A list's values go by their places, since Optuna takes only plain ones."""
-    if not isinstance(values, Range):
-        return CategoricalDistribution(range(len(values)))
-    if values.is_whole:
-        return IntDistribution(int(values.low), int(values.high), values.log)
-    return FloatDistribution(values.low, values.high, values.log)
-
-
-def _coded(values: Range | tuple[Any, ...], value: Any) -> Any:
-    return value if isinstance(values, Range) else values.index(value)
-
-
-def _decoded(values: Range | tuple[Any, ...], code: Any) -> Any:
-    return values[code] if not isinstance(values, Range) else code if values.is_whole else float(values.tidy(code))

@@ -28,7 +28,7 @@ def compact() -> Formulation:
 def auto() -> Method:
     from opt.methods.auto import Split, auto
 
-    def split(instance: AssemblyInstance) -> Split:
+    def split(instance: AssemblyInstance, seconds: float) -> Split:
         return Split(opening=1000 * instance.periods, milp_share=0.6)
 
     return auto(search(), automatic(), split)

@@ -14,13 +14,16 @@ from opt.problems.freight.blocks import BlockBound
 FEW_SETUPS = 100  # the whole MILP often proves an instance with no more
 FIRST_LENGTH, HURRIED_LENGTH = 8, 5  # of the blocks, in periods
 SETUPS_A_SECOND = 60  # that blocks of the usual length get through
+SETTLING_A_SECOND = 10  # with no more setups for each second of the limit, search settles within a third of it
 
 
-def split(instance: FreightInstance) -> Split:
+def split(instance: FreightInstance, seconds: float) -> Split:
     """The MILP proves small instances. On larger ones it gives a bound, and search finds the plans."""
     setups = _setups(instance)
     if setups <= FEW_SETUPS:
         return Split(opening=10 * setups**2, milp_share=0.8, neighbourhood_share=0.1)
+    if setups <= SETTLING_A_SECOND * seconds:
+        return Split(opening=setups**3, milp_share=0.55, neighbourhood_share=0.15, opening_share=0.3)
     return Split(opening=setups**3, milp_share=0.35, neighbourhood_share=0.18, opening_share=0.47)
 
 
