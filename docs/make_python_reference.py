@@ -5,6 +5,7 @@ Usage: python docs/make_python_reference.py
 
 import dataclasses
 import inspect
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -22,20 +23,18 @@ MEMBERS = {  # that are public; the rest are the package's own
 }
 OPENING = """# Python
 
-`import opt` gives these names. Everything else, in `opt` or the other three packages, is internal. Wherever an instance or a
-solution is wanted, anything that [`load`](#load) or [`check`](#check) reads will do.
+`import opt` gives these names. Everything else, in `opt` or the other three packages, is internal. Wherever an
+instance is wanted, anything that [`load`](#load) reads will do; and for a solution, a result, a dict or a path.
 
-The internal packages are called `instances`, `formulations` and `heuristics`. A module of one of those names beside your
-script hides ours, and `import opt` says so. The command and its workers are not affected.
+The internal packages are called `instances`, `formulations` and `heuristics`. A module of one of those names beside
+your script hides ours, and `import opt` says so. The command and its workers are not affected.
 
 <!-- Made by docs/make_python_reference.py from the docstrings. Edit those. -->"""
 
 
 def page() -> str:
     named = {name: getattr(opt, name) for name in opt.__all__}
-    records = [
-        name for name in named if name.endswith(("Instance", "Solution")) and name not in ("Instance", "Solution")
-    ]
+    records = [name for name in named if re.fullmatch(r"\w+(Instance|Solution)", name)]
     sections = {
         "Functions": [name for name in named if inspect.isfunction(named[name])],
         "Types": [name for name in named if inspect.isclass(named[name]) and name not in records],

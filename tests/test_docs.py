@@ -1,16 +1,19 @@
 """The manual's examples print what it says they do."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import opt
 from opt.study.design import read_design
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = [
     pytest.param(code, output, id=page.name)
     for page in PAGES
@@ -29,32 +32,62 @@ def test_an_example(code, output, capsys):
     assert capsys.readouterr().out == output
 
 
-def test_the_readmes_way_from_a_spreadsheet_to_a_plan_and_a_comparison(lotbench, tmp_path):
-    section = (ROOT / "README.md").read_text(encoding="utf-8").partition("## From your own spreadsheet")[2]
-    table, commands, study = re.findall(r"```\w*\n(.*?)```", section, re.DOTALL)[:3]
-    (tmp_path / "demand.csv").write_text(table)
-    (tmp_path / "mine.toml").write_text(study)
-    for words in commands_in(commands):
-        assert lotbench(*words).returncode == 0
-    assert opt.check(tmp_path / "plant.xlsx", tmp_path / "plan.xlsx").feasible
-    assert "3 of 3 trials finished" in lotbench("study", "run", "mine.toml", "--no-figures").stdout
+def follow(page, lotbench, folder, hurry=()):
+    """As a reader would: save what the page says to, run its commands, and find its `text` in what they print."""
+    printed, text = "", (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for name, language, block in re.findall(r"(?:Save this as `(\S+)`:\n\n)?```(\w*)\n(.*?)```", text, re.DOTALL):
+        if name:
+            (folder / name).write_text(block)
+        for words in commands_in(block) if language == "sh" else ():
+            done = lotbench(*words, *hurry * (words[0] == "solve"))
+            assert done.returncode == 0, (words, done.stderr)
+            printed = done.stdout
+        if language == "text":
+            assert set(block.splitlines()) <= set(printed.splitlines())
+    return text, printed
 
 
-@pytest.mark.parametrize("page", ["files.md", "arp-plan.md", "model.md", "simulation.md"])
-def test_a_pages_commands_run(page, lotbench, tmp_path):
-    tables = re.findall(r"\n\n```\n(.*?)```", (ROOT / "docs/files.md").read_text(encoding="utf-8"), re.DOTALL)
-    for name, table in zip(("demand.csv", "orders.csv"), tables, strict=False):
-        (tmp_path / name).write_text(table)
-    for block in re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL):
-        for words in commands_in(block):
-            assert lotbench(*words, *["--time-limit", "0.2"] * (words[0] == "solve")).returncode == 0
+def test_the_tutorial(lotbench, tmp_path, monkeypatch, capsys):
+    text, _ = follow("tutorial.md", lotbench, tmp_path)
+    assert (tmp_path / re.search(r"\\input{(.*?)}", text)[1]).is_file()
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1])
+    assert capsys.readouterr().out.count("m06t") == 8
+
+
+@pytest.mark.parametrize(
+    ("page", "last"),
+    [
+        ("how-to/spreadsheets.md", "feasible"),
+        ("how-to/simulate.md", "simulated"),
+        ("how-to/benchmark.md", "benchmark.solu"),
+        ("how-to/tuning.md", "The gain is significant"),
+        ("problems/arp-plan.md", "profit"),
+    ],
+)
+def test_a_pages_commands_run(page, last, lotbench, tmp_path):
+    _, printed = follow(page, lotbench, tmp_path, hurry=("--time-limit", "0.2"))
+    assert last.lower() in " ".join(printed.lower().split())
+
+
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(ROOT / "examples/gap_study.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+    assert "18 trials" in str(outputs) and "bound_share" in str(outputs)
+
+
+def test_the_python_reference_is_that_of_the_docstrings():
+    maker = runpy.run_path(str(ROOT / "docs/make_python_reference.py"))
+    assert maker["PAGE"].read_text(encoding="utf-8") == maker["page"](), "run docs/make_python_reference.py"
 
 
 def test_the_example_study_is_valid(tmp_path):
     opt.save(opt.load("cyclic/illustrative-2"), tmp_path / "data/second.json")
     (tmp_path / "mine.py").write_text("def solve(instance, run): pass")
     (tmp_path / "s.toml").write_text(
-        re.search(r"```toml\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.DOTALL)[1]
+        re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/studies.md").read_text(), re.DOTALL)[1]
     )
     assert len(read_design(str(tmp_path / "s.toml"), {}).trials) == 4 * 4 * 3
 
@@ -66,7 +99,7 @@ def test_every_link_leads_somewhere():
             assert target.exists(), (page.name, file)
             if anchor:
                 headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
-                assert anchor in [heading.lower().replace(" ", "-").replace("`", "") for heading in headings], (
+                assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], (
                     page.name,
                     anchor,
                 )
@@ -81,7 +114,7 @@ def test_every_link_leads_somewhere():
     ],
 )
 def test_a_models_public_components_exist_with_their_indices(source, names):
-    page = (ROOT / "docs/formulations.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/formulations.md").read_text(encoding="utf-8")
     section = page.partition(f"## `{source.partition('/')[0]}`")[2].partition("\n## ")[0]
     models = [opt.formulate(source, name) for name in names]
     listed = re.findall(r"`(\w+)(?:\[(.*?)])?`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))

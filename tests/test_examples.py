@@ -129,9 +129,9 @@ def test_clsp_on_two_dask_workers(lotbench, cluster, tmp_path):
     assert_solved(tmp_path / "results/s")
 
 
-def test_the_tutorials_commands_and_studies(lotbench, tmp_path):
+def test_the_guides_commands_and_studies(lotbench, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    page = (EXAMPLES.parent / "docs/own-models.md").read_text(encoding="utf-8")
+    page = (EXAMPLES.parent / "docs/how-to/own-models.md").read_text(encoding="utf-8")
     for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
         for line in block.splitlines():
             assert lotbench(*line.split()[1:]).returncode == 0, line
