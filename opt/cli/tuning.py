@@ -61,6 +61,8 @@ def tune(
     ]
     print()
     show_table(Table(["Mean objective", "Instances", "Default", "Tuned"], rows))
+    if any(mean is None for row in rows for mean in row[2:]):
+        print("A mean is left out where a run found no solution.")
     show_text(_verdict(tuned.figures["paired"]))
     if plan.rivals:
         show_text(f"With the other methods: {tuned.comparison.verdict}")

@@ -70,8 +70,8 @@ def _gathered(entry: Entry, request: Request, folder: Path, loading: Mapping[str
 
 def _is_setting(entry: SuiteEntry, key: str, values: tuple[Any, ...]) -> bool:
     """A name that the generator and its instances share means the instance's field, if any of the values fits that."""
-    if key not in entry.chosen().params.model_fields:
-        return key.startswith(SETTING)
+    if key not in entry.chosen().params.model_fields and not key.startswith(SETTING):
+        return False
     for value in values:
         try:
             ((_, instance),) = entry.model_copy(update={"count": 1}).drawn()

@@ -68,6 +68,9 @@ def plan_of(fields: Mapping[str, Any], folder: Path, **loading: Any) -> Plan:
         with_methods(test, [plan.entry_for({}, "default"), plan.entry_for({}, "tuned"), *rivals])
     sample = replace(training, cases=[case for case in training.cases if case.instance is training.trials[0].instance])
 
+    if "threads" in space:
+        raise InputError("space: threads: is a share of the machine, which every setting must have alike")
+
     def vet(setting: Setting) -> None:
         with_methods(sample, [plan.entry_for(setting, "tried").model_copy(update={"groups": None})])
 

@@ -16,6 +16,7 @@ from optuna.trial import TrialState
 
 from instances.errors import InputError
 from opt.core.lookup import problem_of
+from opt.core.result import OPTIMAL_GAP
 from opt.study import running
 from opt.study.design import Design, Trial, with_methods
 from opt.study.request import joined
@@ -54,9 +55,6 @@ class Race:
         self.default = self._entered({})
         writer.begin(self.default.design)
         self._advance(self.default, len(self.default.trials))
-        if all(outcome.status == "error" for outcome in self.default.outcomes):
-            (message,) = writer.figures(self.default.trials[0], ["message"]) or ("",)
-            raise InputError(f"{plan.label} fails on every training instance as it is written: {message}")
 
     def run(self, count: int, progress: Progress) -> None:
         """Afterwards the store lists every trial that was reached, so that it can be reported on as any study."""
@@ -74,13 +72,17 @@ class Race:
 
     def best(self) -> Runs:
         """The default, unless a setting that finished has less loss, and no worse a mean objective."""
-        return min((runs for runs in self.entered.values() if self._may_win(runs)), key=lambda runs: fmean(runs.losses))
+        best = min(filter(self._may_win, self.entered.values()), key=lambda runs: fmean(runs.losses))
+        if all(outcome.status in ("error", "invalid") for outcome in best.outcomes):
+            (message,) = self.writer.figures(best.trials[0], ["message"]) or ("",)
+            raise InputError(f"{self.plan.label} fails on every training instance, with every setting: {message}")
+        return best
 
     def _may_win(self, runs: Runs) -> bool:
         own, usual = mean_objective(runs.outcomes) if runs.is_whole else None, mean_objective(self.default.outcomes)
-        sense = problem_of(instance := runs.trials[0].instance).sense_of(instance)
-        is_no_worse = usual is None or (own is not None and sense * (own - usual) <= 1e-9 * abs(usual))
-        return runs.is_whole and is_no_worse
+        if own is None or usual is None:
+            return runs.is_whole and usual is None
+        return _sense(runs.trials[0]) * (own - usual) <= OPTIMAL_GAP * abs(usual)
 
     def _try(self, study: optuna.Study, trial: optuna.Trial, setting: Setting, stages: list[int]) -> str:
         try:
@@ -122,9 +124,11 @@ class Race:
             if outcome.value is not None:
                 self.anchors.setdefault(place, outcome.value)
             runs.outcomes.append(outcome)
-            runs.losses.append(
-                outcome.loss(self.anchors.get(place), problem_of(trial.instance).sense_of(trial.instance))
-            )
+            runs.losses.append(outcome.loss(self.anchors.get(place), _sense(trial)))
+
+
+def _sense(trial: Trial) -> int:
+    return problem_of(trial.instance).sense_of(trial.instance)
 
 
 def _stages(runs: int) -> list[int]:

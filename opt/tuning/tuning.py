@@ -90,8 +90,8 @@ def run_tuning(
     with closing(runner), store.writing(folder / TRAINING) as writer, _optuna_quiet():
         race = Race(plan, order_for, runner, writer)
         race.run(trials, progress)
-    best, default = race.best(), plan.entry_for({}, "default")
-    tuned = plan.entry_for(best.setting or plan.defaults, "tuned")
+        best = race.best()
+    default, tuned = plan.entry_for({}, "default"), plan.entry_for(best.setting or plan.defaults, "tuned")
     write_text(folder / ENTRY, entry := _as_toml(tuned))
 
     contenders = [default, tuned] if best.setting else [default]  # the same method twice would differ by noise alone

@@ -90,6 +90,22 @@ def test_a_papers_method_is_tuned_and_its_figures_are_those_of_plain_solves(tmp_
     assert list(table["method"][:3]) == ["sa, default", "sa, tuned", "search"]
 
 
+def test_a_function_without_defaults_is_tuned_and_one_that_never_works_is_named():
+    def padded(instance, run):
+        return {"orders": [[amount + run.params["extra"] for amount in each.demand] for each in instance.products]}
+
+    found = opt.tune(study_of({}, methods=[{"name": padded, "space": {"extra": {"low": -1, "high": 2}}}]))
+    assert (found["params"], found["test"]["default"], found["paired"]["better"]) == ({"extra": 0}, None, 6)
+    with pytest.raises(opt.InputError, match=r"padded fails on every training instance.*KeyError"):
+        opt.tune(study_of({}, methods=[{"name": padded, "space": {"other": [1]}}]))
+
+
+def test_no_trial_is_spent_on_a_repeat(lotbench, bowl, tmp_path):
+    (tmp_path / "s.toml").write_text(STUDY.replace("CENTRE", "0.3").replace("-1.0, high = 1.0", "-3, high = 3"))
+    lines = lotbench("tune", "s.toml", "--trials", 20).stderr.splitlines()[1:]
+    assert len({line.partition("]")[2].partition(":")[0] for line in lines}) == len(lines) == 20
+
+
 def test_the_default_stands_when_nothing_beats_it():
     found = opt.tune(study_of({"temperature": [1e9]}))
     assert (found["params"], found["paired"]) == ({"temperature": 1000}, None)

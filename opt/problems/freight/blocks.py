@@ -10,6 +10,7 @@ import numpy as np
 from formulations.freight import blocks
 from instances.freight.types import FreightInstance, FreightSolution
 from opt.milp.adapter import Compiled, compile_model, solve_compiled
+from opt.milp.journal import Journal
 from opt.milp.magnitudes import is_ordinary
 from opt.milp.program import Event, Options, Program, Vector
 from opt.problems.freight.ascent import Ascent
@@ -23,10 +24,12 @@ BLOCK_SETTINGS = {f"mip_heuristic_run_{name}": False for name in HEURISTICS} | {
 class BlockBound:
     """Blocks bound well only when told how much room may go unused, so the plans are divided by their containers."""
 
-    def __init__(self, instance: FreightInstance, plan: FreightSolution, options: Options) -> None:
+    def __init__(
+        self, instance: FreightInstance, plan: FreightSolution, options: Options, journal: Journal | None = None
+    ) -> None:
         built = blocks.BLOCKS.built(instance)
         assert built.leeway
-        self.options, self.leeway = options, built.leeway
+        self.options, self.leeway, self.journal = options, built.leeway, journal
         self.program, self.variables, self.scale = compile_model(built.model)
         blocks.write(instance, built.model, plan)
         self.plan = np.array([variable.value for variable in self.variables])
@@ -75,6 +78,6 @@ class BlockBound:
         if is_started := start is not None:
             for variable, value in zip(variables, start.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
-        options = self.options._replace(deadline=deadline, settings=BLOCK_SETTINGS)
-        outcome = solve_compiled(Compiled(program, variables, 1.0), "highs", options, is_started, listen)
+        options = self.options._replace(deadline=deadline, settings=BLOCK_SETTINGS, purpose="a block of periods")
+        outcome = solve_compiled(Compiled(program, variables, 1.0), "highs", options, is_started, listen, self.journal)
         return -math.inf if outcome.bound is None or outcome.status == "infeasible" else outcome.bound

@@ -34,7 +34,7 @@ class Prices(NamedTuple):
     copies: Vector  # [column]: what its copy costs, and so how much less the original does
 
 
-def matrix_of(program: Program) -> csc_array:
+def sparse_matrix(program: Program) -> csc_array:
     shape = len(program.row_lower), len(program.cost)
     return csc_array((program.coefficients, program.rows, program.column_starts), shape)
 
@@ -59,7 +59,7 @@ def central_duals(program: Program, deadline: float) -> Vector:
 
 def dual_bound(program: Program, prices: Vector) -> float:
     """The bound from pricing every row, which needs no solver."""
-    reduced = program.cost - prices @ matrix_of(program)
+    reduced = program.cost - prices @ sparse_matrix(program)
     return program.offset + float(prices @ _sides(program, prices)) + _cheapest(program, reduced)
 
 
@@ -76,7 +76,7 @@ class Cut:
     """A block has its periods' columns, copies of what it is handed, and every row that lies within those."""
 
     def __init__(self, program: Program, timeline: Timeline, ends: list[int]) -> None:
-        self.program, self.ends, self.matrix = program, ends, matrix_of(program)
+        self.program, self.ends, self.matrix = program, ends, sparse_matrix(program)
         period, is_carried, by_row = timeline.period, timeline.size > 0, self.matrix.tocsr()
         first, last = np.full(by_row.shape[0], ends[-1] + 1), np.zeros(by_row.shape[0], dtype=np.int64)
         np.minimum.at(first, program.rows, (period + is_carried)[program.columns])
@@ -92,7 +92,7 @@ class Cut:
         # The coefficients that a copied column has in the rows of the block after it.
         is_later = ~self.is_crossing[program.rows] & (last[program.rows] > period[program.columns])
         later = program.coefficients * (is_later & self.is_copied[program.columns])
-        self.later = matrix_of(replace(program, coefficients=later))
+        self.later = sparse_matrix(replace(program, coefficients=later))
 
     def first_prices(self, duals: Vector) -> Prices:
         """At these the blocks' relaxations add up to the whole one. Copy and original share the reduced cost."""

@@ -4,10 +4,9 @@ import time
 from typing import cast
 
 from instances.freight.types import FreightInstance, FreightSolution
-from opt.core.ledger import Ledger
 from opt.methods.auto import Split
 from opt.methods.credit import crediting
-from opt.methods.milp import Milp, SolverParams
+from opt.methods.milp import Milp
 from opt.milp.program import Options
 from opt.problems.freight.blocks import BlockBound
 
@@ -39,17 +38,16 @@ def prove(milp: Milp, deadline: float) -> None:
     if instance.periods > FIRST_LENGTH and ledger.solution:
         if is_small and whole(time.monotonic() + 0.1 * seconds):
             return
-        _by_blocks(ledger, milp.params, time.monotonic() + 0.25 * seconds if is_small else deadline)
+        _by_blocks(milp, time.monotonic() + 0.25 * seconds if is_small else deadline)
     if not ledger.within(milp.params.gap) and deadline - time.monotonic() > (0 if is_small else 0.75 * seconds):
         whole(deadline)
 
 
-def _by_blocks(ledger: Ledger, params: SolverParams, deadline: float) -> None:
-    instance = cast(FreightInstance, ledger.instance)
+def _by_blocks(milp: Milp, deadline: float) -> None:
+    ledger, params, instance = milp.ledger, milp.params, cast(FreightInstance, milp.ledger.instance)
     is_hurried = _setups(instance) > SETUPS_A_SECOND * (deadline - time.monotonic())
-    blocks = BlockBound(
-        instance, cast(FreightSolution, ledger.solution), Options(deadline, ledger.seed, params.threads)
-    )
+    options = Options(deadline, ledger.seed, params.threads)
+    blocks = BlockBound(instance, cast(FreightSolution, ledger.solution), options, milp.journal)
     with crediting(ledger, "blocks"):
         for bound in blocks.bounds(HURRIED_LENGTH if is_hurried else FIRST_LENGTH):
             ledger.tighten(bound, time.monotonic(), blocks.leeway(bound))

@@ -69,3 +69,4 @@ def test_proving_stops_at_its_gap_and_says_that_blocks_gave_the_bound():
     result = ledger.result("auto")
     assert 0 < result.gap <= 0.03
     assert result.breakdown["statistics"] == {"bound_by": "blocks"}
+    assert result.solver.solves > 1 and "for a block of periods" in result.solver.log
