@@ -190,8 +190,10 @@ def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
     assert table["primal_integral"].isna().tolist() == [False] * 6
 
 
-def test_the_demo_runs(lotbench, tmp_path):
-    assert lotbench("study", "run", "demo", "--time-limit", 0.2, "--no-figures").returncode == 0
+def test_the_demo_runs_and_fits_a_screen(lotbench, tmp_path):
+    done = lotbench("study", "run", "demo", "--time-limit", 0.2, "--no-figures", "--brief")
+    assert done.returncode == 0 and len((done.stderr + done.stdout).splitlines()) <= 20
+    assert "is skipped on arp-lots" in (tmp_path / "results/demo/report.html").read_text()
     table = pd.read_csv(tmp_path / "results/demo/results.csv")
     assert set(table["method"]) == {"HiGHS", "CBC", "Paper's GA", "Paper's DE", "auto"}
     assert not set(table["status"]) & {"error", "invalid", "infeasible"}

@@ -65,8 +65,8 @@ def test_proving_stops_at_its_gap_and_says_that_blocks_gave_the_bound():
     case = drawn(6, 18)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), 1)
     ledger.offer(opt.solve(case, "search", max_evaluations=20_000).solution)
-    prove(Milp(ledger, "highs", STRONG, SolverParams(gap=0.03), ledger.deadline), ledger.deadline)
+    prove(Milp(ledger, "highs", STRONG, SolverParams(gap=0.002), ledger.deadline), ledger.deadline)
     result = ledger.result("auto")
-    assert 0 < result.gap <= 0.03
+    assert 0 < result.gap <= 0.002
     assert result.breakdown["statistics"] == {"bound_by": "blocks"}
     assert result.solver.solves > 1 and "for a block of periods" in result.solver.log
