@@ -18,6 +18,7 @@ def show_comparison(comparison: Comparison) -> None:
         show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
     if (comparison.trials["method_name"] == "cbc").any():
         print("NOTE: CBC ran with its preprocessing off, which can slow it. The report lists every such setting.")
+    show_warnings(comparison)
     for line in comparison.scores.improvements:
         print(f"NEW BEST on {line}")
 

@@ -99,10 +99,9 @@ def report(
         print(f"NOTE: {line}")
     if brief:
         show_outcomes(compared)
+    show = show_warnings if brief else show_comparison
     for comparison in compared:
-        if not brief:
-            show_comparison(comparison)
-        show_warnings(comparison)
+        show(comparison)
     print(f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv and tables beside it.")
 
 
