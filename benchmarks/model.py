@@ -24,7 +24,7 @@ from milps import FAMILIES
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import opt
-from opt.core.result import relative_gap
+from opt.core.objectives import relative_gap
 from opt.library.solu import read_solu
 
 sys.path.append(str(Path(__file__).parents[1]))

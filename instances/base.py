@@ -12,6 +12,7 @@ from instances.errors import InputError, shown
 from instances.records import Name, Record, Whole
 
 FORMAT = 1
+LEANS = "leans_on_tolerance"  # in a breakdown: the solution passes only by its checker's tolerances
 
 
 class Document(Record):
@@ -97,3 +98,8 @@ class Verdict:
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "violations": [asdict(violation) for violation in self.violations]}
+
+
+def leans(verdict: Verdict) -> bool:
+    """Such a solution is never one of ours. One from elsewhere refutes no bound, and is no reference."""
+    return (verdict.breakdown or {}).get(LEANS) is True

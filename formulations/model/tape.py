@@ -28,7 +28,7 @@ def layout_of(instance: ModelInstance) -> Layout:
     rows, writer = instance.constraints, _Writer(instance)
     lower, upper = instance.variables.whole_bounds()
     is_free, limits = instance.used() & (lower < upper), []
-    pivots = _pivots(instance, writer, is_free)
+    pivots, is_moved = _pivots(instance, writer, is_free), instance.variables.integer | (lower == upper)
     for row, variable in pivots.items():
         terms = writer.terms(row)
         scale = terms.pop(variable)
@@ -38,8 +38,12 @@ def layout_of(instance: ModelInstance) -> Layout:
         is_free[variable] = False
     for row, (low, high) in enumerate(zip(rows.lower, rows.upper, strict=True)):
         if row not in pivots:
-            level = writer.total(writer.terms(row), writer.row_steps.get(row))
-            limits.append((level, low, high, EQUALITY if low == high else ROUNDING))
+            # Integer terms come first and cancel against the limit, so that a big M buys no tolerance.
+            terms = dict(sorted(writer.terms(row).items(), key=lambda term: not is_moved[term[0]]))
+            is_shifted = any(is_moved[j] for j in terms)
+            origin = min(low, high, key=abs) if is_shifted and (low > -np.inf or high < np.inf) else 0.0
+            level = writer.total(terms, writer.row_steps.get(row), -origin)
+            limits.append((level, low - origin, high - origin, EQUALITY if low == high else ROUNDING))
     costs = {j: cost for j, cost in enumerate(instance.variables.costs.tolist()) if cost}
     objective = writer.total(costs, instance.nonlinear.objective if instance.nonlinear else None, instance.constant)
     watched, low, high, slack = np.array([*limits, (objective, -np.inf, np.inf, ROUNDING)]).T

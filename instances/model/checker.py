@@ -1,4 +1,4 @@
-"""Tests a solution against the model as it was given, at the tolerances of MIPLIB 2017."""
+"""Tests a solution against the model as it was given: at the tolerances of MIPLIB 2017, and then strictly."""
 
 import math
 from collections.abc import Iterator
@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instances.base import Verdict, Violation
+from instances.base import LEANS, Verdict, Violation
 from instances.errors import located, unknown
 from instances.model.formulas import values_of
 from instances.model.types import ModelInstance, ModelSolution
 
 FEASIBILITY = 1e-5  # of the largest of 1, the limit, a row's positive terms and its negative terms
 INTEGRALITY = 1e-4
+STRICT = 1e-9, 1e-6  # in place of `FEASIBILITY`: the least and the most, by what a breach could be worth
+SLIGHT_GAIN = 1e-7, 1e-9  # in the objective, from leaning on a tolerance: relative, and absolute
 MOST_VIOLATIONS = 1000  # that are listed of each rule
 
 Reals = NDArray[np.float64]
@@ -41,8 +43,7 @@ class Levels(NamedTuple):
 def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
     variables, x = instance.variables, vector_of(instance, solution)
     (objective, rows), columns = _evaluated(instance, x), Levels(variables, x, np.abs(x))
-    rounded = np.where(variables.integer, x.round(), x)
-    fractions = np.abs(x - rounded)
+    fractions = np.abs(x - x.round()) * variables.integer
     undefined = [rows.part.names[row] for row in np.flatnonzero(~np.isfinite(rows.values))]
     rules = (
         (
@@ -63,9 +64,37 @@ def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
         "worst_bound_excess": float(columns.excess.max()),
         "worst_fraction": float(fractions.max()),
     }
-    if fractions.any() and (leaning := next(_beyond("constraint", _evaluated(instance, rounded)[1]), None)):
-        breakdown["warnings"] = [f"It leans on the tolerance for whole numbers: rounded, it breaks {leaning.place}."]
+    if leaning := _leaning(instance, x, objective):
+        breakdown |= {LEANS: True, "warnings": [f"It leans on the checker's tolerances: {leaning}."]}
     return Verdict(True, objective + 0.0, breakdown)
+
+
+def _leaning(instance: ModelInstance, x: Reals, objective: float) -> str | None:
+    """How a solution that MIPLIB would accept is not truly feasible."""
+    variables, rows = instance.variables, instance.constraints
+    exact = np.where(variables.integer, x.round(), x).clip(*variables.whole_bounds())
+    how = "rounded and brought within its bounds, it" if np.any(exact != x) else "it"
+    costs, places, terms = _terms(instance, exact)
+    # Integer and fixed terms join the limit, so that a big M buys no tolerance. Whole numbers add up without error.
+    is_moved = np.zeros(len(terms), bool)
+    is_moved[: len(rows.variables)] = (variables.integer | (variables.lower == variables.upper))[rows.variables]
+    is_whole, largest = is_moved & (terms == terms.round()), np.zeros(len(rows.names))
+    np.maximum.at(largest, rows.rows, np.abs(rows.coefficients))
+    largest[places[len(rows.variables) :]] = 1
+
+    def total(values: Reals) -> Reals:
+        return np.bincount(places, values, len(rows.names)).astype(float)
+
+    whole, other, left = total(terms * is_whole), total(terms * (is_moved & ~is_whole)), terms * ~is_moved
+    excess = np.maximum(rows.lower - whole - other - total(left), total(left) - (rows.upper - whole - other))
+    size = np.maximum.reduce([largest.clip(max=1), total(left.clip(min=0)), total(-left.clip(max=0))])
+    rounding = 4 * np.finfo(float).eps * total(np.abs(terms) * (is_moved & ~is_whole))
+    slight, dearest = SLIGHT_GAIN[0] * abs(truly := _sum(costs)), np.abs(variables.costs).max()
+    harmless = slight * largest / dearest if dearest and not instance.nonlinear else np.inf
+    for row in np.flatnonzero(~(excess <= np.clip(harmless, STRICT[0] * size, STRICT[1] * size) + rounding)):
+        return f"{how} breaks {rows.names[row]} by {excess[row]:.3g}"
+    gain = objective - truly if instance.maximise else truly - objective
+    return None if gain <= max(slight, SLIGHT_GAIN[1]) else f"{how} scores {truly:.10g}"
 
 
 def vector_of(instance: ModelInstance, solution: ModelSolution) -> Reals:
@@ -78,8 +107,9 @@ def vector_of(instance: ModelInstance, solution: ModelSolution) -> Reals:
     return np.array([values.get(name, 0.0) for name in names])
 
 
-def _evaluated(instance: ModelInstance, x: Reals) -> tuple[float, Levels]:
-    constraints, count = instance.constraints, len(instance.constraints.names)
+def _terms(instance: ModelInstance, x: Reals) -> tuple[list[float], NDArray[np.intp], Reals]:
+    """Those of the objective; and those of the constraints, the linear ones first, with the row of each."""
+    constraints = instance.constraints
     rows, terms = constraints.rows, constraints.coefficients * x[constraints.variables]
     costs = [instance.constant, *(instance.variables.costs * x).tolist()]
     if nonlinear := instance.nonlinear:
@@ -87,12 +117,20 @@ def _evaluated(instance: ModelInstance, x: Reals) -> tuple[float, Levels]:
         rows = np.append(rows, np.array([row for row, _ in nonlinear.constraints], int))
         terms = np.append(terms, [steps[step] for _, step in nonlinear.constraints])
         costs += [] if nonlinear.objective is None else [steps[nonlinear.objective]]
-    positive, negative = (np.bincount(rows, side.clip(min=0), count).astype(float) for side in (terms, -terms))
+    return costs, rows, terms
+
+
+def _sum(terms: list[float]) -> float:
     try:
-        objective = math.fsum(costs)
+        return math.fsum(terms)
     except (ValueError, OverflowError):
-        objective = math.nan
-    return objective, Levels(constraints, positive - negative, np.maximum(positive, negative))
+        return math.nan
+
+
+def _evaluated(instance: ModelInstance, x: Reals) -> tuple[float, Levels]:
+    (costs, rows, terms), count = _terms(instance, x), len(instance.constraints.names)
+    positive, negative = (np.bincount(rows, side.clip(min=0), count).astype(float) for side in (terms, -terms))
+    return _sum(costs), Levels(instance.constraints, positive - negative, np.maximum(positive, negative))
 
 
 def _beyond(rule: str, levels: Levels) -> Iterator[Violation]:

@@ -14,6 +14,7 @@ from instances.sheets.cells import Cell
 BUCKETS = "day", "week", "month", "quarter"
 NO_YEAR = 2400  # stands in where a label has none; a leap year
 _NUMERIC = re.compile(r"([0-2]?\d|3[01])([./-])(\d\d?)\2(?:\d\d){1,2}\b")
+_EITHER_WAY = re.compile(r"(?i)(?:(?:mon|tue|wed|thu|fri|sat|sun)\w*[., ]+)?\d\d?[./ -]\d\d?\b(?!:)")
 _TIMED = re.compile(r"([^:]{6,}\d)[ T,]+\d\d?:\d\d[\d:.,]* ?(?:[AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d*)?\s*")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)  # a spreadsheet counts days from here
 _MONTHS = """
@@ -47,8 +48,14 @@ def in_year(label: Cell) -> tuple[int, int, str] | None:
 
 
 @functools.lru_cache(maxsize=20_000)
-def dates_in(text: str) -> tuple[datetime.datetime | None, ...]:
-    """With the month first; with the day first; and, as spreadsheets write it, with "Jan-26" as a year."""
+def dates_in(text: str, order: str | None = None) -> tuple[datetime.datetime | None, ...]:
+    """With the month first; with the day first; and, as spreadsheets write it, with "Jan-26" as a year.
+
+    An `order` of "dmy" or "mdy" leaves one reading of a date that begins with two small numbers.
+    """
+    if order and _EITHER_WAY.match(text):
+        date = _date(text, order == "dmy")
+        return (date if date and date.month == int(re.findall(r"\d+", text)[order == "dmy"]) else None,) * 3
     if re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", text):
         with suppress(ValueError):
             return (datetime.datetime.fromisoformat(text),) * 3
@@ -87,17 +94,17 @@ def without_time(value: Any) -> Any:
     return value.date() if isinstance(value, datetime.datetime) else value
 
 
-def days_of(labels: Sequence[Cell]) -> list[list[datetime.date]]:
+def days_of(labels: Sequence[Cell], order: str | None = None) -> list[list[datetime.date]]:
     """Each way in which all the labels are dates with years. A month is its first day, and a week its Thursday."""
     ways = []
-    for days in zip(*map(days_in, labels), strict=True):
+    for days in zip(*(days_in(label, order) for label in labels), strict=True):
         if all(days) and days not in ways:
             ways.append(days)
     is_dotted = len(ways) == 2 and all("." in label.text for label in labels)  # nobody writes the month first so
     return [list(filter(None, days)) for days in ways[is_dotted:]]
 
 
-def days_in(label: Cell) -> tuple[datetime.date | None, ...]:
+def days_in(label: Cell, order: str | None = None) -> tuple[datetime.date | None, ...]:
     """As `dates_in`, and also 20270105, a spreadsheet's serial number, a week and a quarter."""
     text, day = label.text, None
     with suppress(ValueError):
@@ -110,7 +117,7 @@ def days_in(label: Cell) -> tuple[datetime.date | None, ...]:
             day = datetime.date.fromisocalendar(year, n, 4) if kind == "w" else None
             day = day or datetime.date(year, 3 * n - 2 if kind == "q" else n, 1)
         else:
-            return tuple(date.date() if date and date.year != NO_YEAR else None for date in dates_in(text))
+            return tuple(date.date() if date and date.year != NO_YEAR else None for date in dates_in(text, order))
     return (day,) * 3
 
 

@@ -24,8 +24,8 @@ class Truth(NamedTuple):
 Draft = Any  # dicts and lists of plain values, Text, Truth, and bare cells for numbers
 
 
-def finished(draft: Draft) -> Any:
-    numbers = Numbers(leaf for leaf in _leaves(draft) if isinstance(leaf, Cell))
+def finished(draft: Draft, decimal: str | None = None) -> Any:
+    numbers = Numbers((leaf for leaf in _leaves(draft) if isinstance(leaf, Cell)), decimal)
 
     def plain(part: Draft) -> Any:
         match part:

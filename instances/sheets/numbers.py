@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from instances.errors import shown
 from instances.sheets.cells import UNSAVED, Cell, Origin
+from instances.sheets.reading import DoubtError, Way
 
 _SPACES = "[ '\u2019\u00a0\u202f\u2009]"
 _CURRENCY = re.compile(r"^[$€£¥]\s*|\s*[$€£¥]$")
@@ -23,9 +24,10 @@ _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 
 
 class Numbers:
-    """Reads cells in the light of all the number cells of their file."""
+    """Reads cells by the `decimal` mark that the user gave, or else in the light of all number cells of their file."""
 
-    def __init__(self, cells: Iterable[Cell]) -> None:
+    def __init__(self, cells: Iterable[Cell], decimal: str | None = None) -> None:
+        self._decimal = decimal
         self._witnesses: dict[Origin, tuple[str, Cell]] = {}
         for cell in cells:
             if (
@@ -44,6 +46,10 @@ class Numbers:
             raise cell.error(f"should be a finite number, not {shown(cell.text)}")
         if len(found) == 2 and found["."] == found[","]:
             return found["."]
+        if self._decimal:
+            if self._decimal not in found:
+                raise cell.error(f"{shown(cell.text)} is not a number with the decimal mark {shown(self._decimal)}")
+            return found[self._decimal]
         mark, witness = self._witnesses.get(cell.origin, (None, None))
         if mark is None and cell.origin.delimiter == "," and "," not in cell.value:
             mark = "."  # a file that is separated by commas has decimal points, unless it shows otherwise
@@ -54,7 +60,9 @@ class Numbers:
                 f"{shown(cell.text)} has another decimal mark than {shown(witness.text)} at {witness.place}"
             )
         small, large = sorted(found.values(), key=abs)
-        raise cell.error(f"{shown(cell.text)} could be {large} or {small}. Write it as {large}, or as {cell.text}0.")
+        ways = (Way(f"read it as {found[mark]}", {"decimal": mark}) for mark in found)
+        cause = f"{shown(cell.text)} could be {large} or {small}. Write it as {large}, or as {cell.text}0."
+        raise DoubtError(cell, cause, *sorted(ways, key=lambda way: way.options["decimal"], reverse=True))
 
 
 def is_number(cell: Cell) -> bool:

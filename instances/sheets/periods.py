@@ -14,7 +14,7 @@ from typing import NamedTuple
 from instances.errors import shown
 from instances.sheets.cells import Cell, require_no_total, require_once
 from instances.sheets.dates import NO_YEAR, dates_in, in_year, name_of, number_of
-from instances.sheets.reading import AS_ZERO, DoubtError
+from instances.sheets.reading import AS_ZERO, DATE_ORDERS, DoubtError
 
 PERIOD_WORDS = "period", "periods", "month", "week", "date", "day", "quarter", "year", "time"
 _COUNTED = re.compile(r"(\D*?)(\d{1,9})")
@@ -27,6 +27,7 @@ class _Timing(NamedTuple):
     is_even: bool  # whether its kind of period should be evenly spaced, as months are and working days are not
     name: Callable[[int], str] | None = None  # of a time that has no label
     is_counted: bool = False
+    years: tuple[int, ...] = ()  # how many periods a year may have, if the labels could be those of a fiscal year
 
     @property
     def order(self) -> list[int]:
@@ -41,7 +42,7 @@ class _Timing(NamedTuple):
         return self.is_even and len(set(self.steps)) <= 1 and 0 not in self.steps
 
 
-def in_order(labels: Sequence[Cell], fills_gaps: bool = False) -> list[Cell] | None:
+def in_order(labels: Sequence[Cell], fills_gaps: bool = False, dates: str | None = None) -> list[Cell] | None:
     """The labels in time order, or None if nothing but their own order says what that is.
 
     A missing period would change every holding cost, so a gap is refused unless it may be filled.
@@ -53,9 +54,17 @@ def in_order(labels: Sequence[Cell], fills_gaps: bool = False) -> list[Cell] | N
             raise label.error("the period has no name. If these are totals, delete them.")
     for label in unlike_the_rest(labels):
         raise label.error(f"{shown(label.text)} is not like the other periods. Delete it, or rename it.")
-    if not (timings := list(_timings(labels))):
+    for label in labels if dates else ():
+        if any(dates_in(label.text)) and not any(dates_in(label.text, dates)):
+            raise label.error(f"{shown(label.text)} is no date in the order {dates}")
+    if not (timings := list(_timings(labels, dates))):
         return None
-    given, regular = list(range(len(labels))), [timing for timing in timings if timing.is_regular]
+    given = list(range(len(labels)))
+    if len({tuple(timing.order) for timing in _timings(labels) if 0 not in timing.steps}) > 1:
+        timings = _settled([timing for timing in timings if 0 not in timing.steps] or timings, labels)
+        if not (fills_gaps or 0 in timings[0].steps):  # so few dates cannot show that they should be a week apart
+            return [labels[n] for n in timings[0].order]
+    regular = [timing for timing in timings if timing.is_regular]
     orders = [timing.order for timing in regular or timings if timing.is_regular or not timing.is_even]
     if given in orders or (orders and all(order == orders[0] for order in orders)):
         return [labels[n] for n in (given if given in orders else orders[0])]
@@ -70,6 +79,27 @@ def in_order(labels: Sequence[Cell], fills_gaps: bool = False) -> list[Cell] | N
         return [known.get(time) or late._replace(value=timing.name(time)) for time in times]
     cause = f"{shown(late.text)} does not follow on from the period before it. Is one missing, or out of order?"
     raise DoubtError(late, cause, *[AS_ZERO] * bool(timing.name))
+
+
+def _settled(timings: list[_Timing], labels: Sequence[Cell]) -> list[_Timing]:
+    """Where the day first and the month first give different orders, only the file's own can be taken on trust."""
+    if all(timing.order == timings[0].order for timing in timings):
+        return timings
+    kept = [timing for timing in timings if timing.order == sorted(timing.order)]
+    if kept and any(timing.is_regular for timing in kept) >= any(timing.is_regular for timing in timings):
+        return kept
+    label = next((label for label in labels if len(set(dates_in(label.text))) > 1), labels[0])
+    cause = f"the dates do not settle whether {shown(label.text)} has the day or the month first, and so their order."
+    raise DoubtError(label, cause, *DATE_ORDERS)
+
+
+def new_year_in(labels: Sequence[Cell]) -> Cell | None:
+    """The label with which they begin again, if they otherwise run on: as in a fiscal year from April to March."""
+    for timing in _timings(labels):
+        steps = [b - a for a, b in pairwise(timing.times)]
+        if min(steps, default=1) < 0 and all(s == 1 or any(abs(s - 1) == n for n in timing.years) for s in steps):
+            return labels[1 + steps.index(min(steps))]
+    return None
 
 
 def are_calendar(labels: Sequence[Cell]) -> bool:
@@ -99,25 +129,27 @@ def unlike_the_rest(labels: Sequence[Cell]) -> list[Cell]:
     return []
 
 
-def _timings(labels: Sequence[Cell]) -> Iterator[_Timing]:
+def _timings(labels: Sequence[Cell], order: str | None = None) -> Iterator[_Timing]:
     if all(parts := list(map(in_year, labels))):
         years = [part for part in parts if part]
         for kind in years[0][2]:
             with suppress(ValueError):  # no such week
                 if kind == "w":
                     weeks = [number_of(datetime.date.fromisocalendar(y, n, 1), "week") for y, n, _ in years]
-                    yield _Timing(weeks, True, partial(name_of, bucket="week"), is_counted=True)
+                    yield _Timing(weeks, True, partial(name_of, bucket="week"), is_counted=True, years=(52, 53))
                 elif max(n for _, n, _ in years) <= (size := 4 if kind == "q" else 12):
                     name = partial(name_of, bucket="quarter" if kind == "q" else "month")
-                    yield _Timing([size * y + n - 1 for y, n, _ in years], True, name, is_counted=True)
+                    yield _Timing([size * y + n - 1 for y, n, _ in years], True, name, is_counted=True, years=(size,))
         return
     counted = [match for label in labels if (match := _COUNTED.fullmatch(label.key))]
     if len(counted) == len(labels) and len({match[1] for match in counted}) == 1:
         yield _of_counts([int(match[2]) for match in counted], labels[0].text.rstrip("0123456789"))
         return
-    for dates in zip(*(dates_in(label.text) for label in labels), strict=True):
+    has_days = any(len(re.findall(r"\d+", label.text)) > 1 for label in labels)
+    for dates in zip(*(dates_in(label.text, order) for label in labels), strict=True):
         if all(dates):
-            yield _of_dates([date for date in dates if date])
+            timing = _of_dates([date for date in dates if date])
+            yield timing if has_days or not timing.is_even else timing._replace(years=(12,))
 
 
 def _of_counts(counts: list[int], prefix: str) -> _Timing:
@@ -126,7 +158,8 @@ def _of_counts(counts: list[int], prefix: str) -> _Timing:
         return _Timing(list(range(len(counts))), is_even)
     turns = [n for n in range(1, len(counts)) if counts[n] < counts[n - 1]]
     may_wrap = len(turns) == 1 and counts[-1] < counts[0] and max(counts) <= 53  # as W51, W52, W2 do
-    return _Timing(counts, is_even, None if may_wrap else lambda count: f"{prefix}{count}", is_counted=True)
+    years = (max(counts),) if may_wrap and len(counts) > 4 else ()
+    return _Timing(counts, is_even, None if may_wrap else lambda count: f"{prefix}{count}", True, years)
 
 
 def _of_dates(dates: list[datetime.datetime]) -> _Timing:

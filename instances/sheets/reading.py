@@ -36,6 +36,8 @@ class Reading(Record):
     repeats: Literal["sum"] | None = None
     totals: Literal["drop"] | None = None
     bucket: Literal["day", "week", "month", "quarter"] | None = None
+    dates: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
 
     def plus(self, options: Mapping[str, str]) -> "Reading":
         """`ignore` adds to what is there, and the others replace it."""
@@ -57,6 +59,7 @@ class Way(NamedTuple):
 AS_ZERO = Way("take blanks and missing rows as 0", {"blank": "0"})
 ADD_UP = Way("add up the rows of one product and period", {"repeats": "sum"})
 DROP_TOTALS = Way("leave totals out", {"totals": "drop"})
+DATE_ORDERS = Way("read the day first", {"dates": "dmy"}), Way("read the month first", {"dates": "mdy"})
 
 
 def by_bucket(bucket: str) -> Way:

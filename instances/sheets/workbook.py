@@ -46,9 +46,9 @@ def _chunks(raw: bytes, book: Callable[[bool], Any], name: str, columns: Sequenc
         if archive.getinfo(part).file_size <= LARGE or max(columns) > 25:
             return None
         xml, beyond = archive.read(part), letters(max(columns) + 1)
-        unsaved = (b"</f></c>", b"/></c>", b"<v></v>") if b"<f" in xml else ()
+        is_unsaved = b"<f" in xml and re.search(rb"(?:</f\s*>|<f\b[^>]*/>)(?!\s*<v>\s*[^<\s])", xml)
         far = rf'c r="(?:[{beyond}-Z]|[A-Z]{{2}}|.(?:\d{{8}}|[2-9]\d{{6}}))'.encode()
-        if b'<c r="' not in xml or any(mark in xml for mark in (b't="e"', *unsaved)) or re.search(far, xml):
+        if b'<c r="' not in xml or b't="e"' in xml or is_unsaved or re.search(far, xml):
             return None
         del xml
         from python_calamine import CalamineWorkbook

@@ -21,7 +21,7 @@ ReadOption = Annotated[
         "--read",
         metavar="KEY=VALUE",
         help="How to read a table of demand: product=, period= or demand= a heading; ignore=HEADINGS; sheet=NAME; "
-        "blank=0; repeats=sum; totals=drop; bucket=day, week, month or quarter.",
+        "blank=0; repeats=sum; totals=drop; bucket=day, week, month or quarter; dates=dmy or mdy; decimal=. or ,",
     ),
 ]
 ParamOption = Annotated[

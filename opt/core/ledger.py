@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from instances.base import Instance
+from instances.base import Instance, leans
 from instances.errors import InputError
 from opt.core.budget import Budget
 from opt.core.problem import Problem
@@ -17,6 +17,10 @@ class RefusedError(Exception):
     """The checker refused a method's solution."""
 
 
+class LeaningError(RefusedError):
+    """A solution of ours would pass only by the checker's tolerances."""
+
+
 class Ledger(Scoreboard):
     """Methods propose, and the ledger has the checker score."""
 
@@ -26,8 +30,11 @@ class Ledger(Scoreboard):
         self.problem, self.instance, self.rng = problem, instance, np.random.default_rng(seed)
         super().__init__(Goal(problem.sense_of(instance), problem.extras.ideal), budget, seed, watch)
 
-    def offer(self, proposal: object, at: float | None = None) -> float:
-        """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule."""
+    def offer(self, proposal: object, at: float | None = None, is_ours: bool = True) -> float:
+        """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule.
+
+        Ours must be truly feasible, and replace one from elsewhere that is not, whatever the two objectives.
+        """
         at = at or time.monotonic()
         try:
             solution = self.problem.solution_for(self.instance, proposal)
@@ -38,7 +45,10 @@ class Ledger(Scoreboard):
             raise RefusedError(f"The solution is malformed: {error}") from None
         if verdict.objective is None:
             raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
-        if not self.best or self._beats(verdict.objective, self.best.objective):
+        if is_ours and leans(verdict):
+            raise LeaningError("The solution passes only by the checker's tolerances")
+        rival = self.certain if is_ours else self.best
+        if not rival or self._beats(verdict.objective, rival.objective):
             self._keep(Incumbent(verdict.objective, solution, verdict), at)
         return verdict.objective
 
@@ -46,6 +56,8 @@ class Ledger(Scoreboard):
         if not self.in_time(at):
             self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
             return
+        if self.best and self._beats(self.best.objective, better.objective):
+            self.note(f"A solution of {number(self.best.objective)} leans on tolerances, and is set aside.")
         self.best = better
         is_first_bound = self.problem.extras.ideal_is_common and self.bound is None and self.bound_kind != "refuted"
         self.bound = self.ideal if is_first_bound else self.bound

@@ -8,8 +8,6 @@ from instances.base import Solution
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution", "invalid", "error"]
 BoundKind = Literal["proved", "claimed", "refuted"]
 
-OPTIMAL_GAP = 1e-6
-
 
 class MethodError(Exception):
     """A method could not go on, which becomes the status `error`."""
@@ -109,18 +107,6 @@ class Result:
         from opt.core.notebook import result_html
 
         return result_html(self)
-
-
-def relative_gap(a: float, b: float) -> float:
-    """Berthold's gap: 0 for equal values, 1 for opposite signs, and otherwise relative to the larger."""
-    if a == b:
-        return 0.0
-    return 1.0 if a * b < 0 else abs(a - b) / max(abs(a), abs(b))
-
-
-def beats(objective: float, bound: float, sense: int) -> bool:
-    """By more than a solver's rounding."""
-    return sense * (bound - objective) > 1e-9 and relative_gap(objective, bound) > OPTIMAL_GAP
 
 
 def sentence(text: str) -> str:

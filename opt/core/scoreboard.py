@@ -7,14 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from instances.base import Solution, Verdict
+from instances.base import Solution, Verdict, leans
 from opt.core.budget import DEFAULT_SECONDS, Budget
-from opt.core.result import OPTIMAL_GAP, BoundKind, Result, SolverRecord, Status, TracePoint, number, relative_gap
+from opt.core.objectives import OPTIMAL_GAP, ROUNDING, WIDEST_OPTIMAL_GAP, relative_gap
+from opt.core.result import BoundKind, Result, SolverRecord, Status, TracePoint, number
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
-ROUNDING = 1e-9
 CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
-WIDEST_OPTIMAL_GAP = 1e-5  # where all but `OPTIMAL_GAP` of it is leeway: see `tighten`
 
 Watcher = Callable[[TracePoint], None]
 
@@ -56,6 +55,7 @@ class Scoreboard:
         self._notes: list[str] = []
         self._doubt: str | None = None
         self._before_leeway: float | None = None  # the best bound from which some was taken off
+        self._ended: float | None = None
         self.started = time.monotonic()
         self.deadline = self.started + budget.seconds
 
@@ -66,6 +66,10 @@ class Scoreboard:
     def end(self) -> float:
         """Of the whole run, whatever share of it a method has now."""
         return self.deadline + self._reserved
+
+    def stop_clock(self) -> None:
+        """The method is done. What follows, such as explaining its verdict, is not its time."""
+        self._ended = time.monotonic()
 
     def in_time(self, at: float) -> bool:
         return at <= self.end + GRACE_SECONDS
@@ -102,12 +106,17 @@ class Scoreboard:
         return self.best.solution if self.best else None
 
     @property
+    def certain(self) -> Incumbent | None:
+        """The incumbent, unless it leans on the checker's tolerances, and so can neither meet nor refute a bound."""
+        return None if not self.best or leans(self.best.verdict) else self.best
+
+    @property
     def proved(self) -> bool:
         return self.within(OPTIMAL_GAP)
 
     def within(self, gap: float) -> bool:
         """Whether the incumbent is proved to be within `gap` of the optimum."""
-        if not self.best or self.bound is None:
+        if not (self.best and self.certain) or self.bound is None:
             return False
         if self._before_leeway is not None and relative_gap(self.best.objective, self._before_leeway) <= OPTIMAL_GAP:
             gap = max(gap, WIDEST_OPTIMAL_GAP)
@@ -159,7 +168,8 @@ class Scoreboard:
 
     def result(self, method: str, failure: Status | None = None) -> Result:
         """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
-        seconds, best = time.monotonic() - self.started, None if failure in ("invalid", "unbounded") else self.best
+        seconds = (self._ended or time.monotonic()) - self.started
+        best = None if failure in ("invalid", "infeasible", "unbounded") else self.best
         if failure:
             self.bound = None
         self._reconcile_bound()
@@ -182,7 +192,7 @@ class Scoreboard:
             solution=best.solution if best else None,
             breakdown=self._breakdown(best) if best else None,
             message=" ".join(self._notes),
-            trace=() if failure == "invalid" else self._trace(),
+            trace=() if failure in ("invalid", "infeasible") else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
             solver=self._within_the_bound(self.solver()) if self.solver else None,
         )
@@ -206,9 +216,9 @@ class Scoreboard:
 
     def _reconcile_bound(self) -> None:
         """A bound that passes a checked solution is rounding if by little, and otherwise false."""
-        if not self.best or self.bound is None:
+        if not self.certain or self.bound is None:
             return
-        objective = self.best.objective
+        objective = self.certain.objective
         gap, passes = relative_gap(objective, self.bound), self._beats(objective, self.bound)
         if gap <= ROUNDING or (passes and gap <= OPTIMAL_GAP) or objective == self.ideal:
             self.bound = objective

@@ -11,7 +11,7 @@ from instances.base import Instance, Solution, problems_of
 from instances.errors import InputError, located, shown, unknown
 from instances.overrides import overridden
 from instances.sheets.draft import finished, traced
-from instances.sheets.reading import Reading
+from instances.sheets.reading import DoubtError, Reading, advised
 from opt.core.lookup import BUILT_IN, PROBLEMS, example, examples, problem_named, problem_of
 from opt.core.result import Result
 from opt.files import spreadsheets
@@ -88,7 +88,10 @@ def is_sheets(path: Path, problem: str | None, read: Mapping[str, object] | None
 
 def _from_spreadsheet(path: Path, problem: str | None, overrides: Mapping[str, object], reading: Reading) -> Instance:
     draft = spreadsheets.read_draft(path, problem, reading)
-    data = {"name": path.resolve().stem} | finished(draft)
+    try:
+        data = {"name": path.resolve().stem} | finished(draft, reading.decimal)
+    except DoubtError as doubt:
+        raise advised(doubt, reading, lambda other: finished(draft, other.decimal)) from None
     try:
         return _instance(data, problem, overrides)
     except InputError as error:

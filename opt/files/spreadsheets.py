@@ -40,7 +40,7 @@ def read_draft(path: Path, problem: str | None, reading: Reading) -> Draft:
     is_whole = bool(settings) or (len(sheets) > 1 and "products" in sheets and "demand" not in sheets)
     if (read_sheet := sheet_reader(name)) and (reading.sheet or not is_whole):
         return {"problem": name} | read_sheet(sheets, reading)
-    require_no_options(reading)
+    require_no_options(reading.model_copy(update={"decimal": None}))
     if len(sheets) == 1 and not settings:
         example = f"{name}/{entry.extras.examples[0].name}" if entry.extras.examples else "INSTANCE.json"
         advice = f"`lotbench convert {example} plant.xlsx` writes a template."

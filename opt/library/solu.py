@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from instances.errors import InputError, choose, located, shown
-from opt.core.result import OPTIMAL_GAP, relative_gap
+from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
 from opt.system.disk import parse_number, read_text
 
 # The fields that each mark sets, to the line's value unless it is a verdict.
@@ -77,4 +77,4 @@ def _rounding(text: str) -> float:
     """One in the last decimal, since catalogues cut values short as well as rounding them."""
     size, exponent = abs(float(text)), int(Decimal(text).as_tuple().exponent)
     last_place = 10.0**exponent if "." in text and exponent < 300 else 0.0
-    return max(OPTIMAL_GAP * size, 1e-9, min(last_place, COARSEST * size))
+    return max(OPTIMAL_GAP * size, FLOOR, min(last_place, COARSEST * size))

@@ -37,7 +37,7 @@ class Run:
 
     def report(self, solution: Solution | Mapping[str, Any]) -> None:
         """Have a solution checked, and kept and traced if it is the best so far."""
-        self._ledger.offer(solution)
+        self._ledger.offer(solution, is_ours=False)
 
     def report_bound(self, value: float) -> None:
         """Claim that no solution is better than `value`. A checked solution that is better refutes the claim."""
@@ -70,4 +70,4 @@ def call(function: Function, ledger: Ledger, params: Mapping[str, Any], deadline
     with blaming("the method", RefusedError):
         solution = function(ledger.problem.lent(ledger.instance), Run(ledger, params, deadline))
     if solution is not None:
-        ledger.offer(solution)
+        ledger.offer(solution, is_ours=False)

@@ -17,7 +17,8 @@ from opt.milp.careful import CarefulSolve
 from opt.milp.journal import Witnessed
 from opt.milp.magnitudes import is_ordinary, tolerance_for
 from opt.milp.parts import around
-from opt.milp.program import Event, Options, SolverError, Vector
+from opt.milp.polishing import truly_feasible
+from opt.milp.program import STRICT_TOLERANCE, Event, Options, SolverError, Vector
 
 FIRST_SIZE = 30, 0.1  # of a neighbourhood: so many variables, or this share of them if that is more
 SECONDS_EACH = 0.4, 1 / 30  # for a neighbourhood, likewise, as a share of the run
@@ -69,7 +70,7 @@ class Improver:
     def catch_up(self) -> bool:
         """Take over a better solution from the model's variables. Return whether there is one to search from."""
         values = np.array([column.value for column in self.milp.compiled.variables], float)
-        if self._improves(values) and self.program.admits(values):
+        if self._improves(values) and self.program.fits(values, STRICT_TOLERANCE):
             self.x, self.objective = values, self.program.objective(values)
         return self.x is not None
 
@@ -128,10 +129,12 @@ class Improver:
         def hear(event: Event) -> None:
             if event.values is not None:
                 (values := held.copy())[free] = event.values
-                if self._improves(values := self.program.rounded(values)) and self.program.admits(values):
+                if not self._improves(self.program.rounded(values)):
+                    return
+                if (x := truly_feasible(self.program, values)) is not None and self._improves(x):
                     with suppress(RefusedError):
-                        self.milp.offer(values, event.at)
-                        self.x, self.objective = values, self.program.objective(values)
+                        self.milp.offer(x, event.at)
+                        self.x, self.objective = x, self.program.objective(x)
 
         part, seed = around(self.program, held, free), int(self.ledger.rng.integers(2**30))
         options = Options(deadline, seed, self.milp.params.threads, settings=HASTE, purpose="a neighbourhood")

@@ -106,7 +106,7 @@ class Milp:
                 ledger.lacks_proof(event.doubt)
 
         status = solve_compiled(compiled, self.solver, options, is_started, listen, self.journal).status
-        if refusals and not ledger.best:
+        if refusals and not ledger.certain:
             if not options.tight and time.monotonic() < options.deadline:
                 return self._solve(compiled, options._replace(tight=True), bounding)
             raise refusals[-1]
@@ -130,7 +130,7 @@ class Milp:
         return self.ledger.offer(self.read(self.ledger.instance, self.model), event.at)
 
     def _is_known_to_be_feasible(self) -> bool:
-        return bool(self.ledger.best or self.ledger.problem.extras.why_infeasible)
+        return bool(self.ledger.certain or self.ledger.problem.extras.why_infeasible)
 
     def _without_solution(self) -> Exception:
         name = SOLVERS[self.solver].NAME

@@ -10,7 +10,8 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError
 
 from opt.core.ledger import Ledger
-from opt.core.result import MethodError, beats, number
+from opt.core.objectives import beats
+from opt.core.result import MethodError, number
 from opt.methods.formulating import OwnFormulation
 from opt.methods.milp import Milp, SolverParams
 from opt.milp.adapter import Compiled, compile_model, solve_compiled
@@ -46,10 +47,10 @@ class OwnMilp(Milp):
                     f"The model's objective and the checker's disagree: the model scores its best solution at "
                     f"{number(own)}, and the checker at {number(checked)}."
                 )
-        if ledger.best and ledger.bound is not None and beats(ledger.best.objective, ledger.bound, ledger.sense):
+        if (best := ledger.certain) and ledger.bound is not None and beats(best.objective, ledger.bound, ledger.sense):
             ledger.refute(
                 f"The model cuts off a known solution, or overcharges for it: its bound is {number(ledger.bound)}, "
-                f"and the checker accepts a solution of {number(ledger.best.objective)}."
+                f"and the checker accepts a solution of {number(best.objective)}."
             )
 
     def _compile(self) -> Compiled:
@@ -85,9 +86,10 @@ class OwnMilp(Milp):
             rest = solve_compiled(self.compiled.fixing(written), self.solver, completing, False, None, self.journal)
             if rest.status != "infeasible":
                 return rest.objective is not None
-        assert self.ledger.best
+        if not (best := self.ledger.certain):
+            return False
         self.ledger.refute(
-            f"The model cuts off a known solution, of {number(self.ledger.best.objective)}: "
+            f"The model cuts off a known solution, of {number(best.objective)}: "
             f"as `write` sets it, it breaks {self._breach() or 'the constraints, whatever the other variables are'}."
         )
         return False

@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from instances.records import Params
-from opt.core.ledger import Ledger
+from opt.core.ledger import LeaningError, Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.methods.compiling import announcing_compilation
@@ -96,7 +97,7 @@ def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, i
         if value < best:
             best, found_at = value, now
         if found_at and now >= may_check_at:
-            ledger.offer(search.solution(), found_at)
+            _offer(search, ledger, found_at)
             # Early on, when most of the progress is made, the gaps grow with the time instead.
             took = time.monotonic() - now
             found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
@@ -105,4 +106,9 @@ def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, i
         if ledger.proved or interrupted():
             break
     if found_at:
+        _offer(search, ledger, found_at)
+
+
+def _offer(search: "Search", ledger: Ledger, found_at: float) -> None:
+    with suppress(LeaningError):  # a search's own tolerance may be a rounding error wider than the checker's
         ledger.offer(search.solution(), found_at)

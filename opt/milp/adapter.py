@@ -13,19 +13,25 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from formulations.base import Model
 from formulations.matrices import Matrices
-from opt.milp import cbc, highs, scip
-from opt.milp.careful import CarefulSolve
-from opt.milp.installed import INSTALLED
+from opt.core.objectives import FLOOR, OPTIMAL_GAP
+from opt.milp import cbc, cplex, gurobi, highs, scip
+from opt.milp.careful import AGREEMENT, CarefulSolve
 from opt.milp.journal import Journal, Witnessed
 from opt.milp.magnitudes import is_ordinary, tolerance_for
+from opt.milp.polishing import truly_feasible
 from opt.milp.program import Ending, Event, Listener, NumericalError, Options, Program, SolverError, Vector
+from opt.milp.tightening import least_objective
 
 SOLVERS: dict[str, Any] = {
     "highs": highs,
     "cbc": cbc,
     "scip": scip,
-    **INSTALLED,
+    "gurobi": gurobi,
+    "cplex": cplex,
 }  # each has `NAME`, `prepare`, `option_named`, `option_value` and `solve`
+
+RESOLUTION = 1e-6  # a solver prunes a node that could gain no more than this, however small the objective is
+QUICK_SECONDS = 0.1  # a solve as short is repeated for the last digit of its bound
 
 
 class Outcome(NamedTuple):
@@ -80,9 +86,8 @@ def solve_compiled(
     def hear(event: Event, exact: bool = False) -> None:
         nonlocal best, bound, incumbent
         if event.values is not None:
-            if not program.admits(event.values):
-                return  # such as the fractional point that CBC hands over when it has found nothing
-            values = program.rounded(event.values)
+            if (values := truly_feasible(program, event.values)) is None:
+                return
             if (objective := program.objective(values)) >= best and not exact:
                 return
             best, incumbent, event = objective, values, Event(event.at, values, objective)
@@ -98,21 +103,39 @@ def solve_compiled(
 
     first: Vector | None = None
     if start:
-        first = np.array([variable.value for variable in variables], dtype=float)
-        if not program.admits(first):  # HiGHS would drop it without a word
+        written = np.array([variable.value for variable in variables], dtype=float)
+        if not program.admits(written):  # HiGHS would drop it without a word
             raise SolverError("the start does not satisfy the model")
-        hear(Event(time.monotonic(), first))
+        hear(Event(time.monotonic(), written))
+        first = incumbent
     if not variables:  # neither solver takes a model without columns
         hear(Event(time.monotonic(), np.zeros(0)))
         hear(Event(time.monotonic(), bound=best))
         return Outcome("finished", unscaled(best), unscaled(best))
 
-    def plainly() -> Ending:
-        ending: Ending = witnessed.solve(program, options._replace(tolerance=tolerance_for(program)), first, hear)
+    def plainly(unit: float = 1.0) -> Ending:
+        """With the objective measured in `unit`, which a second solve makes finer if the first proved too little."""
+        began, is_coarse = time.monotonic(), False
+
+        def hear_scaled(event: Event) -> None:
+            nonlocal is_coarse
+            objective, stated = (None if value is None else value * unit for value in (event.objective, event.bound))
+            proved = stated if stated is None else _resolved(program, stated, unit)
+            is_coarse = is_coarse if stated is None else proved != stated
+            hear(event._replace(objective=objective, bound=proved))
+
+        given = replace(program, cost=program.cost / unit, offset=program.offset / unit)
+        own = options._replace(tolerance=tolerance_for(program))
+        own = own if unit == 1 else own._replace(cost_unit=unit, purpose="a finer bound")
+        ending: Ending = witnessed.solve(given, own, incumbent, hear_scaled)
         if ending == "infeasible" and incumbent is not None:
             raise NumericalError(f"{SOLVERS[solver].NAME} calls the model infeasible, though it has a solution")
         if ending == "finished" and incumbent is None:
             raise NumericalError(f"{SOLVERS[solver].NAME} finished without a solution that satisfies the model")
+        is_short = best - bound > max(options.gap, OPTIMAL_GAP) * abs(best)
+        is_quick = time.monotonic() < began + QUICK_SECONDS and not options.gap
+        if ending == "finished" and is_coarse and unit == 1 and (is_short or is_quick):
+            return plainly(2.0 ** math.floor(math.log2(_negligible(best) / RESOLUTION / 2)))
         return ending
 
     def carefully() -> Ending:
@@ -131,6 +154,18 @@ def solve_compiled(
             ending = carefully()
     status = "no_solution" if ending == "stopped" and incumbent is None else ending
     return Outcome(status, unscaled(best), unscaled(bound))
+
+
+def _negligible(objective: float) -> float:
+    return max(AGREEMENT * abs(objective), FLOOR / 10)
+
+
+def _resolved(program: Program, bound: float, unit: float) -> float:
+    """A solver's dual bound, less what it may have overlooked. That is nothing where objectives differ by 1 or more."""
+    is_stepped = np.all((program.cost == 0) | (program.integer & (program.cost == program.cost.round())))
+    if is_stepped or not program.integer.any() or RESOLUTION * unit <= _negligible(bound):
+        return bound
+    return max(bound - RESOLUTION * unit, min(bound, least_objective(program)))
 
 
 def compile_model(model: Model) -> Compiled:

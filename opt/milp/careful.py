@@ -14,12 +14,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from opt.core.objectives import FLOOR
 from opt.milp.magnitudes import RESOLVABLE_SPAN, magnitudes_of
-from opt.milp.program import TIGHT_TOLERANCE, Ending, Event, Listener, NumericalError, Options, Program, Vector
+from opt.milp.polishing import completion
+from opt.milp.program import (
+    STRICT_TOLERANCE,
+    TIGHT_TOLERANCE,
+    Ending,
+    Event,
+    Listener,
+    NumericalError,
+    Options,
+    Program,
+    Vector,
+)
 from opt.milp.scaling import Scaled, scaled
 from opt.milp.tightening import least_objective, narrowed
 
 AGREEMENT = 1e-7  # relative
+LEAST_SIZE = FLOOR / AGREEMENT / 2  # an objective nearer 0 is held to the precision of one this large
 EXACT = 1e-12  # of the terms of a row
 COST_NOISE = 1e-4  # of a scaled objective
 MOST_SOLVES = 7  # of one node
@@ -100,7 +113,7 @@ class CarefulSolve:
 
     def _closes(self, bound: float, gap: float | None = None) -> bool:
         gap = gap or self.options.gap + AGREEMENT
-        return self.best is not None and self.objective - bound <= gap * abs(self.objective)
+        return self.best is not None and self.objective - bound <= gap * max(abs(self.objective), LEAST_SIZE)
 
     def _confirmed(self, node: Program, linear: bool) -> Answer:
         """The lesser bound of two solves that no solution refutes. If `linear`, they are of the relaxation."""
@@ -147,20 +160,20 @@ class CarefulSolve:
         """Whether its costs were scaled finely enough for the best solution, and that solution does not refute it."""
         if self.best is None or not answer.view:
             return True
-        precision = AGREEMENT * abs(self.objective)
+        precision = AGREEMENT * max(abs(self.objective), LEAST_SIZE)
         if (
             answer.ending != "stopped"
             and answer.view.cost_unit * COST_NOISE > precision
-            and self.objective != answer.view.objective
+            and max(abs(self.objective), LEAST_SIZE) != answer.view.objective
         ):
             return False
         holds_best = np.all(((node.lower <= self.best) & (self.best <= node.upper))[node.integer])
         return not holds_best or (answer.ending != "infeasible" and answer.bound <= self.objective + precision)
 
     def _solved(self, node: Program, options: Options, cutoff: float, linear: bool = False) -> Answer:
-        if (narrow := narrowed(node, cutoff + 10 * AGREEMENT * abs(cutoff))) is None:
+        if (narrow := narrowed(node, cutoff + 10 * AGREEMENT * max(abs(cutoff), LEAST_SIZE))) is None:
             return Answer("infeasible", cutoff)
-        view = scaled(node, narrow, cutoff)
+        view = scaled(node, narrow, max(abs(cutoff), LEAST_SIZE))
         values, bound = None, least_objective(narrow)
         if not view.free.any():
             self._offer(view.origin, time.monotonic(), polished=True)
@@ -192,16 +205,19 @@ class CarefulSolve:
 
     def _offer(self, values: Vector, at: float, polished: bool) -> None:
         """With every whole number held, a solver has no fraction to lean on, and its own precision is enough."""
-        values = self.program.rounded(values).clip(self.program.lower, self.program.upper)
-        if (objective := self.program.objective(values)) >= self.objective or not self.program.admits(values):
+        program = self.program
+        if program.objective(values := program.cleaned(values)) >= self.objective:
             return
-        if polished or self.program.admits(values, EXACT, 0):
+        if not program.fits(values, STRICT_TOLERANCE if polished else EXACT):
+            if (completed := completion(program, values)) is None or not program.fits(completed, EXACT):
+                self.rough = Event(at, values) if program.fits(values, STRICT_TOLERANCE) else self.rough
+                if program.fits(values, TIGHT_TOLERANCE):  # fit to use, though not to prune by
+                    self.listen(Event(at, values))
+                return
+            values = completed
+        if (objective := program.objective(values)) < self.objective:
             self.best, self.objective = values, objective
             self.listen(Event(at, values))
-        else:
-            self.rough = Event(at, values)
-            if self.program.admits(values, TIGHT_TOLERANCE, TIGHT_TOLERANCE):  # fit to use, though not to prune by
-                self.listen(self.rough)
 
     def _make_exact(self, answer: Answer) -> None:
         """Solve again near its values: first for the whole numbers that were taken as continuous, then for the rest."""

@@ -39,6 +39,7 @@ KILL_AFTER_SECONDS = 5.0  # past the limit: killing CBC loses its incumbent, so 
 EARLIER = 3  # incumbents that are kept, in case the last comes too late
 LATE_AFTER_SECONDS = 0.0
 LOG_ROUNDING = 5e-8  # the log has eight significant digits
+INCREMENT = 1e-7  # the least improvement that it looks for
 
 log = logging.getLogger("lotbench")
 
@@ -46,6 +47,9 @@ _INCUMBENT = re.compile(r"^Cbc00(?:04|12|16)I Integer solution of (\S+) found")
 _PUMPED = re.compile(r"^Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from \S+ to) (\S+)")
 _BOUND = re.compile(r"^Cbc00(?:05|10)I .*best possible ([^\s)]+)")
 _ROOT_BOUND = re.compile(r"^Cbc0013I At root node, .* objective from \S+ to (\S+)")
+_REPEATED = re.compile(r"found by (?:Previous solution|Reduced search)")  # on either side of a restart
+_GAP_LEFT = re.compile(r"^Cbc0011I Exiting as integer gap of (\S+)")
+_COMPLETED = re.compile(r"^Cbc0001I Search completed - best objective ([^\s,]+)")
 _LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
 
 
@@ -70,12 +74,13 @@ def option_value(name: str, value: Setting) -> Setting:
 def solve(program: Program, options: Options, start: Vector | None, listen: Listener) -> Ending:
     with tempfile.TemporaryDirectory(prefix="lotbench-") as name, deferred_interrupt() as pressed:
         folder = Path(name)
-        _with_constant_as_column(program).in_highs().writeModel(str(folder / "model.mps"))
+        constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
+        _with_constant_as_column(program, constant).in_highs().writeModel(str(folder / "model.mps"))
         if start is not None:
             (folder / "start.txt").write_text(
                 "".join(f"{j} c{j} {x!r}\n" for j, x in enumerate([*start.tolist(), 1.0]))
             )
-        return _run(program, options, folder, listen, pressed)
+        return _run(program, options, program.offset - constant, folder, listen, pressed)
 
 
 def _command(options: Options, started: bool) -> list[str]:
@@ -88,7 +93,7 @@ def _command(options: Options, started: bool) -> list[str]:
         "maxSavedSolutions": EARLIER,
         "sec": f"{max(0, options.deadline - time.monotonic()):.4f}",
         "ratioGap": options.gap,
-        "increment": 1e-7,  # the least improvement that it looks for
+        "increment": INCREMENT,
         "randomCbcSeed": 1 + options.seed % (2**31 - 1),  # 0 would mean the time of day
         "threads": options.threads if options.threads > 1 else 0,
     } | ({"mipStart": "start.txt"} if started else {})
@@ -103,11 +108,11 @@ def _command(options: Options, started: bool) -> list[str]:
     return [prepare(), "model.mps", *words]
 
 
-def _with_constant_as_column(program: Program) -> Program:
-    """MPS readers disagree about a constant in the objective, and the gap must be relative to the whole of it."""
+def _with_constant_as_column(program: Program, constant: float) -> Program:
+    """MPS readers disagree about a constant in the objective, and a gap must be relative to the whole of it."""
     return replace(
         program,
-        cost=np.append(program.cost, program.offset),
+        cost=np.append(program.cost, constant),
         offset=0.0,
         lower=np.append(program.lower, 1.0),
         upper=np.append(program.upper, 1.0),
@@ -116,27 +121,34 @@ def _with_constant_as_column(program: Program) -> Program:
     )
 
 
-def _run(program: Program, options: Options, folder: Path, listen: Listener, pressed: Flag) -> Ending:
+def _run(program: Program, options: Options, shift: float, folder: Path, listen: Listener, pressed: Flag) -> Ending:
+    """The program's objective is CBC's plus `shift`."""
     verdict, vector = folder / "verdict.txt", folder / "values.bin"
     command = _command(options, started=(folder / "start.txt").exists())
-    sightings, last_line = [], ""  # when each objective value was first seen
-    teller = Teller(listen)
+    sightings: list[tuple[float, float]] = []  # when each incumbent was found, and its objective
+    teller, last_line, pumped_at, gap_left, bound = Teller(listen, shift), "", None, 0.0, -math.inf
     with closing(_log_of(command, folder, options.deadline, pressed)) as lines:
         for line in lines:
             now, last_line = time.monotonic(), line.strip() or last_line
             teller.read(line)
             if match := _INCUMBENT.search(line):
-                sightings.append((now, float(match[1])))
-                listen(Event(now, objective=float(match[1])))
+                at = pumped_at if pumped_at and "feasibility pump" in line else now
+                if not sightings or float(match[1]) + shift < sightings[-1][1] or not _REPEATED.search(line):
+                    sightings.append((at, float(match[1]) + shift))
+                    listen(Event(at, objective=_rounded(match[1], 1) + shift))
                 if now > options.deadline + LATE_AFTER_SECONDS:
                     (folder / "earlier").mkdir(exist_ok=True)
-            elif match := _PUMPED.search(line):  # announced as an incumbent only when the feasibility pump ends
-                sightings.append((now, float(match[1])))
-            elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(bound := float(match[1])) < 1e49:
+            elif _PUMPED.search(line):  # announced as an incumbent only when the feasibility pump ends
+                pumped_at = now
+            elif match := _GAP_LEFT.search(line):  # after a restart, it goes on to call the result optimal
+                gap_left = max(gap_left, _rounded(match[1], 1))
+            elif (match := _COMPLETED.search(line)) and abs(float(match[1])) < 1e49:
+                bound = float(match[1]) + shift
+            elif (match := _BOUND.search(line) or _ROOT_BOUND.search(line)) and abs(float(match[1])) < 1e49:
                 # It bounds only the solutions that would beat the incumbent, and can itself be far above the optimum.
-                bound = min([bound, *(value for _, value in sightings)])
-                listen(Event(now, bound=(bound := bound if bound.is_integer() else bound - LOG_ROUNDING * abs(bound))))
-                teller.bounded(bound)
+                cutoffs = (value - LOG_ROUNDING * abs(value - shift) for _, value in sightings[-1:])
+                listen(Event(now, bound=(stated := min([_rounded(match[1], -1) + shift, *cutoffs]))))
+                teller.bounded(stated)
     # Once it is out of time, CBC's verdict may be an artefact of stopping.
     cut_short = pressed.is_set() or time.monotonic() >= options.deadline
     said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
@@ -149,10 +161,9 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
 
     if earlier := best_in_time(program, folder / "earlier", sightings, options.deadline):
         listen(earlier)
-    values = _values(vector.read_bytes())
-    objective = program.objective(values)
-    matching = [at for at, value in sightings if math.isclose(value, objective, rel_tol=1e-5)]
-    listen(Event(min(matching, default=sightings[-1][0] if sightings else time.monotonic()), values))
+    duals, values = _saved(vector.read_bytes())
+    listen(Event(sightings[-1][0] if sightings else time.monotonic(), values))
+    bound = bound - gap_left if program.integer.any() else program.dual_bound(duals, values)
     if (
         cut_short
         or said.startswith("Stopped on time")
@@ -161,16 +172,21 @@ def _run(program: Program, options: Options, folder: Path, listen: Listener, pre
         return "stopped"
     if said.startswith("Stopped"):
         raise NumericalError(f"CBC gave up early, with the status {said!r}")
-    kept = 1 - options.gap if "gap" in said else 1
-    listen(Event(time.monotonic(), bound=(bound := min(objective * kept, objective / kept))))
+    listen(Event(time.monotonic(), bound=bound))
     teller.bounded(bound)
     return "finished"
 
 
-def _values(saved: bytes) -> Vector:
-    """The columns but the constant's, at full precision. Before them: two sizes, the objective, two values a row."""
+def _rounded(printed: str, way: int) -> float:
+    """The most, or the least, that a number in the log can stand for."""
+    return float(printed) + way * LOG_ROUNDING * abs(float(printed))
+
+
+def _saved(saved: bytes) -> tuple[Vector, Vector]:
+    """The duals, and the columns but the constant's, at full precision. First come two sizes and the objective."""
     rows, columns = np.frombuffer(saved, np.int32, 2).tolist()
-    return np.frombuffer(saved, np.float64, columns - 1, offset=8 * (2 + 2 * rows))
+    numbers = np.frombuffer(saved, np.float64, offset=16)
+    return numbers[rows : 2 * rows], numbers[2 * rows : 2 * rows + columns - 1]
 
 
 def _log_of(command: list[str], folder: Path, deadline: float, pressed: Flag) -> Generator[str, None, None]:

@@ -2,15 +2,14 @@
 
 import re
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from opt.milp.program import TIGHT_TOLERANCE, Event, Program, SolverError, Vector
+from opt.milp.polishing import completion
+from opt.milp.program import Event, Program, SolverError, Vector
 
 MATCH = 1e-6  # between an objective in the log and that of a file, which has eight digits
-RESTORING_SECONDS = 1.0
 
 
 def best_in_time(program: Program, folder: Path, sightings: list[tuple[float, float]], deadline: float) -> Event | None:
@@ -18,8 +17,9 @@ def best_in_time(program: Program, folder: Path, sightings: list[tuple[float, fl
     for path in sorted(folder.glob("*.txt")):
         with suppress(ValueError, SolverError):  # it was killed as it wrote, or had no more
             objective = program.objective(rough := _read(path, len(program.cost)))
-            at = min(at for at, value in sightings if value <= objective + MATCH * abs(objective))
-            if at <= deadline and (values := _restored(program, rough)) is not None:
+            at, value = min(reversed(sightings), key=lambda sighting: abs(sighting[1] - objective))
+            is_match = abs(value - objective) <= MATCH * float(np.abs(program.cost * rough).sum())
+            if is_match and at <= deadline and (values := completion(program, program.cleaned(rough))) is not None:
                 return Event(at, values)
     return None
 
@@ -32,15 +32,3 @@ def _read(path: Path, columns: int) -> Vector:
     if values[-1] != 1:
         raise ValueError
     return values[:-1]
-
-
-def _restored(program: Program, rough: Vector) -> Vector | None:
-    """The digits that the file lacks, from an LP with the whole numbers held, as CBC itself finishes a solution."""
-    lower, upper = (np.where(program.integer, rough.round(), ends) for ends in (program.lower, program.upper))
-    highs = replace(program, lower=lower, upper=upper, integer=np.zeros_like(program.integer)).in_highs()
-    for name, value in {"time_limit": RESTORING_SECONDS, "threads": 1}.items():
-        highs.setOptionValue(name, value)
-    highs.run()
-    values = np.array(highs.getSolution().col_value)
-    is_exact = len(values) == len(rough) and program.admits(values, TIGHT_TOLERANCE, TIGHT_TOLERANCE)
-    return values if is_exact else None

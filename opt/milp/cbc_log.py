@@ -1,5 +1,6 @@
 """What CBC's log says for a run's record."""
 
+import math
 import re
 from typing import Any
 
@@ -17,8 +18,8 @@ _COUNTS = {
 class Teller:
     """Passes on the log, and what it says for the record. The settings are those that CBC says it has changed."""
 
-    def __init__(self, listen: Listener) -> None:
-        self.listen, self.has_branched, self.has_ended = listen, False, False
+    def __init__(self, listen: Listener, shift: float) -> None:
+        self.listen, self.shift, self.has_branched, self.has_ended = listen, shift, False, False
         self.settings: dict[str, Setting] | None = {}
 
     def read(self, line: str) -> None:
@@ -32,7 +33,7 @@ class Teller:
         if match := _VERSION.search(line):
             found["version"] = match[1]
         elif match := _RELAXED.search(line):
-            found["root"] = (value := float(match[1])) - 5e-6 * abs(value)
+            found["root"] = (value := float(match[1])) - 5e-6 * abs(value) + self.shift
         if self.settings is not None and (change := cbc_options.CHANGE.search(line)):
             self.settings |= {change[1]: cbc_options.typed(change[3])} if change[2] != change[3] else {}
         elif self.settings and not line.startswith("opening mipstart"):
@@ -40,5 +41,5 @@ class Teller:
         self.listen(news(said=line.rstrip() + "\n", **found))
 
     def bounded(self, bound: float) -> None:
-        if not self.has_branched:
+        if not self.has_branched and math.isfinite(bound):
             self.listen(news(root=bound))

@@ -25,6 +25,7 @@ from opt.milp.program import (
     NumericalError,
     Options,
     Program,
+    Progress,
     Setting,
     SolverError,
     Vector,
@@ -34,8 +35,6 @@ from opt.system.child import Child, Reply
 
 NAME = "HiGHS"
 KILL_AFTER_SECONDS = 0.25
-BOUND_EVERY_SECONDS = 0.05
-COUNTS_EVERY_SECONDS = 0.25  # in case it is killed
 
 _Status = highspy.HighsModelStatus
 _ENDINGS: dict[Any, Ending] = {
@@ -164,20 +163,8 @@ def _run(program: Program, options: Options, start: Vector | None, mailbox: Path
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
 
-    told, counted_at, root = Event(-math.inf, bound=-math.inf), time.monotonic(), None
-
-    def tell_progress(event: Any) -> None:
-        nonlocal told, counted_at, root
-        bound, nodes, now = event.data_out.mip_dual_bound, event.data_out.mip_node_count, time.monotonic()
-        root = bound if nodes == 0 and math.isfinite(bound) else root
-        is_new = math.isfinite(bound) and bound != told.bound and now > told.at + BOUND_EVERY_SECONDS
-        if is_new:
-            reply(told := Event(now, bound=bound))
-        if (is_new and nodes == 0) or now > counted_at + COUNTS_EVERY_SECONDS:
-            counted_at = now
-            reply(news(root=root, nodes=nodes))
-
-    highs.cbMipInterrupt.subscribe(tell_progress)
+    progress = Progress(reply)
+    highs.cbMipInterrupt.subscribe(lambda e: progress.tell(e.data_out.mip_dual_bound, e.data_out.mip_node_count))
     highs.cbMipImprovingSolution.subscribe(lambda e: reply(Event(time.monotonic(), np.array(e.data_out.mip_solution))))
     if mailbox:
         highs.cbMipUserSolution.subscribe(partial(turns.collect, mailbox, len(program.cost)))
@@ -187,15 +174,11 @@ def _run(program: Program, options: Options, start: Vector | None, mailbox: Path
     if status not in _ENDINGS:
         kind = NumericalError if status in (_Status.kSolveError, _Status.kUnknown) else SolverError
         raise kind(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+    found, bound = highs.getSolution(), info.mip_dual_bound if program.integer.any() else -math.inf
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        reply(Event(time.monotonic(), np.array(highs.getSolution().col_value)))
-    if program.integer.any():
-        bound = info.mip_dual_bound
-    else:  # where mip_dual_bound is a meaningless 0
-        bound = info.objective_function_value if status == _Status.kOptimal else -math.inf
-    if math.isfinite(bound) and status != _Status.kInfeasible:
-        reply(Event(time.monotonic(), bound=bound))
-        root = bound if info.mip_node_count <= 1 else root
+        reply(Event(time.monotonic(), np.array(found.col_value)))
+    if found.dual_valid and not program.integer.any():
+        bound = program.dual_bound(np.array(found.row_dual), np.array(found.col_value))
     iterations = max(0, info.simplex_iteration_count) + max(0, info.ipm_iteration_count)
-    reply(news(root=root, nodes=max(0, info.mip_node_count), iterations=iterations))
+    progress.end(-math.inf if status == _Status.kInfeasible else bound, max(0, info.mip_node_count), iterations)
     return _ENDINGS[status]

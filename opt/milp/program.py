@@ -1,5 +1,7 @@
 """A MILP as plain arrays, and what passes between the adapter and a solver."""
 
+import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import highspy
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from opt.core.result import MethodError
 
@@ -18,7 +21,12 @@ Setting = str | float  # or a bool
 WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
 
 TOLERANCE = 1e-5  # ten times the solvers' own
+STRICT_TOLERANCE = 1e-6  # the solvers' own
 TIGHT_TOLERANCE = 1e-9  # the least that they all accept
+DUAL_NOISE = 1e-7, 1e-9  # in a reduced cost: relative to its terms, and absolute
+MARGIN_SECONDS, MARGIN_SHARE = 0.02, 0.01  # a solver is told to stop this much early, so that its answer is in time
+BOUND_EVERY_SECONDS = 0.05
+COUNTS_EVERY_SECONDS = 0.25  # in case the solver is killed
 
 
 class SolverError(MethodError):
@@ -49,6 +57,21 @@ class Program:
         """Of each coefficient, as `rows` gives its row."""
         return np.repeat(np.arange(len(self.cost)), np.diff(self.column_starts))
 
+    @property
+    def matrix(self) -> sparse.csc_array:
+        return sparse.csc_array(
+            (self.coefficients, self.rows, self.column_starts), (len(self.row_lower), len(self.cost))
+        )
+
+    def one_sided(self) -> tuple[NDArray[np.intp], NDArray[np.str_], Vector]:
+        """For a solver without ranges: a row, "<", ">" or "=", and a side, for each finite limit."""
+        is_equal = self.row_lower == self.row_upper
+        rows, is_upper = np.nonzero(
+            np.column_stack([np.isfinite(self.row_lower) & ~is_equal, np.isfinite(self.row_upper)])
+        )
+        senses = np.where(is_equal[rows], "=", np.where(is_upper, "<", ">"))
+        return rows, senses, np.where(is_upper, self.row_upper[rows], self.row_lower[rows])
+
     def by_row(self, terms: Vector) -> Vector:
         """The sum over each row of a number for each coefficient."""
         return np.bincount(self.rows, terms, len(self.row_lower)).astype(float)
@@ -58,6 +81,37 @@ class Program:
 
     def rounded(self, x: Vector) -> Vector:
         return np.where(self.integer, x.round(), x)
+
+    def cleaned(self, x: Vector) -> Vector:
+        return self.rounded(x.clip(self.lower, self.upper)) + 0.0
+
+    def fits(self, x: Vector, tolerance: float) -> bool:
+        """Whether a cleaned `x` meets each row, once its integer and fixed terms have joined the limit.
+
+        So a big M buys no tolerance. What is left has it relative to its own terms, or to a coefficient of up to 1.
+        """
+        columns, largest = self.columns, np.zeros(len(self.row_lower))
+        np.maximum.at(largest, self.rows, np.abs(self.coefficients))
+        terms, is_moved = self.coefficients * x[columns], (self.integer | (self.lower == self.upper))[columns]
+        exact = terms * (is_moved & (terms == terms.round()))  # whole numbers add up without error
+        size = np.maximum(self.by_row(np.abs(terms * ~is_moved)) / 2, largest.clip(max=1))
+        slack = tolerance * size + 2 * np.finfo(float).eps * self.by_row(np.abs(terms - exact))
+        taken, rest = self.by_row(exact), self.by_row(terms - exact)
+        return bool(np.all((self.row_lower - taken - slack <= rest) & (rest <= self.row_upper - taken + slack)))
+
+    def dual_bound(self, duals: Vector, x: Vector | None = None) -> float:
+        """What any multipliers of the rows prove of the LP, which is nothing unless they are dual feasible.
+
+        Given the solver's `x`, a reduced cost that is mere noise counts there, and not at a bound that may be infinite.
+        """
+        sides = np.where(duals > 0, self.row_lower, self.row_upper)
+        duals, sides = (np.where(np.isfinite(sides), each, 0.0) for each in (duals, sides))
+        reduced = self.cost - duals @ self.matrix
+        ends = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0.0))
+        if x is not None:
+            noise = DUAL_NOISE[0] * np.abs(duals) @ abs(self.matrix) + DUAL_NOISE[1]
+            ends = np.where((np.abs(reduced) <= noise) & ~(np.abs(ends - x) <= 1 + np.abs(x)), x, ends)
+        return math.fsum([self.offset, *(duals * sides).tolist(), *(reduced * ends).tolist()])
 
     def admits(self, x: Vector, relative: float = TOLERANCE, absolute: float = TOLERANCE) -> bool:
         """Whether `x` is whole where it must be, and within every bound and row."""
@@ -110,6 +164,9 @@ class Options(NamedTuple):
     is_logged: bool = False
     guest: Guest | None = None
 
+    def seconds(self) -> float:
+        return max(1e-3, (self.deadline - time.monotonic()) * (1 - MARGIN_SHARE) - MARGIN_SECONDS)
+
 
 class News(NamedTuple):
     """Of how a solve is going, for its record alone. Counts are those so far."""
@@ -138,3 +195,27 @@ Listener = Callable[[Event], None]
 
 def news(**parts: Any) -> Event:
     return Event(0.0, news=News(**parts))
+
+
+class Progress:
+    """Passes on a solver's dual bound and its count of nodes, though not at every node."""
+
+    def __init__(self, listen: Listener) -> None:
+        self.listen, self.bound, self.told_at, self.counted_at = listen, -math.inf, -math.inf, time.monotonic()
+        self.root: float | None = None
+
+    def tell(self, bound: float, nodes: int) -> None:
+        now, is_finite = time.monotonic(), abs(bound) < 1e19
+        self.root = bound if nodes == 0 and is_finite else self.root
+        if is_new := is_finite and bound != self.bound and now > self.told_at + BOUND_EVERY_SECONDS:
+            self.bound, self.told_at = bound, now
+            self.listen(Event(now, bound=bound))
+        if (is_new and nodes == 0) or now > self.counted_at + COUNTS_EVERY_SECONDS:
+            self.counted_at = now
+            self.listen(news(root=self.root, nodes=nodes))
+
+    def end(self, bound: float, nodes: int, iterations: int) -> None:
+        if abs(bound) < 1e19:
+            self.listen(Event(time.monotonic(), bound=bound))
+            self.root = bound if nodes <= 1 else self.root
+        self.listen(news(root=self.root, nodes=nodes, iterations=iterations))

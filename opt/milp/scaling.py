@@ -93,14 +93,15 @@ def scaled(program: Program, narrow: Program, objective: float) -> Scaled:
 
 
 def _shifted(program: Program, origin: Vector) -> tuple[Program, Vector]:
-    """With rows and objective measured from `origin`, and the size of the terms that each row's sides took in."""
+    """With rows and objective measured from `origin`, and the size of the inexact terms that each row took in."""
     terms = program.coefficients * origin[program.columns]
-    taken, size = program.by_row(terms), program.by_row(np.abs(terms))
+    taken = program.by_row(terms)
+    inexact = program.by_row(np.abs(terms) * (terms != terms.round()))  # whole numbers add up without error
     low, high = (
-        np.where(np.abs(side - taken) <= ROUNDING * size, 0.0, side - taken)
+        np.where(np.abs(side - taken) <= ROUNDING * inexact, 0.0, side - taken)
         for side in (program.row_lower, program.row_upper)
     )
-    return replace(program, row_lower=low, row_upper=high, offset=program.objective(origin)), size
+    return replace(program, row_lower=low, row_upper=high, offset=program.objective(origin)), inexact
 
 
 def _without_tiny_coefficients(program: Program) -> Program:

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import sparse
 
 from instances.errors import InputError, shown, unknown
-from opt.milp.installed import seconds_for
 from opt.milp.program import (
     Ending,
     Event,
@@ -127,6 +126,8 @@ def _follow(scip: Any, columns: list[Any], listen: Listener) -> list[BaseExcepti
             if event.getType() == kinds.BESTSOLFOUND:
                 best = model.getBestSol()
                 listen(Event(now, np.array([model.getSolVal(best, column) for column in columns])))
+            elif model.getStage() != prepare().SCIP_STAGE.SOLVING:
+                return  # as it frees its tree, it says that the bound has reached the incumbent
             elif now > told_at + BOUND_EVERY_SECONDS and abs(bound := model.getDualbound()) < model.infinity():
                 listen(Event(told_at := now, bound=bound))
         except BaseException as error:
@@ -140,7 +141,7 @@ def _follow(scip: Any, columns: list[Any], listen: Listener) -> list[BaseExcepti
 def _settings(options: Options) -> dict[str, Any]:
     settings: dict[str, Any] = {
         **options.settings,
-        "limits/time": seconds_for(options),
+        "limits/time": options.seconds(),
         "limits/gap": options.gap,
         "lp/threads": options.threads,
         "randomization/randomseedshift": options.seed % 2_000_000_000,

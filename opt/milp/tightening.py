@@ -70,7 +70,14 @@ def with_smaller_coefficients(program: Program) -> Program:
     excess = (np.abs(excess) + ROUNDING * program.by_row(np.abs(worst)))[program.rows]
 
     relieving = (program.coefficients < 0) == at_most[program.rows]
-    oversized = relieving & (program.integer & (program.lower == 0))[program.columns]
-    oversized &= np.abs(program.coefficients) > 2 * excess
-    smaller = np.copysign(excess, program.coefficients)
-    return replace(program, coefficients=np.where(oversized, smaller, program.coefficients))
+    # A binary that relieves its row at 0 instead takes the row's limit along with it.
+    is_oversized = (program.integer & (program.lower == 0))[program.columns] & (
+        np.abs(program.coefficients) > 2 * excess
+    )
+    is_binding = is_oversized & ~relieving & (program.upper == 1)[program.columns]
+    coefficients = np.where(
+        is_binding | (is_oversized & relieving), np.copysign(excess, program.coefficients), program.coefficients
+    )
+    taken, given = (program.by_row(np.where(is_binding, each, 0)) for each in (program.coefficients, coefficients))
+    lower, upper = (side - taken + given for side in (program.row_lower, program.row_upper))
+    return replace(program, coefficients=coefficients, row_lower=lower, row_upper=upper)

@@ -82,7 +82,7 @@ def _file_names(picks: list[Pick]) -> Iterator[str]:
 def _best(trials: pd.DataFrame, instance: dict[str, Any], stored: Any) -> Best:
     """Only what is checked or proved: no published value, no user's claim, and no bound where a proof is in doubt."""
     sense, proofs = int(trials["sense"].iloc[0]), trials[~trials["bound_kind"].isin(["claimed", "refuted"])]
-    found = [(row.objective, row.key) for row in trials.dropna(subset="objective").itertuples()]
+    found = [(row.objective, row.key) for row in trials[~trials["leans"]].dropna(subset="objective").itertuples()]
     objective: Any
     objective, key = min(found, key=lambda pair: sense * pair[0], default=(None, None))
     solution, bounds = key and stored("trials", "solution", key), list(proofs["bound"].dropna())

@@ -76,6 +76,11 @@ class Comparison:
         if len(unchecked := trials.loc[trials["origin"] == UNCHECKED, "method"]):
             who = listed(list(unchecked.unique()))
             lines.append(f"Imported without a solution, and never the reference: {len(unchecked):,} trials of {who}.")
+        if len(leaning := trials.loc[trials["leans"], "method"]):
+            lines.append(
+                "Feasible only by the checker's tolerances, and so never the reference nor better than it: "
+                f"{len(leaning):,} trials of {listed(list(leaning.unique()))}."
+            )
         if len(late := trials.loc[(trials["origin"] != RUN) & (trials["seconds"] > trials["time_limit"]), "method"]):
             lines.append(
                 f"Imported with more seconds than the limit: {len(late):,} trials of {listed(list(late.unique()))}."

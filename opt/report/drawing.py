@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from opt.core.objectives import FLOOR, ROUNDING
 from opt.plots import COLOURS
 from opt.report.inference import Interval
 from opt.report.metrics import Reals
@@ -105,7 +106,7 @@ def _axes(figure: "Figure", title: str) -> "Axes":
 
 def _scale_round_zero(axes: "Axes", values: Reals, reference: float) -> None:
     """The linear part reaches to the smallest difference, but not below about a ten-thousandth of the reference."""
-    sizes = np.abs(values[np.abs(values) > 1e-9 * abs(reference)])
+    sizes = np.abs(values[np.abs(values) > max(ROUNDING * abs(reference), FLOOR)])
     near = 10.0 ** np.floor(np.log10(max(sizes.min() if len(sizes) else 1.0, abs(reference) * 3e-4)))
     axes.set_yscale("symlog", linthresh=near)
     low, high = min(1.5 * np.nanmin(values, initial=0), -near / 2), max(1.5 * np.nanmax(values, initial=0), near / 2)

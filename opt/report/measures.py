@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from opt.core.budget import DEFAULT_SECONDS
-from opt.core.scoreboard import ROUNDING
+from opt.core.objectives import ROUNDING
 from opt.methods.offered import BUNDLED_SOLVERS, OTHER_SOLVERS
 from opt.report import metrics
 from opt.study.contents import RUN, UNCHECKED
+from opt.study.revisions import stored_revisions
 
 PROOFS = "optimal", "infeasible", "unbounded"
 PRIMAL = ["excess", "rpd", "primal_gap", "primal_integral", "excess_integral", "seconds_to_best"]
@@ -25,8 +26,10 @@ def with_records(trials: pd.DataFrame) -> pd.DataFrame:
     """The solver's record and the formulation's description as columns."""
     rows = [_record(solver or {}, model or {}) for solver, model in zip(trials["solver"], trials["model"], strict=True)]
     columns = pd.DataFrame(rows, trials.index, MODEL[: MODEL.index("lp_gap")])
-    is_silent = trials["method_name"].isin(OTHER_SOLVERS) & (  # SCIP has had a trace for as long as a record
-        (trials["method_name"] != "scip") | (trials["solver"].isna() & trials["objective"].notna())
+    is_silent = trials["method_name"].isin(OTHER_SOLVERS) & np.where(  # as these were in some stores
+        trials["method_name"] == "scip",
+        trials["solver"].isna() & trials["objective"].notna(),
+        stored_revisions(trials) < 2,
     )
     columns["is_traced"] = ~is_silent & (trials["origin"] == RUN)
     return trials.join(columns.astype(dict.fromkeys(columns.columns[1:-1], float)))
@@ -49,6 +52,7 @@ def measured(trials: pd.DataFrame) -> pd.DataFrame:
     )
     reference, sense = trials["reference"], trials["sense"]
     z = np.where(metrics.primal_gap(trials["value"], reference) <= ROUNDING, reference, trials["value"])
+    z = np.where(trials["leans"] & (metrics.excess(z, reference, sense) < 0), reference, z)  # it gains nothing by that
     gap = np.where(metrics.excess(z, reference, sense) < 0, 0, metrics.primal_gap(z, reference))  # as unchecked may be
     over_time = [_over_time(trial) for trial in trials.assign(worst=_worst_excess(trials)).itertuples()]
     trials = trials.assign(
@@ -72,7 +76,9 @@ def _of_bounds(trials: pd.DataFrame) -> dict[str, Any]:
     bound = trials["bound"].mask(trials["contradicted"])
     relaxation = trials["relaxation"].where(metrics.reaches(trials["relaxation"], reference, sense))
     root = trials["root_bound"].where(bound.notna())
-    tells = trials["method_name"].isin([*BUNDLED_SOLVERS, "scip"]) & ~trials["proved"]  # so it had none
+    tells = (
+        trials["method_name"].isin([*BUNDLED_SOLVERS, *OTHER_SOLVERS]) & trials["is_traced"] & ~trials["proved"]
+    )  # so it had none
     has_root = trials["rows"].notna() & (root.notna() | bound.isna() | tells)
     solution_share, bound_share = metrics.split_gap(value, reference, bound, sense)
     return {
@@ -107,6 +113,7 @@ def _over_time(trial: Any) -> tuple[float, ...]:
         return (np.nan,) * 5
     seconds, objectives, bounds = trial.trace.T
     z = np.append(np.nan, objectives * (np.nan if trial.failed else 1))
+    z = np.where(trial.leans & (metrics.excess(z, reference, trial.sense) < 0), reference, z)
     bound = np.append(np.nan, bounds * (np.nan if trial.contradicted else 1))
     over_time = partial(metrics.integral, seconds, trial.limit)
     charge = np.nan if trial.failed and not trial.worst else trial.worst  # a failure must not look perfect

@@ -5,10 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from opt.core.result import OPTIMAL_GAP
-from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
+from opt.core.objectives import FLOOR, OPTIMAL_GAP, WIDEST_OPTIMAL_GAP
 
 Reals = NDArray[np.float64]
+
+
+def is_zero(value: ArrayLike) -> NDArray[np.bool_]:
+    return np.abs(value) <= FLOOR
+
+
+def tolerance(reference: ArrayLike) -> Reals:
+    """The most by which a value may differ from it, and still count as the same."""
+    return np.maximum(OPTIMAL_GAP * np.abs(reference), FLOOR)
 
 
 def excess(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> Reals:
@@ -18,19 +26,19 @@ def excess(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> Real
 
 def rpd(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> Reals:
     """The relative percentage deviation, which is undefined at a reference of 0."""
-    return 100 * excess(objective, reference, sense) / np.where(np.equal(reference, 0), np.nan, np.abs(reference))
+    return 100 * excess(objective, reference, sense) / np.where(is_zero(reference), np.nan, np.abs(reference))
 
 
 def primal_gap(objective: ArrayLike, reference: ArrayLike) -> Reals:
     """Berthold's: 0 for equal values, 1 for no solution or opposite signs, and otherwise relative to the larger."""
     z, best = np.asarray(objective, dtype=float), np.asarray(reference, dtype=float)
     gap = np.abs(z - best) / np.maximum(np.abs(z), np.abs(best)).clip(min=1e-300)
-    return np.where(np.isnan(z) | (z * best < 0), 1.0, gap)
+    return np.where(is_zero(z - best), 0.0, np.where(np.isnan(z) | (z * best < 0), 1.0, gap))
 
 
 def reaches(objective: ArrayLike, reference: ArrayLike, sense: ArrayLike) -> NDArray[np.bool_]:
     """Within the gap that counts as optimal."""
-    return excess(objective, reference, sense) <= OPTIMAL_GAP * np.abs(reference)
+    return excess(objective, reference, sense) <= tolerance(reference)
 
 
 def dual_gap(bound: ArrayLike, value: ArrayLike) -> Reals:

@@ -25,7 +25,7 @@ def published_reference(entry: Published, best: float | None, sense: int) -> tup
 def clashes(trial: Any, entry: Published, sense: int) -> Iterator[str]:
     """Each goes on from the trial's name."""
     status, objective, bound = trial["status"], trial["objective"], trial["bound"]
-    has_solution, has_bound = objective == objective, bound == bound  # NaN is unknown
+    has_solution, has_bound = objective == objective and not trial.get("leans"), bound == bound  # NaN is unknown
     best = f"the published {'optimum' if entry.bound == entry.objective else 'best'} is {number(entry.objective)}"
     limit = best if entry.bound == entry.objective else f"the published bound is {number(entry.bound)}"
     verdict = f"it is published as {entry.verdict}"

@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from opt.core.result import OPTIMAL_GAP
 from opt.core.tables import significant
-from opt.report import inference
+from opt.report import inference, metrics
 from opt.report.inference import FEWEST_INSTANCES, LEVEL, Pair
 
 
@@ -43,7 +42,7 @@ def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
     trials = trials[trials.groupby("instance")["method"].transform("nunique") == trials["method"].nunique()]
     if trials.empty:
         return None
-    measure = "excess" if (trials["reference"] == 0).any() else "rpd"
+    measure = "excess" if metrics.is_zero(trials["reference"]).any() else "rpd"
     loss = trials[measure].mask(trials["is_best"], 0.0)
 
     def by_instance(values: pd.Series) -> pd.DataFrame:
@@ -53,8 +52,9 @@ def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
 
     seeds = trials.groupby(["instance", "method"]).size().max()
     penalised = by_instance(loss.fillna((1 + np.nan_to_num(loss.max())) * (1 + seeds)))
-    scale = trials.groupby("instance")["reference"].first().abs() if measure == "excess" else 100.0
-    penalised = _tied(penalised, OPTIMAL_GAP * pd.Series(scale, index=penalised.index))
+    references = trials.groupby("instance")["reference"].first()[penalised.index].to_numpy()
+    close = metrics.tolerance(references) * (1 if measure == "excess" else 100 / np.abs(references))
+    penalised = _tied(penalised, close)
     ranks = pd.Series(inference.mean_ranks(penalised.to_numpy()), index=penalised.columns)
     integrals = by_instance(trials["primal_integral"]).mean()
     order = sorted(ranks.index, key=lambda m: (ranks[m], penalised[m].mean(), np.nan_to_num(integrals[m], nan=np.inf)))
@@ -70,7 +70,7 @@ def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
     )
 
 
-def _tied(losses: pd.DataFrame, tolerance: pd.Series) -> pd.DataFrame:
+def _tied(losses: pd.DataFrame, tolerance: np.ndarray) -> pd.DataFrame:
     """Values of an instance that differ by rounding become equal, so that noise wins nothing."""
     values = losses.to_numpy(copy=True)
     for row, close in zip(values, tolerance, strict=True):

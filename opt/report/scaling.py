@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from opt.core.result import OPTIMAL_GAP
+from opt.core.objectives import OPTIMAL_GAP
 from opt.core.tables import significant
 from opt.report import metrics
 from opt.report.solvers import is_bounding, is_on_solver

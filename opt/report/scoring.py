@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from opt.core.result import OPTIMAL_GAP, number, relative_gap
+from opt.core.objectives import OPTIMAL_GAP, relative_gap
+from opt.core.result import number
 from opt.library.registry import Known
 from opt.library.solu import Published
 from opt.report import metrics
@@ -83,7 +84,8 @@ def score(
 
 
 def _best(own: pd.DataFrame, sense: int, known: Known | None) -> _Best | None:
-    """Any checked solution will do, even one from a trial that then failed."""
+    """Any solution that is truly feasible will do, even one from a trial that then failed."""
+    own = own[~own["leans"]]
     candidates = [_Best(known.objective, "the registry")] if known else []
     if own["objective"].notna().any():
         trial = own.loc[(sense * own["objective"]).idxmin()]

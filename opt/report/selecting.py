@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from instances.errors import InputError
-from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
+from opt.core.objectives import WIDEST_OPTIMAL_GAP
 from opt.report.comparison import Comparison
 from opt.study.contents import UNCHECKED
 

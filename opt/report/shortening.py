@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opt.core.result import relative_gap
-from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
+from opt.core.objectives import WIDEST_OPTIMAL_GAP, relative_gap
 from opt.methods.offered import BUNDLED_SOLVERS, OTHER_SOLVERS
 from opt.report.papers import unpacked
 from opt.report.ranking import listed

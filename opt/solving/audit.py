@@ -8,7 +8,8 @@ from itertools import groupby
 from instances.base import Instance
 from opt.core.budget import Settings
 from opt.core.lookup import problem_of
-from opt.core.result import Result, TracePoint, beats
+from opt.core.objectives import beats
+from opt.core.result import Result, TracePoint
 from opt.core.scoreboard import CLAIMED, false_claim
 from opt.files.documents import InstanceSource, SolutionSource, load
 from opt.files.native import adopted

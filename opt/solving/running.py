@@ -44,7 +44,7 @@ def execute(
     failure: Status | None = None
     try:
         if start is not None:
-            ledger.offer(start, ledger.started)
+            ledger.offer(start, ledger.started, is_ours=False)
         with problem.extras.around_run(ledger):
             choice.method.run(ledger, choice.params)
     except KeyboardInterrupt:

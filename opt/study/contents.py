@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from instances.base import LEANS
 from opt.core.lookup import PROBLEMS
 from opt.study.database import SEAL, reading
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
 COLUMNS += ["evaluations", "problem", "time_limit", "max_evaluations", "message"]
 DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind"]
-DETAILS += ["origin", "sense", "is_edited", "solver", "model", "trace"]
+DETAILS += ["origin", "sense", "is_edited", "leans", "solver", "model", "trace"]
 RUN, IMPORTED, UNCHECKED = "run", "imported", "unchecked"  # origins; the last was imported without a solution
 
 _FINISHED = f"""
@@ -27,7 +28,8 @@ SELECT instances.name, coalesce(design.label, method), seed, status, objective, 
        json_extract(breakdown, '$.statistics'), json_remove(provenance, '$.finished', '$.log'),
        coalesce(json_extract(details.value, '$.bound_kind'), CASE WHEN bound IS NOT NULL THEN 'proved' END),
        coalesce(json_extract(details.value, '$.origin'), '{RUN}'), json_extract(details.value, '$.sense'),
-       coalesce(seals.value != {SEAL}, 0), json_extract(details.value, '$.solver'), descriptions.value, trace
+       coalesce(seals.value != {SEAL}, 0), json_type(breakdown, '$.{LEANS}') IS 'true',
+       json_extract(details.value, '$.solver'), descriptions.value, trace
 FROM trials JOIN instances ON instances.key = trials.instance {{join}} design ON trials.key = design.trial
      LEFT JOIN details ON details.trial = trials.key LEFT JOIN seals ON seals.trial = trials.key
      LEFT JOIN formulations ON formulations.trial = trials.key
@@ -76,7 +78,7 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
     import pandas as pd
 
     types = dict.fromkeys(["objective", "bound", "gap", "seconds", "time_limit"], "float64")
-    types |= dict.fromkeys(["evaluations", "max_evaluations"], "Int64") | {"is_edited": "bool"}
+    types |= dict.fromkeys(["evaluations", "max_evaluations"], "Int64") | dict.fromkeys(["is_edited", "leans"], "bool")
     parsed = functools.cache(lambda text: text and json.loads(text))
     with reading(folder) as store:
         store.execute("BEGIN")  # one view of a study that may be running

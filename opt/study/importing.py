@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 from pydantic import Field
 
-from instances.base import Instance
+from instances.base import LEANS, Instance
 from instances.errors import InputError, choose, located, shown, unknown
 from instances.records import Name, Real, Record, Seed
 from instances.sheets import delimited
@@ -14,7 +14,8 @@ from instances.sheets.cells import Cell, require_once
 from instances.sheets.numbers import Numbers
 from opt.core.budget import Settings
 from opt.core.lookup import problem_of
-from opt.core.result import OPTIMAL_GAP, Result, Status, TracePoint, number, relative_gap
+from opt.core.objectives import OPTIMAL_GAP, relative_gap
+from opt.core.result import Result, Status, TracePoint, number
 from opt.files.documents import load_solution
 from opt.study.contents import IMPORTED, RUN, UNCHECKED, Contents, read_contents
 from opt.study.design import digest
@@ -118,6 +119,7 @@ class _Study:
         message = "Imported, and checked."
         if row.objective is not None and relative_gap(row.objective, verdict.objective) > OPTIMAL_GAP:
             message += f" The file says {number(row.objective)}, and the checker {number(verdict.objective)}."
+        message = " ".join([message, *(verdict.breakdown or {}).get("warnings", ())])
         return {
             "objective": verdict.objective,
             "solution": solution,
@@ -143,7 +145,8 @@ def _result(row: _Row, found: dict[str, Any], limit: float | None) -> Result:
     if said == "optimal" and bound is None:
         bound = objective if row.objective is None else row.objective
     gap = None if objective is None or bound is None else relative_gap(objective, bound)
-    status = "no_solution" if objective is None else "optimal" if gap is not None and gap <= OPTIMAL_GAP else "feasible"
+    is_met = gap is not None and gap <= OPTIMAL_GAP and not (found.get("breakdown") or {}).get(LEANS)
+    status = "no_solution" if objective is None else "optimal" if is_met else "feasible"
     status = said if said and said not in SOLVED else status
     is_claim = bound is not None or status in ("infeasible", "unbounded")
     last = TracePoint((limit or 0.0) if row.seconds is None else row.seconds, objective, bound)

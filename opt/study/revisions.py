@@ -10,20 +10,26 @@ from typing import TYPE_CHECKING
 from opt.core.lookup import BUILT_IN, PROBLEMS
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
+
+
+EVERYWHERE = {"gurobi": 2, "cplex": 2}  # on every problem. The first revision has no trace
 
 
 def revision_of(problem: str, method: object) -> int:
-    is_ours = problem in BUILT_IN and isinstance(method, str)
-    return PROBLEMS[problem].extras.revisions.get(str(method), 1) if is_ours else 1
+    own = PROBLEMS[problem].extras.revisions if problem in BUILT_IN else {}
+    return {**EVERYWHERE, **own}.get(method, 1) if isinstance(method, str) else 1
+
+
+def stored_revisions(trials: "DataFrame") -> "Series":
+    return trials["provenance"].map({text: json.loads(text).get("revision", 1) for text in set(trials["provenance"])})
 
 
 def outdated(problem: str, trials: "DataFrame") -> list[str]:
     """A sentence for each of a problem's methods that has trials by another revision than today's."""
-    stored = {text: json.loads(text).get("revision", 1) for text in set(trials["provenance"])}
     notices = []
     for name, own in trials.groupby("method_name", sort=False):
-        if count := int((own["provenance"].map(stored) != revision_of(problem, name)).sum()):
+        if count := int((stored_revisions(own) != revision_of(problem, name)).sum()):
             share = f"{count:,} of its {len(own):,} trials" if count < len(own) else "all of its trials"
             effect = "pool the two versions" if count < len(own) else "are not those of today's version"
             notices.append(

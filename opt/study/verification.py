@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from instances.base import Instance
+from instances.base import Instance, Verdict, leans
 from instances.errors import InputError
 from opt.core.lookup import PROBLEMS
-from opt.core.result import number, relative_gap, sentence
-from opt.core.scoreboard import WIDEST_OPTIMAL_GAP
+from opt.core.objectives import ROUNDING, WIDEST_OPTIMAL_GAP, relative_gap
+from opt.core.result import number, sentence
 from opt.files.documents import load
 from opt.solving.running import check
 from opt.study.contents import UNCHECKED, Contents
@@ -20,7 +20,6 @@ from opt.study.design import digest
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-AGREEMENT = 1e-9  # between two scores of one solution, on any machine
 SOLVED, UNSOLVED = ("optimal", "feasible"), ("infeasible", "unbounded", "no_solution", "invalid")
 
 
@@ -28,6 +27,7 @@ SOLVED, UNSOLVED = ("optimal", "feasible"), ("infeasible", "unbounded", "no_solu
 class Findings:
     faults: dict[Any, str] = field(default_factory=dict)  # by a trial's place in the table
     obstacles: dict[Any, str] = field(default_factory=dict)  # the same: why its solution cannot be scored
+    leaning: list[int] = field(default_factory=list)  # trials whose solutions pass only by the checker's tolerances
     rescored: int = 0
 
     def lines(self, trials: "DataFrame") -> list[str]:
@@ -49,8 +49,11 @@ def examine(contents: Contents, thorough: bool) -> Findings:
             continue
         for trial in own.itertuples():
             found.rescored += 1
-            if fault := _disagreement(instance, contents.stored("trials", "solution", trial.key), trial.objective):
-                found.faults[trial.Index] = fault
+            verdict = _rescored(instance, contents.stored("trials", "solution", trial.key), trial.objective)
+            if isinstance(verdict, str):
+                found.faults[trial.Index] = verdict
+            elif leans(verdict):
+                found.leaning.append(trial.Index)
             elif not thorough and trial.Index not in found.faults:
                 break
     return found
@@ -58,9 +61,11 @@ def examine(contents: Contents, thorough: bool) -> Findings:
 
 def without_faults(contents: Contents, found: Findings) -> Contents:
     """A trial that does not hold up counts as `invalid`, and none of its figures is used."""
-    if not found.faults:
+    if not (found.faults or found.leaning):
         return contents
     trials, places = contents.trials.copy(), list(found.faults)
+    trials.loc[found.leaning, "leans"] = True  # which not every store has recorded
+    trials.loc[trials["leans"] & (trials["status"] == "optimal"), "status"] = "feasible"
     trials.loc[places, ["objective", "bound", "gap"]] = np.nan
     trials.loc[places, ["status", "bound_kind", "solver"]] = "invalid", None, None
     trials.loc[places, "message"] = [
@@ -96,13 +101,15 @@ def _faults_in(trial: Any) -> Iterator[str]:
         yield f"it is optimal at {number(objective)}, but its bound does not say so"
     if objective is not None and not (len(trial.trace) and _agree(objective, trial.trace[-1, 1])):
         yield f"its objective is stored as {number(objective)}, where its trace does not end"
-    if not (_agree(gap, trial.gap) or (math.isnan(gap) and math.isnan(trial.gap))):
+    # Some stores measured the gap without the absolute floor.
+    if not (_agree(gap, trial.gap) or gap == 0 or (math.isnan(gap) and math.isnan(trial.gap))):
         yield "its gap is not that between its objective and its bound"
     if trial.is_edited:
         yield "it has been edited since it was stored"
 
 
-def _disagreement(instance: Instance, solution: Any, objective: float) -> str | None:
+def _rescored(instance: Instance, solution: Any, objective: float) -> Verdict | str:
+    """The checker's verdict if it agrees, and otherwise how it does not."""
     stored = f"its objective is stored as {number(objective)}, but"
     if not isinstance(solution, dict):
         return f"{stored} it has no solution"
@@ -114,8 +121,8 @@ def _disagreement(instance: Instance, solution: Any, objective: float) -> str | 
         return f"{stored} the checker refuses its solution: {verdict.violations[0]}"
     if not _agree(objective, verdict.objective):
         return f"{stored} the checker scores its solution at {number(verdict.objective)}"
-    return None
+    return verdict
 
 
 def _agree(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=AGREEMENT, abs_tol=1e-12)
+    return relative_gap(a, b) <= ROUNDING

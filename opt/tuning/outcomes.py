@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from opt.core.budget import DEFAULT_SECONDS
-from opt.core.result import OPTIMAL_GAP
+from opt.core.objectives import OPTIMAL_GAP, relative_gap
 from opt.report.measures import PROOFS
 
 FAILURE = 2.0  # a loss beyond any solution's
@@ -41,8 +41,8 @@ class Outcome(NamedTuple):
         """Instances differ in scale, so the objective counts by its relative distance from another on the same run."""
         if self.value is None or anchor is None:
             return TIE_BREAK * self.effort if self.status in PROOFS else FAILURE
-        worse = sense * (self.value - anchor) / (max(abs(self.value), abs(anchor)) or 1)
-        return math.copysign(min(1, abs(worse)), worse) * (abs(worse) > OPTIMAL_GAP) + TIE_BREAK * self.effort
+        worse = math.copysign(relative_gap(self.value, anchor), sense * (self.value - anchor))
+        return worse * (abs(worse) > OPTIMAL_GAP) + TIE_BREAK * self.effort
 
 
 def mean_objective(outcomes: Sequence[Outcome]) -> float | None:

@@ -16,7 +16,7 @@ from optuna.trial import TrialState
 
 from instances.errors import InputError
 from opt.core.lookup import problem_of
-from opt.core.result import OPTIMAL_GAP
+from opt.core.objectives import beats
 from opt.study import running
 from opt.study.design import Design, Trial, with_methods
 from opt.study.request import joined
@@ -79,10 +79,10 @@ class Race:
         return best
 
     def _may_win(self, runs: Runs) -> bool:
-        own, usual = mean_objective(runs.outcomes) if runs.is_whole else None, mean_objective(self.default.outcomes)
+        own, usual = _signed_mean(runs) if runs.is_whole else None, _signed_mean(self.default)
         if own is None or usual is None:
             return runs.is_whole and usual is None
-        return _sense(runs.trials[0]) * (own - usual) <= OPTIMAL_GAP * abs(usual)
+        return not beats(usual, own, 1)
 
     def _try(self, study: optuna.Study, trial: optuna.Trial, setting: Setting, stages: list[int]) -> str:
         try:
@@ -129,6 +129,13 @@ class Race:
 
 def _sense(trial: Trial) -> int:
     return problem_of(trial.instance).sense_of(trial.instance)
+
+
+def _signed_mean(runs: Runs) -> float | None:
+    """The mean objective, with each that is maximised turned round. None if a run has no solution."""
+    if mean_objective(runs.outcomes) is None:
+        return None
+    return fmean(_sense(trial) * (run.value or 0) for trial, run in zip(runs.trials, runs.outcomes, strict=True))
 
 
 def _stages(runs: int) -> list[int]:

@@ -1,11 +1,13 @@
 """Demand tables as people really have them: what is read unaided, what the options do, and that advice works."""
 
+import calendar
 import datetime
 import inspect
 import json
 import logging
 import re
 import shlex
+import zipfile
 from collections import Counter
 
 import numpy as np
@@ -359,3 +361,108 @@ def test_a_study_reads_a_table_with_its_options_and_costs(tmp_path):
     _, *cases = read_design(str(tmp_path / "study.toml"), {}, read={"bucket": "quarter"}).cases
     assert [case.instance.products[0].setup_cost for case in cases] == [1, 9]
     assert demand(cases[1].instance) == {"Bolts": (8,), "Nuts": (4,)}
+
+
+def dated(*labels):
+    return "item,date,quantity\n" + "\n".join(f"A,{label},{n}" for n, label in enumerate(labels, 1))
+
+
+MONTHS = [calendar.month_abbr[1 + n % 12] for n in range(3, 15)]
+
+
+@pytest.mark.parametrize(
+    ("labels", "order"),
+    [
+        (("01/04/2027", "01/11/2027", "02/01/2027", "02/08/2027"), "mdy"),
+        (("04/01/2027", "01/02/2027", "01/03/2027", "05/04/2027", "03/05/2027"), "dmy"),
+    ],
+)
+def test_dates_are_never_reordered_on_a_guess(load, caplog, labels, order):
+    for options in ({}, {"dates": order}):
+        assert demand(load(dated(*labels), **options)) == {"A": tuple(range(1, len(labels) + 1))}
+    with pytest.raises(opt.InputError, match="the day or the month first") as refusal:
+        load(dated(*reversed(labels)))
+    assert [way["dates"] for way in advice(str(refusal.value))] == ["dmy", "mdy"]
+
+
+def test_the_order_of_day_and_month_can_be_given(load):
+    text = dated("01/02/2027", "02/01/2027", "03/01/2027")
+    assert demand(load(text, dates="mdy", bucket="month")) == {"A": (1, 2, 3)}
+    assert demand(load(text, dates="dmy", bucket="month")) == {"A": (5, 1)}
+    assert demand(load(text, dates="dmy")) == {"A": (2, 3, 1)}
+    assert demand(load(dated("2027-02-01", "2027-01-01"), dates="dmy")) == {"A": (2, 1)}
+    with pytest.raises(opt.InputError, match='row 3, column B: "13/01/2027" is no date in the order mdy'):
+        load(dated("12/01/2027", "13/01/2027"), dates="mdy")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"{month} {year}" for year in (2027, 2028) for month in MONTHS],
+        [f"2027-Q{n}" for n in (2, 3, 4, 1)],
+        [f"P{n}" for n in (*range(4, 14), 1, 2, 3)],
+    ],
+)
+def test_a_fiscal_year_keeps_the_files_order_and_warns(load, caplog, labels):
+    assert demand(load(dated(*labels))) == {"A": tuple(range(1, len(labels) + 1))}
+    assert "as in a fiscal year. The file's order is kept" in caplog.text
+
+
+def test_a_fiscal_year_in_two_columns(load, caplog):
+    text = "Year,Month,item,quantity\n" + "\n".join(f"2027,{month},A,{n}" for n, month in enumerate(MONTHS))
+    assert demand(load(text)) == {"A": tuple(range(12))} and "fiscal year" in caplog.text
+
+
+def test_a_product_that_begins_late_is_no_fiscal_year(load):
+    text = "item,date,quantity\n" + "\n".join(
+        f"{name},2027-Q{n},{n}" for name, own in (("A", (3, 4)), ("B", (1, 2, 3, 4))) for n in own
+    )
+    assert demand(load(text, blank=0)) == {"A": (0, 0, 3, 4), "B": (1, 2, 3, 4)}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Fiscal year,Apr,May,Jun\n2026/27,1,2,3\n2027/28,4,5,6", "look like fiscal years"),
+        (",Apr,May,Jun\nFY26,1,2,3\nFY27,4,5,6", "look like fiscal years"),
+        (",Jan,,Feb,\nproduct,Forecast,Actual,Forecast,Actual\nBolts,1,2,3,4", "row 1: there are two header rows"),
+        ("product,2026,,2027,\n,Nov,Dec,Jan,Feb\nBolts,1,2,3,4\nNuts,5,6,7,8", "row 1: there are two header rows"),
+        ("product,2026,2026,2027,2027\n,11,12,1,2\nBolts,1,2,3,4\nNuts,5,6,7,8", "row 1: there are two header rows"),
+    ],
+)
+def test_what_no_option_can_settle_is_refused_without_advice(load, text, cause):
+    with pytest.raises(opt.InputError, match=cause) as refusal:
+        load(text)
+    assert "--read" not in str(refusal.value)
+
+
+def test_a_row_of_week_numbers_is_no_product_in_silence(load, caplog):
+    text = "product,Jan 4,Jan 11\nWeek,1,2\nA,5,6\nB,7,8"
+    load(text)
+    assert demand(load(text, **advice(caplog.text)[0])) == AB
+
+
+def test_the_decimal_mark_can_be_given(load, tmp_path):
+    text = 'product,Jan,Feb\nA,"1,200",950'
+    with pytest.raises(opt.InputError) as refusal:
+        load(text)
+    assert [demand(load(text, **way)) for way in advice(str(refusal.value))] == [{"A": (1200, 950)}, {"A": (1.2, 950)}]
+    with pytest.raises(opt.InputError, match=r'row 3, column B: "2.5" is not a number with the decimal mark ","'):
+        load(f"{text}\nB,2.5,1", decimal=",")
+    opt.save(opt.load("freight/wagner-whitin", overrides={"container_cost": 777}), folder := tmp_path / "whole")
+    (folder / "settings.csv").write_text((folder / "settings.csv").read_text().replace("777", '"1,250"'))
+    assert [opt.load(folder, read={"decimal": mark}).container_cost for mark in ".,"] == [1250, 1.25]
+
+
+def test_a_formula_without_a_value_is_refused_however_its_xml_is_spaced(tmp_path, monkeypatch):
+    book = openpyxl.Workbook()
+    for row in [["item", "period", "demand"], *(["A", t, 5] for t in range(1, 250)), ["A", 250, "=2+3"]]:
+        book.active.append(row)
+    book.save(plain := tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path := tmp_path / "spaced.xlsx", "w") as target:
+        for name in source.namelist():
+            content = re.sub(rb"<v ?/>|<v></v>", b"", source.read(name))
+            target.writestr(name, content.replace(b"><", b">\n  <") if "worksheets/" in name else content)
+    monkeypatch.setattr(workbook, "LARGE", 0)
+    with pytest.raises(opt.InputError, match="without a saved value"):
+        opt.load(path, problem="freight", overrides=SET, read={"blank": 0})

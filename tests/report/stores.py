@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from instances.base import Instance
 from opt.core.budget import Settings
-from opt.core.result import Result, TracePoint, relative_gap
+from opt.core.objectives import relative_gap
+from opt.core.result import Result, TracePoint
 from opt.report.comparison import comparisons
 from opt.report.tabulating import trial_table
 from opt.study import store

@@ -15,6 +15,7 @@ import opt
 from opt.tuning.outcomes import Outcome
 from opt.tuning.space import Range
 from opt.tuning.tuning import read_plan
+from tests.conformance.cases import model
 
 STUDY = """
 plugins = ["bowl.py"]
@@ -185,3 +186,19 @@ def test_the_way_to_the_extra_and_to_the_right_command_is_shown(lotbench, bowl, 
     without = "import sys; sys.modules['optuna'] = None; from opt.cli import main; main()"
     done = subprocess.run([sys.executable, "-c", without, "tune", "s.toml"], cwd=tmp_path, capture_output=True)
     assert (done.returncode, done.stderr.count(b"\n"), b"its `tune` extra" in done.stderr) == (2, 1, True)
+
+
+def by_effort(instance, run):
+    share = 0.5 + 0.1 * run.params.get("effort", 0)
+    return {"values": {"x0": instance.variables.upper[0] * (share if instance.maximise else 1 - share)}}
+
+
+@pytest.mark.parametrize("large", [0, 1])
+def test_instances_of_both_senses_do_not_hide_a_better_setting(large):
+    def some(numbers):
+        sizes = {k: k + (1000 if k % 2 == large else 10) for k in numbers}
+        return [model([1], [[1]], 0, 1e9, 0, size, False, k % 2, name=f"i{k}") for k, size in sizes.items()]
+
+    methods = [{"name": f"{__file__}:by_effort", "space": {"effort": [0, 4]}}]
+    study = {"time_limit": 60, "instances": some(range(4)), "test": some(range(4, 6)), "methods": methods}
+    assert opt.tune(study, workers=1)["params"] == {"effort": 4}

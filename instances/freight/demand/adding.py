@@ -19,10 +19,12 @@ from instances.sheets.dates import BUCKETS, days_in
 from instances.sheets.draft import Draft, Text
 from instances.sheets.fields import fields_of
 from instances.sheets.numbers import Numbers, is_missing, readings
+from instances.sheets.periods import PERIOD_WORDS
 from instances.sheets.reading import ADD_UP, AS_ZERO, DROP_TOTALS, DoubtError, Notes, Reading, Way, by_bucket
 from instances.sheets.sheet import Block, Indices, first_of_each
 
 SETTINGS = fields_of(FreightInstance).keys() - {"name", "format", "problem", "products"}
+LIKE_PERIODS = re.compile(rf"((iso|fiscal|calendar)_)?({'|'.join(PERIOD_WORDS)}|wk|cw|kw)(_?(no\.?|nr\.?|number|#))?")
 
 
 def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, str]:
@@ -31,7 +33,8 @@ def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, s
     names, product = entries.product.distinct(lambda cell: cell.text)
     labels, label = entries.period.distinct(lambda cell: cell.key)
     _require_products(names, notes)
-    timeline = timeline_of(labels, len(names), reading, notes)
+    is_one_run = len(np.unique(label[product == 0])) == len(labels)
+    timeline = timeline_of(labels, len(names), is_one_run, reading, notes)
     periods = timeline.periods
     slots = product.astype(np.int64) * len(periods) + np.array(timeline.places)[label]  # in [product, period]
     _require_one_each(entries, slots, names, timeline, reading)
@@ -67,6 +70,8 @@ def _require_products(names: Sequence[Cell], notes: Notes) -> None:
         else:
             continue
         raise DoubtError(name, cause, leave_out([name]))
+    for name in [name for name in names if LIKE_PERIODS.fullmatch(name.key) and len(names) > 1][:1]:
+        notes.warn(name, f"{shown(name.text)} is read as a product. Does it number the periods?", leave_out([name]))
     seen: dict[str, Cell] = {}
     for name in names:
         first = seen.setdefault(re.sub(r"\s|\.(?!\d)", "", unicodedata.normalize("NFKC", name.text).casefold()), name)
@@ -115,7 +120,9 @@ def _amounts(entries: Entries, reading: Reading) -> tuple[Amounts, Numbers]:
         else:
             cells[n] = block.cell(firsts[n])
             marks |= found.keys() if len(found) == 1 else set()
-    numbers = Numbers(chain(cells.values(), *(field.distinct()[0] for field in entries.fields.values())))
+    numbers = Numbers(
+        chain(cells.values(), *(field.distinct()[0] for field in entries.fields.values())), reading.decimal
+    )
     units[list(cells)] = [_units(cell, numbers, reading) for cell in cells.values()]
     return units[kinds], numbers
 

@@ -22,6 +22,7 @@ from instances.sheets.numbers import is_number
 from instances.sheets.periods import PERIOD_WORDS, are_calendar, counts_up, is_calendar
 from instances.sheets.reading import DoubtError, Notes, Reading, Way
 
+_FISCAL = re.compile(r"fy_?\d{2,4}([/_]\d{2,4})?|(19|20)\d\d[/_\u2013]\d{2,4}")
 _LIKE_KEY = re.compile(r"(.*_)?(code|id|no\.?|number|store|year|month|week|day|hour|quarter)")
 
 
@@ -40,6 +41,7 @@ def axis_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Axis:
     corner = _corner(head, roles)
     if len(head.columns) == 1 and not head.is_text(corner):
         raise DoubtError(corner, "there is no period column.", BY_ROW)
+    _require_no_fiscal_years(head, corner)
     if corner.key in FIELDS:
         raise corner.error(f"the first column should name the products or the periods, and not be {corner.key}")
     dated = [h for h in roles.period if h.key != "day" or any(other.key == "month" for other in roles.period)]
@@ -71,6 +73,19 @@ def _years(head: Head, roles: Roles, reading: Reading) -> list[Cell]:
     raise DoubtError(
         years[0], cause, Way("take each row as a product", {"product": name_of([*roles.product, first][0])})
     )
+
+
+def _require_no_fiscal_years(head: Head, corner: Cell) -> None:
+    """With months across, either way round would be wrong."""
+    months = [h for h in head.columns if h != corner and (month_named(h.text) or re.fullmatch("q[1-4]", h.key))]
+    down = [cell for cell in head.columns[corner] if not looks_like_total(cell.text)]
+    if (
+        len(months) > 2
+        and down
+        and (re.search(r"year|^fy$", corner.key) or all(_FISCAL.fullmatch(c.key) for c in down))
+    ):
+        cause = "the rows look like fiscal years. Put all months in one row or column, each with its calendar year."
+        raise DoubtError(corner, cause)
 
 
 def _corner(head: Head, roles: Roles) -> Cell:

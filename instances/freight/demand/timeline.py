@@ -11,8 +11,8 @@ from instances.freight.demand.headings import FIELDS, leave_out
 from instances.freight.types import require_within_limits
 from instances.sheets.cells import Cell
 from instances.sheets.dates import BUCKETS, dates_in, days_in, days_of, name_of, number_of
-from instances.sheets.periods import in_order, unlike_the_rest
-from instances.sheets.reading import DoubtError, Notes, Reading, by_bucket
+from instances.sheets.periods import in_order, new_year_in, unlike_the_rest
+from instances.sheets.reading import DATE_ORDERS, DoubtError, Notes, Reading, by_bucket
 
 MOST_DATES = 50_000  # to be put into buckets
 
@@ -23,17 +23,29 @@ class Timeline(NamedTuple):
     is_dated: bool  # or else only the order of the rows says which comes first
 
 
-def timeline_of(labels: list[Cell], products: int, reading: Reading, notes: Notes) -> Timeline:
+def timeline_of(labels: list[Cell], products: int, is_one_run: bool, reading: Reading, notes: Notes) -> Timeline:
+    """`is_one_run` says that the first product has all the labels, so that their order is one that somebody chose."""
     if reading.bucket:
-        return _in_buckets(labels, products, reading.bucket)
+        timeline = _in_buckets(labels, products, reading.bucket, reading.dates)
+        _is_fiscal(labels, False, notes)
+        return timeline
     _require_size(labels, products, len(labels), None)
     _require_periods(labels)
-    ordered = in_order(labels, fills_gaps=bool(reading.blank))
+    ordered = None if _is_fiscal(labels, is_one_run, notes) else in_order(labels, bool(reading.blank), reading.dates)
     _require_size(labels, products, len(periods := ordered or labels), None)
     if ordered:
-        _doubt_spacing(ordered, notes)
+        _doubt_spacing(ordered, reading.dates, notes)
     places = {period.key: n for n, period in enumerate(periods)}
     return Timeline(periods, [places[label.key] for label in labels], bool(ordered))
+
+
+def _is_fiscal(labels: list[Cell], may_keep: bool, notes: Notes) -> bool:
+    """Whether the file's order is kept, although its labels go back by a year. Either way there is a warning."""
+    if not (label := new_year_in(labels)):
+        return False
+    outcome = "The file's order is kept" if may_keep else "The periods are sorted by their labels"
+    notes.warn(label, f"{shown(label.text)} comes after later periods, as in a fiscal year. {outcome}. Is that right?")
+    return may_keep
 
 
 def _require_periods(labels: Sequence[Cell]) -> None:
@@ -48,20 +60,18 @@ def _require_periods(labels: Sequence[Cell]) -> None:
         raise DoubtError(odd[0], f"{shown(odd[0].text)} is not like the other periods.", leave_out(odd, labels))
 
 
-def _in_buckets(labels: list[Cell], products: int, bucket: str) -> Timeline:
+def _in_buckets(labels: list[Cell], products: int, bucket: str, order: str | None) -> Timeline:
     if len(labels) > MOST_DATES:
         raise InputError(f"has {len(labels):,} different dates, and the limit is {MOST_DATES:,}")
-    if undated := [label for label in labels if not any(days_in(label))]:
+    if undated := [label for label in labels if not any(days_in(label, order))]:
         cause = f"{shown(undated[0].text)} is not a date with its year, which bucket={bucket} needs."
         ways = [leave_out(undated, labels)] if len(undated) < len(labels) / 2 else []
         raise DoubtError(undated[0], cause, *ways)
-    readings = [[number_of(day, bucket) for day in days] for days in days_of(labels)]
+    readings = [[number_of(day, bucket) for day in days] for days in days_of(labels, order)]
     if not readings or any(numbers != readings[0] for numbers in readings):
         label = next((label for label in labels if len(set(days_in(label))) > 1), labels[0])
-        raise label.error(
-            f"the dates do not settle whether {shown(label.text)} has the day or the month first. "
-            "Write them as 2027-01-31."
-        )
+        cause = f"the dates do not settle whether {shown(label.text)} has the day or the month first."
+        raise DoubtError(label, cause, *DATE_ORDERS)
     first, last = min(numbers := readings[0]), max(numbers)
     _require_size(labels, products, last - first + 1, bucket)
     periods = [labels[0]._replace(value=name_of(number, bucket)) for number in range(first, last + 1)]
@@ -77,9 +87,9 @@ def _require_size(labels: list[Cell], products: int, periods: int, bucket: str |
         raise DoubtError("", f"{error}.", *ways) from None
 
 
-def _doubt_spacing(periods: list[Cell], notes: Notes) -> None:
+def _doubt_spacing(periods: list[Cell], order: str | None, notes: Notes) -> None:
     """Dates need not be evenly spaced, since working days are not. But stock is held for one period between any two."""
-    readings = [days for days in days_of(periods) if days == sorted(days)]
+    readings = [days for days in days_of(periods, order) if days == sorted(days)]
     gaps = [_gap(days) or _uneven_times(periods, days) for days in readings]
     if gaps and all(gaps):
         n, bucket = next(filter(None, gaps))

@@ -43,7 +43,7 @@ def without_marked(entries: Entries, reading: Reading, notes: Notes) -> Entries:
             if not entries.amount.codes[mask].any():
                 notes.left_out.append(f"row {cell.row}, which has no {what} and no demand")
                 continue
-            if not _is_multiple(entries.amount[mask], entries.amount[is_data]):
+            if not _is_multiple(entries.amount[mask], entries.amount[is_data], reading.decimal):
                 way = Way(f"leave out the rows without one, {len(set(block.rows[mask])):,} in all", {"ignore": BLANK})
                 are_few = mask.sum() < len(mask) / 5  # or else a blank means "as above"
                 raise DoubtError(cell, f"the {what} has no name. Fill it in, or delete the row.", *[way] * int(are_few))
@@ -59,9 +59,9 @@ def _is_called_total(label: Cell) -> bool:
     return looks_like_total(label.text) and not isinstance(label.value, Verbatim)
 
 
-def _is_multiple(totals: Block, data: Block) -> bool:
+def _is_multiple(totals: Block, data: Block, decimal: str | None) -> bool:
     """A row without a name is a total only if it adds up."""
-    numbers = Numbers([*data.distinct()[0], *totals.distinct()[0]])
+    numbers = Numbers([*data.distinct()[0], *totals.distinct()[0]], decimal)
 
     def added(block: Block) -> float:
         cells, kinds = block.distinct()

@@ -20,6 +20,7 @@ from instances.sheets.sheet import Block, first_of_each
 
 
 def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entries:
+    _require_one_header(head)
     axis = axis_of(head, roles, reading, notes)
     keys = [*axis.keys, *axis.years]
     across = [
@@ -54,6 +55,23 @@ def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entr
     remarks = _remarks([down.cell(r) for r in worded], turned[:, worded], reading, notes)
     kept = ~np.isin(down.rows, [remark.row for remark in remarks])
     return _entries("a column a product", Block.of(across), down[kept], turned[:, kept])
+
+
+def _require_one_header(head: Head) -> None:
+    """Headings that repeat, or are merged over several columns, are told apart by a second row of them."""
+    _, *headings = head.columns
+    rows = {row[0].row: [cell for cell in row if cell.value is not None] for row in head.sheet.head}
+    if not (head.has_headings and headings):
+        return
+    keys, first = [heading.key for heading in headings if heading.key], headings[0]
+    above, below = (rows.get(first.row + step, []) for step in (-1, 1))
+    has_repeats = len(set(keys)) < len(keys)
+    has_gaps = any(h.value is None and h.column in {cell.column for cell in below} for h in headings[1:])
+    is_second_below = len(below) > 1 and (below[0].column >= first.column or not any(map(is_number, below)))
+    if (has_repeats and len(above) > 1) or ((has_repeats or has_gaps) and is_second_below):
+        top = first.row - (has_repeats and len(above) > 1)
+        place = first._replace(row=top).row_place
+        raise InputError(f"{place}: there are two header rows, this and the next. Make one, with a heading a column.")
 
 
 def _labels(keys: Block, axis: Axis) -> Block:

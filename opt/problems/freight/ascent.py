@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from opt.milp.program import Program, Vector
 from opt.problems.freight.bundle import Bundle
-from opt.problems.freight.cutting import Cut, Indices, Prices, Timeline, central_duals, dual_bound
+from opt.problems.freight.cutting import Cut, Indices, Prices, Timeline, central_duals
 
 LONG_ENOUGH = 11  # periods: until then, longer blocks gain more in the time than better prices do
 FEWEST_PASSES = 2.5  # with time for no more passes like the last, neither would gain anything
@@ -26,7 +26,7 @@ class Ascent:
     def bounds(self, length: int) -> Iterator[float]:
         """One from the relaxation, then one from each pass through the blocks, at first up to `length` long."""
         duals, periods = central_duals(self.program, self.deadline), int(self.timeline.period.max())
-        yield dual_bound(self.program, duals)
+        yield self.program.dual_bound(duals)
         count = math.ceil(periods / length)
         while count > 1:
             ends = [periods * k // count for k in range(1, count + 1)]
@@ -57,5 +57,5 @@ class Ascent:
             now = time.monotonic()
             deadline = now + (self.deadline - now) * 2 / (len(programs) - done + 1)
             solved = self.solve(program, block.columns, solutions, deadline) if deadline > now else -math.inf
-            bound += max(solved, dual_bound(program, duals[block.rows]))
+            bound += max(solved, program.dual_bound(duals[block.rows]))
         return bound

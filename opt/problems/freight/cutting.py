@@ -34,11 +34,6 @@ class Prices(NamedTuple):
     copies: Vector  # [column]: what its copy costs, and so how much less the original does
 
 
-def sparse_matrix(program: Program) -> csc_array:
-    shape = len(program.row_lower), len(program.cost)
-    return csc_array((program.coefficients, program.rows, program.column_starts), shape)
-
-
 def central_duals(program: Program, deadline: float) -> Vector:
     """Of the relaxation. Wrong ones would only weaken the bound, so this solve needs none of the adapter's guards.
 
@@ -57,12 +52,6 @@ def central_duals(program: Program, deadline: float) -> Vector:
     return np.where(np.isfinite(_sides(program, duals)), duals, 0.0)
 
 
-def dual_bound(program: Program, prices: Vector) -> float:
-    """The bound from pricing every row, which needs no solver."""
-    reduced = program.cost - prices @ sparse_matrix(program)
-    return program.offset + float(prices @ _sides(program, prices)) + _cheapest(program, reduced)
-
-
 def _sides(program: Program, prices: Vector) -> Vector:
     return np.where(prices > 0, program.row_lower, np.where(prices < 0, program.row_upper, 0.0))
 
@@ -76,7 +65,7 @@ class Cut:
     """A block has its periods' columns, copies of what it is handed, and every row that lies within those."""
 
     def __init__(self, program: Program, timeline: Timeline, ends: list[int]) -> None:
-        self.program, self.ends, self.matrix = program, ends, sparse_matrix(program)
+        self.program, self.ends, self.matrix = program, ends, program.matrix
         period, is_carried, by_row = timeline.period, timeline.size > 0, self.matrix.tocsr()
         first, last = np.full(by_row.shape[0], ends[-1] + 1), np.zeros(by_row.shape[0], dtype=np.int64)
         np.minimum.at(first, program.rows, (period + is_carried)[program.columns])
@@ -92,7 +81,7 @@ class Cut:
         # The coefficients that a copied column has in the rows of the block after it.
         is_later = ~self.is_crossing[program.rows] & (last[program.rows] > period[program.columns])
         later = program.coefficients * (is_later & self.is_copied[program.columns])
-        self.later = sparse_matrix(replace(program, coefficients=later))
+        self.later = replace(program, coefficients=later).matrix
 
     def first_prices(self, duals: Vector) -> Prices:
         """At these the blocks' relaxations add up to the whole one. Copy and original share the reduced cost."""

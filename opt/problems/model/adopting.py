@@ -76,9 +76,14 @@ def _from_pulp(problem: Any) -> Adopted:
     }
 
     def hand_back(result: Any) -> None:
-        """PuLP's status is "Optimal" only for a proof."""
-        for variable in variables if result.solution else ():
-            variable.varValue = result.solution.values.get(variable.name, 0.0)
+        """PuLP's status is "Optimal" only for a proof. Nothing is left of an earlier solve."""
+        used = {id(variable) for terms in (objective, *(row for _, row in named)) for variable, _ in terms.items()}
+        for variable in variables:
+            variable.dj = None
+            if id(variable) in used or variable.varValue is None:
+                variable.varValue = result.solution.values.get(variable.name, 0.0) if result.solution else None
+        for _, row in named:
+            row.pi, row.slack = None, 0.0 - row.value() if result.solution else None
         problem.assignStatus(
             *{
                 "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),

@@ -47,5 +47,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
+        revisions=dict.fromkeys(("auto", "search", "de", "highs", "cbc", "scip"), 2),
     ),
 )

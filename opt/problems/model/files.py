@@ -18,6 +18,7 @@ from opt.system.disk import write_bytes
 SMALLEST_COEFFICIENT = 1e-12  # the least that HiGHS can be told to keep
 # Repeated terms of an LP file are added up, and crossed or fractional bounds are kept.
 HARMLESS = re.compile(r"appears more than once|inconsistent bounds|LI/UI/SI column|ignored 0 duplicate values and")
+BOUNDS_SECTION = re.compile(r"(?is)(?<!\S)bounds?\s.*")  # no later section has the word free
 BINARY_SECTION = re.compile(
     r"(?ims)^\s*bin(?:ary|aries)?\s(.*?)^\s*(?:gen(?:erals?)?|integers?|bounds?|semi\S*|sos|end)\s"
 )
@@ -53,12 +54,34 @@ def read_lp(path: Path) -> dict[str, Any]:
         raise InputError("has no End line, so it is truncated or is not an LP file")
     if end and text[end.end() :].strip():
         raise InputError(f"line {text.count(chr(10), 0, end.end()) + 1}: there is more after End")
-    data = _read(text.encode(), ".lp")
+    freed: list[str] = []
+    data = _read(BOUNDS_SECTION.sub(lambda found: _keeping_bounds(found[0], freed), text).encode(), ".lp")
+    uppers = dict(zip(data["variables"]["names"], data["variables"]["upper"], strict=True)) if freed else {}
+    for name in [name for name in freed if uppers[name] < np.inf][:1]:
+        log.warning(
+            f"{path}: {shown(name)} has an upper bound and is then Free. The bound is kept, as in Gurobi and SCIP; "
+            "CPLEX would drop it."
+        )
     variables, binaries = data["variables"], set(" ".join(BINARY_SECTION.findall(text)).split())
     binary = variables["integer"] & np.array([name in binaries for name in variables["names"]], bool)
     variables["lower"][binary] = variables["lower"][binary].clip(min=0)  # HiGHS lets wider bounds stand
     variables["upper"][binary] = variables["upper"][binary].clip(max=1)
     return data
+
+
+def _keeping_bounds(section: str, freed: list[str]) -> str:
+    """HiGHS lets `Free` erase an earlier upper bound. Such a name joins `freed`, and loses only its lower bound."""
+    seen: set[str] = set()
+
+    def rewritten(found: re.Match[str]) -> str:
+        name, is_free = found[1], bool(found[2])
+        if is_free and name in seen:
+            freed.append(name)
+            return f"{name} >= -inf" + "\n" * found[0].count("\n")
+        seen.add(name)
+        return found[0]
+
+    return re.sub(r"(?i)([^\s<>=]+)(\s+free(?!\S))?", rewritten, section) if re.search("(?i)free", section) else section
 
 
 def _listened_to() -> tuple[highspy.Highs, list[str]]:

@@ -12,6 +12,7 @@ from pyomo.common.errors import PyomoException
 from pyomo.core import expr as nodes
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import VarRecorder
 
@@ -60,9 +61,16 @@ def from_pyomo(model: Any) -> Adopted:
     }
 
     def hand_back(result: Any) -> None:
-        for variable, (name, *_) in zip(walk.variables, domains, strict=True):
-            if result.solution and not variable.fixed:
+        """As Pyomo's own solvers do: all that an earlier solve left is cleared, or is marked as stale."""
+        used = {*rows.variables, *costs, *(step[1] for step in walk.steps if step[0] == "variable")}
+        StaleFlagManager.mark_all_as_stale()
+        for suffix in model.component_objects(pyo.Suffix, active=True):
+            if suffix.import_enabled():
+                suffix.clear_all_values()
+        for place, (variable, (name, *_)) in enumerate(zip(walk.variables, domains, strict=True)):
+            if result.solution and not variable.fixed and (place in used or variable.value is None):
                 variable.set_value(result.solution.values.get(name, 0.0), skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
 
     return Adopted(data, hand_back)
 

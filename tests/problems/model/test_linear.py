@@ -148,3 +148,42 @@ def test_another_problems_command_imports_nothing_of_this_one():
     script = "import sys, opt; opt.check('freight/wagner-whitin', opt.solve('freight/wagner-whitin', 'highs'));"
     script += "assert not {'opt.problems.model', 'instances.model'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "optimum", "warns"),
+    [
+        ("x <= -2\n x Free", -2, True),
+        ("1 <= x <= 4\n x free", 4, True),
+        ("x free\n x <= -2", -2, False),
+        ("x free", 50, False),
+    ],
+)
+def test_free_erases_no_upper_bound(tmp_path, caplog, bounds, optimum, warns):
+    model = lp(tmp_path, "x", "x <= 50", rest=f"Bounds\n {bounds}")
+    assert (opt.solve(model).objective, model.variables.lower[0]) == (optimum, -float("inf"))
+    assert ("CPLEX would drop it" in caplog.text) == warns
+
+
+def test_a_pyomo_model_keeps_all_but_its_solution_and_nothing_stale():
+    model = knapsack()
+    model.idle.value = 4.5
+    model.dual, model.priority = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    model.dual[model.part.fits], model.priority[model.take["c"]] = 9, 2
+    opt.solve(model)
+    assert (model.idle.value, len(model.dual), len(model.priority), model.take["c"].stale) == (4.5, 0, 1, False)
+    model.room = -1
+    assert (opt.solve(model).status, model.take["c"].stale) == ("infeasible", True)
+
+
+def test_a_pulp_problem_keeps_nothing_of_an_earlier_solve():
+    problem = pulp.LpProblem("again")
+    x = problem.add_variable("x", 0, 5)
+    problem += x
+    problem += (need := x >= 2), "need"
+    need.pi, need.slack, x.dj = 1.0, 0.0, 7.0
+    need.changeRHS(-1)
+    opt.solve(problem)
+    assert (x.value(), need.slack) == (0, -1) and not need.pi and x.dj != 7
+    need.changeRHS(9)
+    assert (opt.solve(problem).status, x.value(), need.slack) == ("infeasible", None, None)

@@ -1,0 +1,18 @@
+"""How two objective values are compared, everywhere: in `optimal`, gaps, RPD, ties and contradictions."""
+
+OPTIMAL_GAP = 1e-6
+FLOOR = 1e-9  # values this close are equal whatever their size, so that rounding error round 0 decides nothing
+ROUNDING = 1e-9  # relative: two sums of the same terms differ by no more
+WIDEST_OPTIMAL_GAP = 1e-5  # where all but `OPTIMAL_GAP` of it is a formulation's tolerance slack
+
+
+def relative_gap(a: float, b: float) -> float:
+    """Berthold's gap: 0 for equal values, 1 for opposite signs, and otherwise relative to the larger."""
+    if abs(a - b) <= FLOOR:
+        return 0.0
+    return 1.0 if a * b < 0 else abs(a - b) / max(abs(a), abs(b))
+
+
+def beats(objective: float, other: float, sense: int) -> bool:
+    """By more than a solver's rounding. Multiplying by `sense` makes lower better."""
+    return sense * objective < sense * other and relative_gap(objective, other) > OPTIMAL_GAP
