@@ -4,17 +4,27 @@ BIN := .venv/bin
 # Every worker and test process would otherwise compile our source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test install
+.PHONY: demo test quick lint install
 
 demo: install
 	@$(BIN)/lotbench study run demo --brief
 
-test: .venv/with-dev-tools
+test: lint
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+# The engine, the checkers and the readers, without what compiles kernels or runs studies.
+QUICK := tests/solvers/test_tightening.py tests/problems/*/test_checker.py tests/problems/model/test_linear.py \
+	tests/problems/model/test_files.py tests/files/test_demand.py tests/report/test_verdicts.py tests/core/test_problem.py \
+	tests/conformance/test_solvers.py::test_seeded_models_against_exact_enumeration
+
+quick: lint
+	$(BIN)/pytest -q --numprocesses 2 $(QUICK)
+
+lint: .venv/with-dev-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 install: .venv/with-lotbench
 

@@ -10,7 +10,7 @@ from measuring import Targets
 
 import opt
 from heuristics.base import Task
-from heuristics.cyclic.branch import Branching, BranchParams
+from heuristics.cyclic.branch.bounding import Branching, BranchParams
 
 CASES = "d06s06t030-hard-0", "d06s06t030-hard-1", "d06s06t030-hard-4", "d06s06t030-hard-9"
 

@@ -12,10 +12,12 @@ from measuring import Targets
 
 import opt
 from opt.core.result import Result, TracePoint
-from opt.study import machine, store
+from opt.study import store
 from opt.study.design import lay_out
+from opt.study.provenance import provenance
 from opt.study.request import Request
 from opt.study.running import run_study
+from opt.system import machine
 
 
 def design(**request: object) -> object:
@@ -55,7 +57,7 @@ def large_report() -> tuple[float, float]:
                 trace = tuple(map(TracePoint, np.sort(rng.uniform(0, 10, 50)).tolist(), values.tolist(), [990.0] * 50))
                 found = {"objective": values[-1], "bound": 990.0, "gap": 1 - 990 / values[-1], "seconds": 10.0}
                 run = {"method": trial.label, "seed": trial.settings.seed, "trace": trace, "solution": plan}
-                writer.add(trial, Result(status="feasible", **found, **run), machine.provenance() | {"workers": 2})
+                writer.add(trial, Result(status="feasible", **found, **run), provenance() | {"workers": 2})
         began, peak = time.monotonic(), 0.0
         command = [Path(sys.executable).with_name("lotbench"), "study", "report", folder]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:

@@ -14,7 +14,7 @@ import opt
 from opt.core.lookup import PROBLEMS
 from opt.library import registry
 from opt.library.registry import Known
-from opt.report.metrics import reaches
+from opt.report.measures.metrics import reaches
 from opt.study.design import read_design
 from opt.study.store import read_contents
 

@@ -1,15 +1,18 @@
 """What a MILP must offer to be solved by any back end."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from instances.base import Instance, Solution
 from instances.errors import InputError
+
+if TYPE_CHECKING:
+    from formulations.matrices import Program, Vector
 
 Model = Any  # a Pyomo ConcreteModel; Pyomo has no type annotations
 
@@ -27,22 +30,41 @@ class Built(NamedTuple):
     read: Reader
     write: Writer | None  # without one, the solver gets no start
     restriction: str | None = None  # why it may lack the optimum
-    leeway: Callable[[float], float] | None = None  # (bound): how far the checker's tolerances let a solution beat it
+    slack: Callable[[float], float] | None = None  # (bound): how far the checker's tolerances let a solution beat it
+    settle: Callable[[Model], None] | None = None  # makes a plan of its raw values, for a user's own `read`
+
+
+class Compiled(NamedTuple):
+    """The same as matrices, with solutions as vectors."""
+
+    program: "Program"
+    names: Callable[[], Sequence[str]]  # of its columns
+    read: Callable[["Vector"], Solution]
+    write: Callable[[Any], "Vector"] | None  # with NaN for what it leaves unset
+    restriction: str | None = None
+    slack: Callable[[float], float] | None = None
+    breach: Callable[["Vector"], str | None] = lambda values: None  # what the values that are set break most
 
 
 @dataclass(frozen=True)
 class Formulation:
     build: Callable[[Any, Any, float], Built]  # (instance, start or None, deadline on `time.monotonic`)
     nonzeros: Callable[[Any], int]  # (instance): roughly, and without building
+    compile: Callable[[Any], Compiled] | None = None  # for an instance that is matrices already, and needs no Pyomo
+    trust: Literal["ours", "problem's", "claimed"] = "ours"  # a problem's own is tested, and defines what is proved
 
     @classmethod
     def whole(cls, build: Callable[[Any], Model], read: Reader, write: Writer, nonzeros: Callable[[Any], int]) -> Self:
         """For a model that holds every solution, whatever the start and the time."""
         return cls(lambda instance, start, deadline: Built(build(instance), read, write), nonzeros)
 
-    def built(self, instance: Instance, start: Solution | None = None, deadline: float = math.inf) -> Built:
+    def size(self, instance: Instance) -> int:
         if (nonzeros := self.nonzeros(instance)) > MOST_NONZEROS:
             raise InputError(f"the MILP would have about {nonzeros:,} coefficients, and the limit is {MOST_NONZEROS:,}")
+        return nonzeros
+
+    def built(self, instance: Instance, start: Solution | None = None, deadline: float = math.inf) -> Built:
+        self.size(instance)
         return self.build(instance, start, deadline)
 
 

@@ -34,7 +34,7 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         options = {"error_model": "numpy", "forceinline": True, "_nrt": False, "no_cfunc_wrapper": True}
         functools.update_wrapper(self, function)
-        self.py_func, self._outer = function, cached(numba.njit(**options)(function))
+        self.py_func, self._outer = function, cached(numba.njit(**options, nogil=True)(function))
         self._inner = numba.njit(**options, no_cpython_wrapper=True)(function)
         self._numba_type_ = numba.typeof(self._inner)
 
@@ -49,7 +49,7 @@ class _Kernel:
 def cached(compiled: Any) -> Any:
     """Keep what numba compiles for this function on disk."""
     configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_folder(Path(inspect.getfile(compiled.py_func)).parent, configured))
+    numba.config.CACHE_DIR = str(_cache_folder(_package_of(compiled.py_func), configured))
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -94,15 +94,18 @@ def uncompiled(function: F) -> F:
     return function.py_func  # type: ignore[attr-defined]
 
 
+def _package_of(function: Callable[..., Any]) -> Path:
+    """Its problem's, however deep within that it is."""
+    folder = Path(inspect.getfile(function)).parent
+    return next((each for each in folder.parents if each.parent.parent == ROOT), folder)
+
+
 @functools.cache
 def _cache_folder(package: Path, configured: str) -> Path:
     """A folder named for all the source that a kernel may call, since numba watches only the kernel's own file."""
     layers = "instances", "formulations", "heuristics"
-    folders = [
-        "formulations",
-        "heuristics",
-        *(f"{layer}/{part}" for layer in layers for part in (package.name, "queueing")),
-    ]
-    sources = sorted(source for folder in folders for source in (ROOT / folder).glob("*.py"))
+    folders = [ROOT / layer / part for layer in layers for part in (package.name, "queueing")]
+    sources = [source for layer in layers[1:] for source in (ROOT / layer).glob("*.py")]
+    sources = sorted([*sources, *(source for folder in folders for source in folder.rglob("*.py"))])
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
     return Path(configured or package / "__pycache__") / f"kernels-{digest[:16]}"

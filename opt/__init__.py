@@ -18,14 +18,13 @@ if TYPE_CHECKING:
     from instances.errors import InputError
     from instances.freight.types import FreightInstance, FreightSolution
     from instances.model.types import ModelInstance, ModelSolution
+    from opt.comparing import Study, compare, open_study
     from opt.core.lookup import register
     from opt.core.problem import Problem
     from opt.core.result import Result
     from opt.files.documents import load, save
     from opt.library.suites import generate
-    from opt.methods.custom import Run
-    from opt.report.study import Study, compare, open_study
-    from opt.solving.audit import solve
+    from opt.methods.user import Run
     from opt.solving.describing import describe
     from opt.solving.evolution import differential_evolution
     from opt.solving.models import formulate
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
     from opt.solving.probe import probe_convexity
     from opt.solving.running import check
     from opt.solving.simulation import simulate
+    from opt.solving.solve import solve
     from opt.tuning.tuning import tune
 
 shadowing.require_unshadowed("instances", "formulations")
@@ -59,25 +59,25 @@ _HOMES = {
     "ModelSolution": "instances.model.types",
     "Problem": "opt.core.problem",
     "Result": "opt.core.result",
-    "Run": "opt.methods.custom",
+    "Run": "opt.methods.user",
     "Solution": "instances.base",
-    "Study": "opt.report.study",
+    "Study": "opt.comparing",
     "Verdict": "instances.base",
     "Violation": "instances.base",
     "check": "opt.solving.running",
-    "compare": "opt.report.study",
+    "compare": "opt.comparing",
     "describe": "opt.solving.describing",
     "differential_evolution": "opt.solving.evolution",
     "formulate": "opt.solving.models",
     "generate": "opt.library.suites",
     "load": "opt.files.documents",
-    "open_study": "opt.report.study",
+    "open_study": "opt.comparing",
     "plot": "opt.solving.plotting",
     "probe_convexity": "opt.solving.probe",
     "register": "opt.core.lookup",
     "save": "opt.files.documents",
     "simulate": "opt.solving.simulation",
-    "solve": "opt.solving.audit",
+    "solve": "opt.solving.solve",
     "tune": "opt.tuning.tuning",
 }
 __all__ = [

@@ -192,6 +192,7 @@ def test_the_names_for_own_models_gap_studies_and_simulation():
     """Each one's own tests use it. This holds its arguments."""
     offered = {
         opt.Problem: "name instance_type solution_type checker maximise summary formulations methods generator plot",
+        opt.Problem.__init__: "features",
         opt.Verdict: "feasible objective breakdown violations",
         opt.Violation: "rule place amount message",
         opt.register: "problem",
@@ -210,3 +211,58 @@ def test_the_names_for_own_models_gap_studies_and_simulation():
     }
     for function, arguments in offered.items():
         assert set(arguments.split()) <= inspect.signature(function).parameters.keys(), function
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc", "scip"])
+def test_the_parameters_of_a_solver_and_of_the_methods_on_any_model(solver):
+    own = {"options": {}, "permute": True, "warm_start": "search", "warm_start_share": 0.01, "formulation": "given"}
+    for method, params in {solver: own, "auto": {"formulation": "given"}, "search": {"formulation": "given"}}.items():
+        result = opt.solve("model/workshop", method, params={"threads": 1, "gap": 0} | params)
+        fields = "name version options rows columns integers nonzeros build_seconds root_bound nodes iterations solves"
+        assert {*fields.split(), "other_options"} == result.to_dict()["solver"].keys() and result.solver.log
+    assert opt.solve("model/workshop", "de", max_evaluations=2000, params={"population": 20}).solution
+    assert opt.solve("cyclic/illustrative-2", "branch", params={"threads": 2, "gap": 0}).status == "optimal"
+    model = opt.formulate("model/workshop")
+    model.write_solution(model, result)
+    assert model.read_solution(model) == result.solution and model.x and model.rows and model.objective
+
+
+def test_the_commands_for_own_models_and_stored_studies(lotbench, tmp_path):
+    (tmp_path / "demand.csv").write_text("sku,when,sold,note\nA,2027-01-04,5,x\nA,2027-01-12,7,y")
+    (tmp_path / "s.toml").write_text('instances = ["w.mps"]\nmethods = ["highs"]')
+    (tmp_path / "theirs.csv").write_text("instance,method,seed,solution\nw,theirs,1,w.sol")
+    table = [
+        "product=sku",
+        "period=when",
+        "demand=sold",
+        "ignore=note",
+        "blank=0",
+        "repeats=sum",
+        "totals=drop",
+        "bucket=week",
+    ]
+    costs = ["container_capacity=9", "container_cost=1", "setup_cost=1", "holding_cost=1"]
+    commands = f"""
+        convert demand.csv d.json --problem freight --read {" --read ".join(table)} --set {" --set ".join(costs)}
+        convert model/workshop w.mps
+        describe w.mps --param formulation=given --time-limit 9 --json
+        solve w.mps --method cbc --param options.cuts=off --log w.log --output w.sol
+        study run s.toml --output out --brief --no-figures
+        study import out theirs.csv --no-figures
+        study report out --at 1 --no-figures
+        study merge out --output merged --no-figures
+        study verify merged
+    """
+    for command in commands.strip().splitlines():
+        done = lotbench(*command.split())
+        assert done.returncode == 0, (command, done.stderr)
+    helps = {"simulate": "--time-limit --precision --seed --plot --json", "tune": "--trials --output --json --workers"}
+    for command, flags in helps.items():
+        assert {*flags.split(), "--plugin"} <= set(lotbench(command, "--help").stdout.split())
+
+
+def test_no_public_name_is_lost():
+    types = [f"{prefix}{kind}" for prefix in (*EXAMPLES, "Model", "") for kind in ("Instance", "Solution")]
+    others = "InputError Problem Result Run Study Verdict Violation check compare describe differential_evolution"
+    others += " formulate generate load open_study plot probe_convexity register save simulate solve tune"
+    assert all(name in opt.__all__ and getattr(opt, name) for name in [*types, *others.split()])

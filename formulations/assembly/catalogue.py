@@ -48,8 +48,8 @@ def catalogue_of(costs: Costs, start: Plan | None, deadline: float) -> Catalogue
     return Catalogue(period[useful], release[useful], cost[useful], quote[useful], offered[useful], lacked)
 
 
-def pattern_at(period: Integers, release: Integers, plan: Plan, j: int) -> int:
-    return int(np.flatnonzero((period == j) & (release == plan.release[j]).all(axis=1))[0])
+def pattern_at(period: Integers, release: Integers, plan: Plan, j: int) -> int | None:
+    return next(iter(np.flatnonzero((period == j) & (release == plan.release[j]).all(axis=1)).tolist()), None)
 
 
 def _patterns(costs: Costs, start: Plan | None, deadline: float) -> tuple[Integers, Integers, str | None]:

@@ -19,7 +19,7 @@ from formulations.assembly.costs import (
     fixed_cost,
     part_cost,
     plan_of,
-    rounding_leeway,
+    rounding_slack,
     solution_of,
     weight,
 )
@@ -179,7 +179,7 @@ def nonzeros(instance: AssemblyInstance) -> int:
 
 COMPACT = Formulation(
     lambda instance, start, deadline: Built(
-        build(instance), read, write, leeway=partial(rounding_leeway, costs_of(instance))
+        build(instance), read, write, slack=partial(rounding_slack, costs_of(instance))
     ),
     nonzeros,
 )

@@ -72,7 +72,7 @@ def costs_of(instance: AssemblyInstance) -> Costs:
     )
 
 
-def rounding_leeway(costs: Costs, bound: float) -> float:
+def rounding_slack(costs: Costs, bound: float) -> float:
     """The most by which the MILPs' costs and the checker's can differ, or 0 if that is lost in a solver's precision.
 
     A unit's cost is what the longest delay would cost, less savings, and these can cancel to almost nothing.

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from formulations.assembly.catalogue import Catalogue, catalogue_of, pattern_at
-from formulations.assembly.costs import Costs, costs_of, empty_plan, plan_of, rounding_leeway, solution_of
+from formulations.assembly.costs import Costs, costs_of, empty_plan, plan_of, rounding_slack, solution_of
 from formulations.base import Built, Formulation, Model
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 
@@ -20,7 +20,7 @@ def catalogue_for(instance: AssemblyInstance, start: AssemblySolution | None, de
 def built_on(instance: AssemblyInstance, catalogue: Catalogue) -> Built:
     lacked = catalogue.lacked and f"the enumeration of patterns ran out of {catalogue.lacked}"
     costs = costs_of(instance)
-    return Built(_model(costs, catalogue), read, write, lacked, partial(rounding_leeway, costs))
+    return Built(_model(costs, catalogue), read, write, lacked, partial(rounding_slack, costs))
 
 
 def _model(costs: Costs, catalogue: Catalogue) -> Model:
@@ -85,12 +85,14 @@ def read(instance: AssemblyInstance, model: Model) -> AssemblySolution:
 
 
 def write(instance: AssemblyInstance, model: Model, solution: AssemblySolution) -> None:
-    """For the start that the model was built with."""
+    """A plan other than the start that the model was built with may lack a pattern, and then breaks its rows."""
     catalogue, plan = model.catalogue, plan_of(solution)
     for variable in model.component_data_objects(pyo.Var):
         variable.value = 0
     for t in np.flatnonzero(instance.demand).tolist():
         p = pattern_at(catalogue.period, catalogue.release, plan, plan.start[t])
+        if p is None or (p + 1, t + 1) not in model.serve:
+            return
         model.use[p + 1].value = model.serve[p + 1, t + 1].value = 1
         for i, s in enumerate(catalogue.release[p].tolist()):
             model.component_setup[i + 1, s + 1].value = 1

@@ -1,10 +1,11 @@
-"""The strong model, made ready to be cut into blocks of periods. docs/problems/freight.md has the argument."""
+"""The strong model, made ready to be decomposed into blocks of periods. docs/problems/freight.md has the argument."""
 
 import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 from formulations.base import Model, assign, values_of
 from formulations.freight import paper, strong
@@ -49,17 +50,12 @@ def write(instance: FreightInstance, model: Model, solution: FreightSolution) ->
     assign(model.unused, FULL * (values_of(model.containers_so_far, 1)[0] - held - _load_due(eased)))
 
 
-def period_of(variable: Any) -> int:
-    index = variable.index()
-    return index[-1] if isinstance(index, tuple) else index
-
-
-def carried_size(instance: FreightInstance, variable: Any) -> float:
-    """A typical change in a variable that one period hands to the next. For the other variables, 0."""
-    name = variable.parent_component().name
-    if name == "stock":
-        return sum(instance.products[variable.index()[0] - 1].demand) / instance.periods or 1.0
-    return {"containers_so_far": 1.0, "unused": FULL / 2}.get(name, 0.0)
+def carried_sizes(instance: FreightInstance, kinds: NDArray[np.str_], products: NDArray[np.int64]) -> Reals:
+    """A typical change in each variable that one period hands to the next. For the other variables, 0."""
+    stocks = np.array([0.0, *(sum(product.demand) / instance.periods or 1.0 for product in instance.products)])
+    return np.select(
+        [kinds == "stock", kinds == "containers_so_far", kinds == "unused"], [stocks[products], 1.0, FULL / 2]
+    )
 
 
 BLOCKS = paper.formulation(build, write, nonzeros_a_cell=71)

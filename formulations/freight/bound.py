@@ -26,4 +26,4 @@ def lower_bound(instance: FreightInstance) -> float:
         cheapest = np.where(needs.need[:, t] > 0, cost[:, : t + 1].min(axis=1), cheapest)
     freight = lowest_rate * eased.fewest_containers[-1] - surcharge @ eased.overfill
     bound = max(0.0, float(cheapest.sum() + needs.forced_holding + freight))
-    return bound - eased.leeway(bound)
+    return bound - eased.slack(bound)

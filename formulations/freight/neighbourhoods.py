@@ -1,23 +1,38 @@
-"""Which variables to fix, for fix-and-optimise on either formulation."""
+"""Which variables the LNS frees, on either formulation."""
 
-from typing import Any
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from formulations.base import Model
+
+class Labels(NamedTuple):
+    """By column. One without a product or a period has 0 for it."""
+
+    kinds: NDArray[np.str_]
+    products: NDArray[np.int64]
+    periods: NDArray[np.int64]
 
 
-def fixed_outside_a_block(model: Model, size: float, rng: Generator) -> list[Any]:
-    """Leave about `size` setups free: many products over a window of periods, or a group over the whole horizon.
+def labels_of(names: Sequence[str]) -> Labels:
+    """From names such as setup[2,5] and containers[5]."""
+    numbers = np.array([[0, 0, *map(int, re.findall(r"[\[,](\d{1,9})\b", name))][-2:] for name in names])
+    return Labels(np.array([name.partition("[")[0] for name in names]), *numbers.T)
+
+
+def block(labels: Labels, size: int, rng: Generator) -> NDArray[np.bool_]:
+    """About `size` setups: many products over a window of periods, or a group over the whole horizon.
 
     Amounts stay free everywhere, and containers within the window, so that the change can be packed.
     """
-    products, periods = len(model.products), len(model.periods)
+    products, periods = int(labels.products.max()), int(labels.periods.max())
     length = (
         periods if rng.random() < 0.3 else min(periods, max(3, round(size / min(products, 10) * rng.uniform(1, 2))))
     )
     first = min(max(1, int(rng.integers(1, periods + 1)) - length // 2), periods - length + 1)
-    window = range(first, first + length)
-    group = set((1 + rng.permutation(products)[: max(1, round(size / length))]).tolist())
-    setups = [setup for (i, t), setup in model.setup.items() if i not in group or t not in window]
-    return setups + [count for t, count in model.containers.items() if t not in window]
+    in_window = (first <= labels.periods) & (labels.periods < first + length)
+    in_group = np.isin(labels.products, 1 + rng.permutation(products)[: max(1, round(size / length))])
+    return np.where(labels.kinds == "setup", in_window & in_group, in_window | (labels.kinds != "containers"))

@@ -108,9 +108,7 @@ def write(instance: FreightInstance, model: Model, solution: FreightSolution) ->
 def formulation(model_of: Callable[[Lenient], Model], write: Writer, nonzeros_a_cell: int) -> Formulation:
     def build(instance: FreightInstance, start: FreightSolution | None, deadline: float) -> Built:
         eased = lenient(instance)
-        model = model_of(eased)
-        model._settle = partial(settle, instance)  # for a user's formulation that builds on it
-        return Built(model, read, write, leeway=eased.leeway)
+        return Built(model_of(eased), read, write, slack=eased.slack, settle=partial(settle, instance))
 
     return Formulation(build, lambda instance: nonzeros_a_cell * len(instance.products) * instance.periods)
 

@@ -2,7 +2,7 @@
 
 The checker ignores a speck of a unit in an order, a shortage or a fraction, and a speck of a container in a load.
 Take an accepted plan, keep its setups and containers, drop its specks, and scale up what it orders for each need until
-that is met. The result is a plan of the MILP, if the MILP allows `overfill`, and it costs at most `leeway` more.
+that is met. The result is a plan of the MILP, if the MILP allows `overfill`, and it costs at most `slack` more.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Lenient(NamedTuple):
     savings: Reals  # [item]: the most that specks can save on it
     stakes: Reals  # [item]: what a plan must spend on it to save all that
 
-    def leeway(self, cost: float) -> float:
+    def slack(self, cost: float) -> float:
         """The most that specks can save a plan of this cost: a fractional knapsack."""
         possible = (self.savings > 0) & (self.stakes <= (cost if self.needs.whole_units else np.inf))
         savings, stakes = self.savings[possible], self.stakes[possible]

@@ -5,45 +5,60 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from formulations.base import Formulation
-from formulations.matrices import Column, Matrices
+from formulations.base import Built, Compiled, Formulation, Model
+from formulations.matrices import Program, Vector
 from instances.errors import InputError
 from instances.model.types import ModelInstance, ModelSolution
 
 
-def build(instance: ModelInstance) -> Matrices:
+def compiled(instance: ModelInstance) -> Compiled:
     if instance.nonlinear:
         raise InputError("the model is nonlinear, and has no MILP")
     variables, rows = instance.variables, instance.constraints
-    shape = len(rows.names), len(variables.names)
-    matrix = sparse.csr_array((rows.coefficients, rows.variables, rows.starts), shape, copy=True)
-    matrix.eliminate_zeros()
-    lower, upper = instance.variables.whole_bounds()
-    return Matrices(
-        x={name: Column(name) for name in variables.names},
-        sense=-1 if instance.maximise else 1,
-        cost=variables.costs,
-        offset=instance.constant,
-        lower=lower,
-        upper=upper,
-        integer=variables.integer,
-        row_names=rows.names,
-        row_lower=rows.lower,
-        row_upper=rows.upper,
-        matrix=matrix,
-    )
+    matrix = sparse.csr_array((rows.coefficients, rows.variables, rows.starts), (len(rows.names), len(variables.names)))
+    limits = *variables.integer_bounds(), variables.integer, rows.lower, rows.upper
+    program = Program(variables.costs, instance.constant, *limits, matrix.tocsc())
+    program = program.with_coefficients(program.coefficients).normalised(-1 if instance.maximise else 1)
+
+    def read(x: Vector) -> ModelSolution:
+        return ModelSolution(values=dict(zip(variables.names, (x + 0.0).tolist(), strict=True)))
+
+    def write(solution: ModelSolution) -> Vector:
+        """The checker allows more than a solver does, so the values are brought within their domains."""
+        return program.cleaned(np.array([solution.values.get(name, 0.0) for name in variables.names]))
+
+    return Compiled(program, lambda: variables.names, read, write)
 
 
-def read(instance: ModelInstance, model: Any) -> ModelSolution:
-    return ModelSolution(values={name: variable.value + 0.0 for name, variable in model.x.items()})
+def in_pyomo(instance: ModelInstance, start: Any, deadline: float) -> Built:
+    """With the variable `x` and the constraint `rows`, both indexed by name, and `objective`."""
+    import pyomo.environ as pyo
+
+    def finite(*limits: float) -> tuple[float | None, ...]:
+        return tuple(float(limit) if np.isfinite(limit) else None for limit in limits)
+
+    def total(coefficients: Vector, columns: Any) -> Any:
+        terms = [a * x[j] for a, j in zip(coefficients.tolist(), columns.tolist(), strict=True)]
+        return pyo.quicksum(terms) if terms else 0 * x[0]
+
+    def write(_: ModelInstance, model: Model, solution: ModelSolution) -> None:
+        assert given.write
+        for variable, value in zip(model.x.values(), given.write(solution).tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    program, model = (given := compiled(instance)).program, pyo.ConcreteModel()
+    model.x, model.rows = pyo.Var(list(given.names())), pyo.Constraint(list(instance.constraints.names))
+    for j, variable in enumerate(x := list(model.x.values())):
+        variable.domain = pyo.Integers if program.integer[j] else pyo.Reals
+        variable.bounds = finite(program.lower[j], program.upper[j])
+    matrix = program.matrix.tocsr()
+    for i, name in enumerate(instance.constraints.names):
+        own, (low, high) = slice(*matrix.indptr[i : i + 2]), finite(program.row_lower[i], program.row_upper[i])
+        body = total(matrix.data[own], matrix.indices[own])
+        model.rows[name] = body == low if low is not None and low == high else (low, body, high)
+    cost = instance.constant + total(instance.variables.costs, np.arange(len(x)))
+    model.objective = pyo.Objective(expr=cost, sense=-1 if instance.maximise else 1)
+    return Built(model, lambda _, model: given.read(np.array([each.value for each in model.x.values()], float)), write)
 
 
-def write(instance: ModelInstance, model: Any, solution: ModelSolution) -> None:
-    """The checker allows more than a solver does, so the values are brought within their domains."""
-    x = np.array([solution.values.get(name, 0.0) for name in instance.variables.names])
-    x = np.where(instance.variables.integer, x.round(), x).clip(*instance.variables.whole_bounds())
-    for variable, value in zip(model.x.values(), x.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-
-
-AS_GIVEN = Formulation.whole(build, read, write, lambda instance: len(instance.constraints.coefficients))
+AS_GIVEN = Formulation(in_pyomo, lambda instance: len(instance.constraints.coefficients), compiled)

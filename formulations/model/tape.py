@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 
 def layout_of(instance: ModelInstance) -> Layout:
     rows, writer = instance.constraints, _Writer(instance)
-    lower, upper = instance.variables.whole_bounds()
+    lower, upper = instance.variables.integer_bounds()
     is_free, limits = instance.used() & (lower < upper), []
     pivots, is_moved = _pivots(instance, writer, is_free), instance.variables.integer | (lower == upper)
     for row, variable in pivots.items():

@@ -15,7 +15,8 @@ from instances.model.types import ModelInstance, ModelSolution
 
 FEASIBILITY = 1e-5  # of the largest of 1, the limit, a row's positive terms and its negative terms
 INTEGRALITY = 1e-4
-STRICT = 1e-9, 1e-6  # in place of `FEASIBILITY`: the least and the most, by what a breach could be worth
+STRICT = 1e-6  # in place of `FEASIBILITY`
+FINEST = 1e-9, 1e-13  # where a breach could be worth more than a slight gain: of a unit, and of the row's terms
 SLIGHT_GAIN = 1e-7, 1e-9  # in the objective, from leaning on a tolerance: relative, and absolute
 MOST_VIOLATIONS = 1000  # that are listed of each rule
 
@@ -72,26 +73,28 @@ def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
 def _leaning(instance: ModelInstance, x: Reals, objective: float) -> str | None:
     """How a solution that MIPLIB would accept is not truly feasible."""
     variables, rows = instance.variables, instance.constraints
-    exact = np.where(variables.integer, x.round(), x).clip(*variables.whole_bounds())
+    exact = np.where(variables.integer, x.round(), x).clip(*variables.integer_bounds())
     how = "rounded and brought within its bounds, it" if np.any(exact != x) else "it"
     costs, places, terms = _terms(instance, exact)
     # Integer and fixed terms join the limit, so that a big M buys no tolerance. Whole numbers add up without error.
     is_moved = np.zeros(len(terms), bool)
     is_moved[: len(rows.variables)] = (variables.integer | (variables.lower == variables.upper))[rows.variables]
-    is_whole, largest = is_moved & (terms == terms.round()), np.zeros(len(rows.names))
-    np.maximum.at(largest, rows.rows, np.abs(rows.coefficients))
-    largest[places[len(rows.variables) :]] = 1
+    is_whole, (unit, lever) = is_moved & (terms == terms.round()), np.zeros((2, len(rows.names)))
+    np.maximum.at(unit, rows.rows, np.abs(rows.coefficients).clip(max=1))
+    np.maximum.at(lever, rows.rows, np.abs(rows.coefficients) * ~is_moved[: len(rows.variables)])
+    unit[places[len(rows.variables) :]] = 1
 
     def total(values: Reals) -> Reals:
         return np.bincount(places, values, len(rows.names)).astype(float)
 
     whole, other, left = total(terms * is_whole), total(terms * (is_moved & ~is_whole)), terms * ~is_moved
     excess = np.maximum(rows.lower - whole - other - total(left), total(left) - (rows.upper - whole - other))
-    size = np.maximum.reduce([largest.clip(max=1), total(left.clip(min=0)), total(-left.clip(max=0))])
+    size = np.maximum.reduce([unit, total(left.clip(min=0)), total(-left.clip(max=0))])
     rounding = 4 * np.finfo(float).eps * total(np.abs(terms) * (is_moved & ~is_whole))
     slight, dearest = SLIGHT_GAIN[0] * abs(truly := _sum(costs)), np.abs(variables.costs).max()
-    harmless = slight * largest / dearest if dearest and not instance.nonlinear else np.inf
-    for row in np.flatnonzero(~(excess <= np.clip(harmless, STRICT[0] * size, STRICT[1] * size) + rounding)):
+    finest = FINEST[0] * unit + FINEST[1] * size
+    harmless = slight * np.where(lever, lever, unit) / dearest if dearest and not instance.nonlinear else np.inf
+    for row in np.flatnonzero(~(excess <= np.clip(harmless, finest, STRICT * size) + rounding)):
         return f"{how} breaks {rows.names[row]} by {excess[row]:.3g}"
     gain = objective - truly if instance.maximise else truly - objective
     return None if gain <= max(slight, SLIGHT_GAIN[1]) else f"{how} scores {truly:.10g}"

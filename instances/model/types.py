@@ -48,7 +48,7 @@ class Variables(Columnar):
     integer: Flags
     costs: Numbers
 
-    def whole_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def integer_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """With a whole variable's rounded inwards, which not every solver does."""
         return (
             np.where(self.integer, np.ceil(self.lower - NEARLY_WHOLE), self.lower) + 0.0,

@@ -110,11 +110,14 @@ def require_headings(header: Sequence[Cell], body: Grid) -> None:
             raise stray.error(without_heading(stray))
 
 
+def may_be_split(stray: Cell) -> bool:
+    return stray.origin.delimiter == "," and stray.column > 1 and stray.text[:1].isdigit()
+
+
 def without_heading(stray: Cell) -> str:
-    may_be_split = stray.origin.delimiter == "," and stray.column > 1 and stray.text[:1].isdigit()
     return (
         f"{shown(stray.text)} is in a column without a heading."
-        + " A number with a comma in it needs quotes." * may_be_split
+        + " A number with a comma in it needs quotes." * may_be_split(stray)
     )
 
 

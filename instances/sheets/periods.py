@@ -93,12 +93,13 @@ def _settled(timings: list[_Timing], labels: Sequence[Cell]) -> list[_Timing]:
     raise DoubtError(label, cause, *DATE_ORDERS)
 
 
-def new_year_in(labels: Sequence[Cell]) -> Cell | None:
-    """The label with which they begin again, if they otherwise run on: as in a fiscal year from April to March."""
+def new_year_in(labels: Sequence[Cell]) -> tuple[Cell, bool] | None:
+    """Where they go back by nearly a year, as in a fiscal year from April to March, and whether they skip none."""
     for timing in _timings(labels):
         steps = [b - a for a, b in pairwise(timing.times)]
-        if min(steps, default=1) < 0 and all(s == 1 or any(abs(s - 1) == n for n in timing.years) for s in steps):
-            return labels[1 + steps.index(min(steps))]
+        if min(steps, default=1) < 0 and all(s > 0 or any(0 < s + n < n / 3 for n in timing.years) for s in steps):
+            is_whole = all(abs(s - 1) in (0, *timing.years) for s in steps)
+            return labels[1 + steps.index(min(steps))], is_whole
     return None
 
 
@@ -145,11 +146,9 @@ def _timings(labels: Sequence[Cell], order: str | None = None) -> Iterator[_Timi
     if len(counted) == len(labels) and len({match[1] for match in counted}) == 1:
         yield _of_counts([int(match[2]) for match in counted], labels[0].text.rstrip("0123456789"))
         return
-    has_days = any(len(re.findall(r"\d+", label.text)) > 1 for label in labels)
     for dates in zip(*(dates_in(label.text, order) for label in labels), strict=True):
         if all(dates):
-            timing = _of_dates([date for date in dates if date])
-            yield timing if has_days or not timing.is_even else timing._replace(years=(12,))
+            yield _of_dates([date for date in dates if date])
 
 
 def _of_counts(counts: list[int], prefix: str) -> _Timing:
@@ -158,7 +157,7 @@ def _of_counts(counts: list[int], prefix: str) -> _Timing:
         return _Timing(list(range(len(counts))), is_even)
     turns = [n for n in range(1, len(counts)) if counts[n] < counts[n - 1]]
     may_wrap = len(turns) == 1 and counts[-1] < counts[0] and max(counts) <= 53  # as W51, W52, W2 do
-    years = (max(counts),) if may_wrap and len(counts) > 4 else ()
+    years = (13,) if may_wrap else ()  # of four weeks each
     return _Timing(counts, is_even, None if may_wrap else lambda count: f"{prefix}{count}", True, years)
 
 
@@ -174,4 +173,4 @@ def _of_dates(dates: list[datetime.datetime]) -> _Timing:
         times = list(accumulate(steps, initial=times[0])) if max(steps, default=0) <= year / 2 else [0] * len(times)
         return _Timing(times, is_monthly, lambda month: calendar.month_abbr[month % 12 + 1], is_counted=True)
     is_weekly = len({time % 7 for time in times}) == 1 and len(set(times)) > 1 and not is_monthly
-    return _Timing(times, is_monthly or is_weekly, partial(name_of, bucket=bucket))
+    return _Timing(times, is_monthly or is_weekly, partial(name_of, bucket=bucket), years=(12,) * is_monthly)

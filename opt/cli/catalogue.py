@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from instances.records import Params
 from opt.core.lookup import PROBLEMS, examples
+from opt.core.result import MethodError
 from opt.core.tables import Table
 from opt.library import registry
 from opt.library.suites import generators, suites
-from opt.methods.offered import OTHER_SOLVERS, methods_of
+from opt.methods.registry import methods_of
+from opt.solvers.backends import BACKENDS, DEFAULT, REQUIRED
 from opt.study.request import bundled_studies
 
 
@@ -21,11 +23,31 @@ def _problems() -> Table:
 
 
 def _methods() -> Table:
-    rows = [
-        [name, p.name, m.summary, _defaults(m.params)] for p in PROBLEMS.values() for name, m in methods_of(p).items()
-    ]
-    rows += [[name, "any with highs", "The MILP, if that solver is installed", "as highs"] for name in OTHER_SOLVERS]
+    rows = []
+    for problem in PROBLEMS.values():
+        own = methods_of(problem)
+        listed = (name for name in own if name in REQUIRED or name not in BACKENDS or name in problem.methods)
+        rows += [[name, problem.name, own[name].summary, _defaults(own[name].params)] for name in listed]
+    others = (name for name in BACKENDS if name not in REQUIRED)
+    rows += [[name, f"any with {DEFAULT}", "The MILP, if that solver is installed", f"as {DEFAULT}"] for name in others]
     return Table(["Method", "Problem", "What it is", "Parameters"], rows)
+
+
+def _solvers() -> Table:
+    rows = []
+    for name, backend in BACKENDS.items():
+        abilities = {"streams incumbents": backend.streams(1), "takes solutions": backend.takes_solutions}
+        while_running = ", ".join(ability for ability, has in abilities.items() if has)
+        rows.append([name, version_of(name) or f"missing: {backend.installation}", backend.takes, while_running])
+    return Table(["Solver", "Version", "Takes", "While it runs"], rows)
+
+
+def version_of(solver: str) -> str | None:
+    """As the solver itself gives it, which need not be its package's."""
+    try:
+        return BACKENDS[solver].version()
+    except MethodError:
+        return None
 
 
 def _instances() -> Table:
@@ -53,6 +75,7 @@ def _studies() -> Table:
 LISTS: dict[str, Callable[[], Table]] = {
     "problems": _problems,
     "methods": _methods,
+    "solvers": _solvers,
     "instances": _instances,
     "suites": _suites,
     "studies": _studies,

@@ -172,7 +172,7 @@ app.add_typer(study.app, name="study")
 
 @app.command("list")
 def list_(
-    what: Annotated[str | None, Argument(metavar="[problems|methods|instances|suites|studies]")] = None,
+    what: Annotated[str | None, Argument(metavar="[problems|methods|solvers|instances|suites|studies]")] = None,
     plugins: PluginOption = None,
 ) -> None:
     """List what lotbench has."""

@@ -3,6 +3,7 @@
 from opt.cli.display import show_table, show_text
 from opt.core.tables import Table, Value, rounded
 from opt.report.comparison import Comparison
+from opt.solvers.backends import BACKENDS
 
 MOST_ROWS = 100  # of a table that is printed
 
@@ -16,8 +17,9 @@ def show_comparison(comparison: Comparison) -> None:
             print(f"and {len(exhibit.rows) - MOST_ROWS:,} more rows\n")
     if comparison.paper:
         show_text("\n\n".join([comparison.paper.caveat, *map(str, comparison.paper.findings), ""]))
-    if (comparison.trials["method_name"] == "cbc").any():
-        print("NOTE: CBC ran with its preprocessing off, which can slow it. The report lists every such setting.")
+    for name in comparison.trials["method_name"].unique():
+        if name in BACKENDS and (handicap := BACKENDS[name].handicap):
+            print(f"NOTE: {handicap[2]} The report lists every such setting.")
     show_warnings(comparison)
     for line in comparison.scores.improvements:
         print(f"NEW BEST on {line}")

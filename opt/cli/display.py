@@ -11,8 +11,8 @@ from rich.console import Console
 
 from instances.base import Instance, Verdict
 from opt.core.lookup import problem_of
-from opt.core.result import Result, TracePoint, number
-from opt.core.tables import Table, text_of
+from opt.core.result import Result, TracePoint
+from opt.core.tables import Table, number, text_of
 
 MOST_PLAN_VALUES = 5000
 MOST_VIOLATIONS = 20

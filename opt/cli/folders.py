@@ -56,15 +56,15 @@ def select(
     from opt.cli.comparing import show_warnings
     from opt.cli.display import show_table
     from opt.core.tables import Table, rounded
-    from opt.report import benchmark, selecting
+    from opt.report import benchmark
     from opt.report.comparison import comparisons
     from opt.study.contents import read_contents
 
-    choose("--by order", by, selecting.ORDERS)
+    choose("--by order", by, benchmark.ORDERS)
     benchmark.require_empty(output)
     with printing_to_stderr():  # a user's checker may print
         compared = comparisons(read_contents(folder))
-    picks = selecting.select(compared, count, by)
+    picks = benchmark.select(compared, count, by)
     table = benchmark.write_benchmark(picks, output)
     shown = 4 + len(picks[0].measures)
     rows = [[*row[:4], *(rounded(value) for value in row[4:shown])] for row in table.rows[:MOST_LINES]]

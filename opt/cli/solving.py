@@ -52,9 +52,9 @@ def solve(
     from opt.core.lookup import problem_of
     from opt.files.documents import solution_suffixes
     from opt.plots import PLOT_SUFFIXES
-    from opt.solving.audit import audited
     from opt.solving.choice import choose_method
     from opt.solving.running import execute
+    from opt.solving.solve import audited
     from opt.system.disk import replacing, require_writable, write_text
 
     with printing_to_stderr():

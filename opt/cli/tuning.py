@@ -70,7 +70,7 @@ def tune(
 
 
 def _verdict(paired: dict[str, Any] | None) -> str:
-    from opt.report.inference import FEWEST_INSTANCES
+    from opt.report.statistics.inference import FEWEST_INSTANCES
 
     if not paired:
         return "No setting beat the default on the training instances, so the default stands."

@@ -1,6 +1,9 @@
 """Where a method's solutions meet the checker."""
 
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -8,8 +11,8 @@ from instances.base import Instance, leans
 from instances.errors import InputError
 from opt.core.budget import Budget
 from opt.core.problem import Problem
-from opt.core.result import number
 from opt.core.scoreboard import Goal, Incumbent, Scoreboard, Watcher
+from opt.core.tables import number
 from opt.system.foreign import CodeError
 
 
@@ -27,8 +30,26 @@ class Ledger(Scoreboard):
     def __init__(
         self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
     ) -> None:
-        self.problem, self.instance, self.rng = problem, instance, np.random.default_rng(seed)
+        self.problem, self.instance, self._rng = problem, instance, np.random.default_rng(seed)
+        self._stages: dict[int, tuple[str, np.random.Generator]] = {}  # by thread: see `working`
         super().__init__(Goal(problem.sense_of(instance), problem.extras.ideal), budget, seed, watch)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self._stage[1]
+
+    @property
+    def _stage(self) -> tuple[str, np.random.Generator]:
+        return self._stages.get(threading.get_ident(), ("", self._rng))
+
+    @contextmanager
+    def working(self, name: str, rng: np.random.Generator) -> Iterator[None]:
+        """Meanwhile this thread draws from `rng`, and a better bound is credited to `name` in the statistics."""
+        before, self._stages[threading.get_ident()] = self._stage, (name, rng)
+        try:
+            yield
+        finally:
+            self._stages[threading.get_ident()] = before
 
     def offer(self, proposal: object, at: float | None = None, is_ours: bool = True) -> float:
         """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule.
@@ -47,9 +68,10 @@ class Ledger(Scoreboard):
             raise RefusedError(f"The checker refused the solution: {verdict.violations[0]}")
         if is_ours and leans(verdict):
             raise LeaningError("The solution passes only by the checker's tolerances")
-        rival = self.certain if is_ours else self.best
-        if not rival or self._beats(verdict.objective, rival.objective):
-            self._keep(Incumbent(verdict.objective, solution, verdict), at)
+        with self._turn:
+            rival = self.certain if is_ours else self.best
+            if not rival or self._beats(verdict.objective, rival.objective):
+                self._keep(Incumbent(verdict.objective, solution, verdict), at)
         return verdict.objective
 
     def _keep(self, better: Incumbent, at: float) -> None:
@@ -64,3 +86,8 @@ class Ledger(Scoreboard):
         self._record(at, objective=better.objective, bound=self.ideal if is_first_bound else None)
         if better.objective == self.ideal:
             self.tighten(better.objective, at)
+
+    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
+        if (name := self._stage[0]) and objective is None:
+            self.statistics["bound_by"] = name
+        super()._record(at, objective, bound)

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 from opt.core.tables import Value, significant, text_of
-
-if TYPE_CHECKING:
-    from opt.core.result import Result
 
 
 def table_html(title: str, header: Sequence[str], rows: Iterable[Sequence[Value]]) -> str:
@@ -24,7 +21,7 @@ def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>" if text else ""
 
 
-def result_html(result: "Result") -> str:
+def result_html(result: Any) -> str:
     claimed = " (claimed)" * (result.bound_kind == "claimed")
     figures = {
         "objective": result.objective,

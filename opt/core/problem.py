@@ -10,8 +10,8 @@ from instances.base import Document, Instance, Solution, Verdict, problems_of
 from instances.errors import InputError, shown
 from instances.sheets.plans import Layout
 from instances.suites import Suite
+from opt.core.contracts import adopt_types, guarded_features, guarded_verdict, require_well_formed
 from opt.core.tables import Table, plain_table
-from opt.core.vetting import adopt_types, guarded_features, guarded_verdict, require_well_formed
 from opt.system.foreign import blaming
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ def rows_by_period(instance: Any) -> Layout:
 class Extras:
     """What a problem can do without. This type is internal, so it may change between releases."""
 
+    is_trusted: bool = False  # to keep its contracts: see `Problem.is_built_in`
     why_infeasible: Callable[[Any], str | None] | None = None  # it knows every case: a solver that disagrees has failed
     maximises: Callable[[Any], bool] | None = None  # (instance), where that is for each instance to say
     why_unsuited: Callable[[Any, str], str | None] | None = None  # (instance, the name of one of our methods)
@@ -108,7 +109,7 @@ class Problem:
     @property
     def is_built_in(self) -> bool:
         """Ours are trusted to keep their contracts, and their records cannot be changed. A user's are guarded."""
-        return self.extras != NO_EXTRAS
+        return self.extras.is_trusted
 
     @property
     def sense(self) -> int:

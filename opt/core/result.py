@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from instances.base import Solution
+from opt.core.tables import number
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_solution", "invalid", "error"]
 BoundKind = Literal["proved", "claimed", "refuted"]
@@ -111,8 +112,3 @@ class Result:
 
 def sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:].rstrip('.')}."
-
-
-def number(value: float | None) -> str:
-    """A figure for people to read."""
-    return "-" if value is None else f"{value:.10g}"

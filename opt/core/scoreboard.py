@@ -1,6 +1,7 @@
 """The record of one run: its clock, its checked incumbent, its bounds and its trace."""
 
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,7 +11,8 @@ from typing import Any, NamedTuple
 from instances.base import Solution, Verdict, leans
 from opt.core.budget import DEFAULT_SECONDS, Budget
 from opt.core.objectives import OPTIMAL_GAP, ROUNDING, WIDEST_OPTIMAL_GAP, relative_gap
-from opt.core.result import BoundKind, Result, SolverRecord, Status, TracePoint, number
+from opt.core.result import BoundKind, Result, SolverRecord, Status, TracePoint
+from opt.core.tables import number
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
@@ -48,31 +50,38 @@ class Scoreboard:
         self.bound_kind: BoundKind = "proved"
         self.evaluations: int | None = None
         self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
-        self.solver: Callable[[], SolverRecord] | None = None  # makes the record of the solver's work so far
+        self.journal: Any = None  # of the solver's work, if there is any: an `opt.solvers.journal.Journal`
         self._reserved = 0.0  # seconds of the run beyond `deadline`, while a part of it has a share
         self._watch = watch
         self._points: list[TracePoint] = []
         self._notes: list[str] = []
         self._doubt: str | None = None
-        self._before_leeway: float | None = None  # the best bound from which some was taken off
+        self._before_slack: float | None = None  # the best bound from which some was taken off
         self._ended: float | None = None
+        self._turn = threading.RLock()  # between lanes
+        self.halted = threading.Event()  # set by a lane that has made the others needless
         self.started = time.monotonic()
         self.deadline = self.started + budget.seconds
 
     def time_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.halted.is_set() else max(0.0, self.deadline - time.monotonic())
 
     @property
     def end(self) -> float:
         """Of the whole run, whatever share of it a method has now."""
         return self.deadline + self._reserved
 
+    @property
+    def latest(self) -> float:
+        """At which anything still counts."""
+        return self.end + GRACE_SECONDS
+
     def stop_clock(self) -> None:
         """The method is done. What follows, such as explaining its verdict, is not its time."""
         self._ended = time.monotonic()
 
     def in_time(self, at: float) -> bool:
-        return at <= self.end + GRACE_SECONDS
+        return at <= self.latest
 
     @contextmanager
     def sharing(self, share: float) -> Iterator[None]:
@@ -98,6 +107,10 @@ class Scoreboard:
             self.deadline = self.started + DEFAULT_SECONDS
             self.note(f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s.")
 
+    def count(self, evaluations: int) -> None:
+        with self._turn:
+            self.evaluations = (self.evaluations or 0) + evaluations
+
     def evaluations_left(self) -> float:
         return (self.budget.max_evaluations or math.inf) - (self.evaluations or 0)
 
@@ -118,7 +131,7 @@ class Scoreboard:
         """Whether the incumbent is proved to be within `gap` of the optimum."""
         if not (self.best and self.certain) or self.bound is None:
             return False
-        if self._before_leeway is not None and relative_gap(self.best.objective, self._before_leeway) <= OPTIMAL_GAP:
+        if self._before_slack is not None and relative_gap(self.best.objective, self._before_slack) <= OPTIMAL_GAP:
             gap = max(gap, WIDEST_OPTIMAL_GAP)
         return relative_gap(self.best.objective, self.bound) <= max(gap, OPTIMAL_GAP)
 
@@ -135,20 +148,22 @@ class Scoreboard:
         if self.in_time(at):
             self._record(at, objective=objective)
 
-    def tighten(self, bound: float, at: float, leeway: float = 0.0) -> None:
-        """A solution that lives off the checker's tolerances may beat `bound` by `leeway`, so that much is taken off.
+    def tighten(self, bound: float, at: float, slack: float = 0.0) -> None:
+        """A solution that lives off the checker's tolerances may beat `bound` by `slack`, so that much is taken off.
 
-        One that does not is still optimal if it meets `bound`, as long as the leeway is slight.
+        One that does not is still optimal if it meets `bound`, as long as the slack is slight.
         """
-        if leeway and self.in_time(at):
-            if self._before_leeway is None or self._beats(self._before_leeway, bound):
-                self._before_leeway = bound
-            bound -= self.sense * leeway
-        if self.ideal is not None and self._beats(bound, self.ideal):
-            bound = self.ideal
-        if self.in_time(at) and self.bound_kind != "refuted" and (self.bound is None or self._beats(self.bound, bound)):
-            self.bound = bound + 0.0  # never -0.0
-            self._record(at, bound=self.bound)
+        with self._turn:
+            if not self.in_time(at):
+                return
+            if slack and (self._before_slack is None or self._beats(self._before_slack, bound)):
+                self._before_slack = bound
+            bound -= self.sense * slack
+            if self.ideal is not None and self._beats(bound, self.ideal):
+                bound = self.ideal
+            if self.bound_kind != "refuted" and (self.bound is None or self._beats(self.bound, bound)):
+                self.bound = bound + 0.0  # never -0.0
+                self._record(at, bound=self.bound)
 
     def take_on_trust(self) -> None:
         """From now on the bounds are a user's claims."""
@@ -194,7 +209,7 @@ class Scoreboard:
             message=" ".join(self._notes),
             trace=() if failure in ("invalid", "infeasible") else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
-            solver=self._within_the_bound(self.solver()) if self.solver else None,
+            solver=self._within_the_bound(self.journal.record()) if self.journal else None,
         )
 
     def _within_the_bound(self, record: SolverRecord) -> SolverRecord:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 from instances.errors import shown
-from opt.core.result import number
 
 
 class Rounded(float):
@@ -31,6 +30,11 @@ class Table(NamedTuple):
 
     header: Sequence[str]
     rows: Sequence[Sequence[Value]]
+
+
+def number(value: float | None) -> str:
+    """A figure for people to read."""
+    return "-" if value is None else f"{value:.10g}"
 
 
 def significant(value: float) -> str:
@@ -80,3 +84,10 @@ def plain_table(name: str, data: Any, labels: Sequence[str] | None = None) -> Ta
         rows = [["", *values(data)]]
     width = max(map(len, rows), default=1)
     return Table([name, *map(str, range(1, width))], [[*each, *[""] * (width - len(each))] for each in rows])
+
+
+def listed(names: list[str]) -> str:
+    if len(names) == 1:
+        return names[0]
+    mark = "; " if any("," in name for name in names) else ", "
+    return f"{mark.join(names[:-1])} and {names[-1]}" if len(names) <= 5 else f"{names[0]} and {len(names) - 1} others"

@@ -17,7 +17,7 @@ from instances.sheets.reading import Reading
 from instances.sheets.sheet import Sheet
 from opt.core.lookup import BUILT_IN, PROBLEMS, problem_named, problem_of
 from opt.core.result import Result
-from opt.files.faithful import faithful_sheets
+from opt.files.round_trip import faithful_sheets
 from opt.files.summaries import SUMMARY, require_same_copy, with_summary
 from opt.system.disk import decoded, read_bytes, read_text, replacing, write_bytes
 

@@ -2,26 +2,26 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
-from pyomo.common.errors import InfeasibleConstraintException
 
-from formulations.base import Model, Reader
-from instances.base import Solution
+from formulations.base import Built, Model, Reader
 from instances.records import Real
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.exact import handover
-from opt.methods.milp import SolverParams, journal_for
-from opt.milp.adapter import SOLVERS, compile_model, solve_compiled
-from opt.milp.program import Event, Options
+from opt.methods.milp import SolverName, SolverParams, handover, options_for
+from opt.solvers import pyomo, session
+from opt.solvers.backend import Event
+from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.journal import Journal
+from opt.solvers.solving import solve
 
 
 class DeterministicParams(SolverParams):
     utilisation_cap: Real = Field(default=0.9, gt=0, le=0.9999)
-    solver: Literal["highs", "cbc"] = "highs"
+    solver: SolverName = DEFAULT
 
 
 def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
@@ -31,33 +31,28 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
     """
 
     def prepare(problem: Problem, params: DeterministicParams) -> None:
-        compile_model(build(problem.extras.examples[0], params.utilisation_cap))
-        SOLVERS[params.solver].prepare()
+        pyomo.compiled(Built(build(example := problem.extras.examples[0], params.utilisation_cap), read, None), example)
+        session.prepare(params.solver)
 
     def run(ledger: Ledger, params: DeterministicParams) -> None:
         ledger.require_time_limit()
-        began = time.monotonic()
-        model = build(ledger.instance, params.utilisation_cap)
-        plans: list[tuple[Solution, float]] = []  # at most one, with when it was found
-
-        def listen(event: Event) -> None:
-            if event.values is not None and ledger.in_time(event.at):
-                plans[:] = [(read(ledger.instance, model), event.at)]
-
-        options = Options(ledger.deadline, ledger.seed, params.threads, params.gap)
-        try:
-            compiled = compile_model(model)
-            journal = journal_for(ledger, params.solver, compiled, began)
-            status = solve_compiled(compiled, params.solver, options, False, listen, journal).status
-        except InfeasibleConstraintException:
-            status = "infeasible"
-        finally:  # also on Ctrl-C
-            for plan, found_at in plans:
-                ledger.offer(plan, found_at)
+        began, backend, status, events = time.monotonic(), BACKENDS[params.solver], "infeasible", list[Event]()
+        if compiled := pyomo.compiled(
+            Built(build(ledger.instance, params.utilisation_cap), read, None), ledger.instance
+        ):
+            solver = session.Solver(backend, journal := Journal(backend, compiled.program, time.monotonic() - began))
+            ledger.journal, options = journal, options_for(ledger, params, ledger.deadline)
+            try:
+                status = session.finish(solve(solver, compiled.program, options, None, events.append)).ending
+            finally:  # also on Ctrl-C
+                for values, at in [(e.values, e.at) for e in events if e.values is not None and ledger.in_time(e.at)][
+                    -1:
+                ]:
+                    ledger.offer(compiled.read(values), at)
         if status == "infeasible":
             ledger.note(f"No plan at the instance's lots keeps every load within {params.utilisation_cap:.4g}.")
         elif status == "stopped":
             ledger.note("The deterministic model was not solved to the end in the time.")
 
     summary = "The traditional plan: a MILP without queues, under a cap on load"
-    return Method(summary, DeterministicParams, run, prepare, lambda params: handover(params.solver))
+    return Method(summary, DeterministicParams, run, prepare, lambda params: handover(params.solver, params.threads))

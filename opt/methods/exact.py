@@ -1,27 +1,64 @@
-"""Solving a problem's MILP, as the methods `highs` and `cbc` and as part of `auto`."""
+"""A solver alone on a problem's MILP, as a method: with its own options, shuffling, and a heuristic's start."""
 
+import functools
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
-import pyomo.environ as pyo
-from pydantic import create_model
+from pydantic import Field, StrictBool, create_model, field_validator, model_validator
 
-import opt.milp.lean_pyomo  # noqa: F401
-from formulations.base import Formulation, Model
-from instances.base import problems_of
-from instances.errors import InputError
+from instances.errors import InputError, shown, unknown
+from instances.records import Real, require_distinct
 from opt.core.ledger import Ledger
-from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.compiling import announcing_compilation
-from opt.methods.formulating import OwnFormulation, formulation_field, formulation_of
-from opt.methods.milp import Milp, SolverParams
-from opt.methods.own_milp import OwnMilp
-from opt.methods.settings import ExactParams, heuristic_of, warm_up
-from opt.milp.adapter import SOLVERS, compile_model
-from opt.milp.cbc import KILL_AFTER_SECONDS
-from opt.milp.program import SolverError
+from opt.core.result import sentence
+from opt.methods.formulating import formulation_field, formulation_of
+from opt.methods.milp import OutOfTimeError, SolverParams, handover, installed, options_for, prepare_milp
+from opt.methods.user import method_of
+from opt.methods.user_milp import milp_of
+from opt.solvers.backend import Setting
+from opt.solvers.backends import BACKENDS
+from opt.solvers.session import finish
+
+WARM_START_SHARE = 0.1
+
+
+class ExactParams(SolverParams):
+    solver: ClassVar[str]
+    options: dict[str, Any] | None = None
+    permute: StrictBool = False
+    warm_start: str = "none"
+    warm_start_share: Real | None = Field(default=None, gt=0, lt=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gathered(cls, data: Any) -> Any:
+        """The command line and a grid spell each as options.NAME."""
+        if not (isinstance(data, Mapping) and isinstance(data.get("options") or {}, Mapping)):
+            return data
+        dotted = {key: value for key, value in data.items() if str(key).startswith("options.")}
+        pairs = [*(data.get("options") or {}).items(), *((key.partition(".")[2], v) for key, v in dotted.items())]
+        require_distinct("options", (name for name, _ in pairs))
+        return {key: value for key, value in data.items() if key not in dotted} | {"options": dict(pairs) or None}
+
+    @field_validator("options")
+    @classmethod
+    def _accepted(cls, options: dict[str, Any] | None) -> dict[str, Setting] | None:
+        pairs = []
+        for name, value in (options or {}).items():
+            value = value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value
+            if not isinstance(value, str | int | float) or (isinstance(value, float) and not math.isfinite(value)):
+                raise InputError(f"{name}: should be a word, a finite number, true or false, not {shown(value)}")
+            pairs.append(_spelt(cls.solver, name, value))
+        require_distinct("the names in full", (name for name, _ in pairs))
+        return dict(pairs) or None
+
+    @model_validator(mode="after")
+    def _has_a_start_to_share_with(self) -> "ExactParams":
+        if self.warm_start_share and self.warm_start == "none":
+            raise InputError("warm_start_share is given, but no warm_start")
+        return self
 
 
 def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
@@ -29,66 +66,55 @@ def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
 
     def prepare(problem: Problem, params: Any) -> None:
         prepare_milp(problem, solver, formulation_of(problem, params.formulation))
-        if heuristic := heuristic_of(problem, params):
+        if heuristic := _heuristic_of(problem, params):
             heuristic.prepare(problem, heuristic.params())
 
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()
-        warm_up(ledger, params)
-        solve_milp(ledger, solver, formulation_of(ledger.problem, params.formulation), params)
-
-    params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
-    params.solver = solver
-    return Method(
-        f"The MILP, on {SOLVERS[solver].NAME}", params, run, prepare, lambda _: handover(solver), heuristic_of
-    )
-
-
-def installed(solver: str, formulations: Mapping[str, Any]) -> Method:
-    try:
-        SOLVERS[solver].prepare()
-    except SolverError as missing:
-        raise InputError(str(missing)) from None
-    return exact(solver, formulations)
-
-
-def handover(solver: str) -> float:
-    """Only HiGHS sends each incumbent as it finds it."""
-    return 0.0 if solver == "highs" else KILL_AFTER_SECONDS
-
-
-def prepare_milp(problem: Problem, solver: str, formulation: Formulation) -> None:
-    """Start the solver, and load whatever building a model needs. A user's function is called only on the clock."""
-    compile_model(_smallest_model())
-    samples = [(problem, formulation)]
-    if isinstance(formulation, OwnFormulation):  # it may well call `formulate` on the problem that it builds on
-        bases = (PROBLEMS[name] for name in problems_of(problem.instance_type).values() if name in BUILT_IN)
-        samples = [(base, formulation_of(base, None)) for base in bases if base.formulations]
-    for each, own in samples:
-        with announcing_compilation(f"the {each.name} MILP"):
-            own.built(each.extras.examples[0])
-    SOLVERS[solver].prepare()
-
-
-def _smallest_model() -> Model:
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var()
-    model.cost, model.rule = pyo.Objective(expr=model.x), pyo.Constraint(expr=model.x >= 0)
-    return model
-
-
-def milp_of(ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float) -> Milp:
-    if isinstance(formulation, OwnFormulation):
-        return OwnMilp(ledger, solver, formulation, params, deadline)
-    return Milp(ledger, solver, formulation, params, deadline)
-
-
-def solve_milp(ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams) -> None:
-    """In all the time that is left."""
-    if not ledger.proved:
-        milp = milp_of(ledger, solver, formulation, params, ledger.deadline)
+        _warm_up(ledger, params)
+        if ledger.proved:
+            return
+        try:
+            milp = milp_of(ledger, solver, formulation_of(ledger.problem, params.formulation), ledger.deadline)
+        except OutOfTimeError as cause:
+            ledger.note(sentence(str(cause)))
+            return
         if milp.restriction:
             ledger.note(f"There is no bound, because {milp.restriction}.")
-        if ledger.solution and not milp.write and getattr(params, "warm_start", "none") != "none":
+        if ledger.solution and not milp.compiled.write and params.warm_start != "none":
             ledger.note("The solver could not be given the warm start, because the formulation has no `write`.")
-        milp.solve(ledger.deadline)
+        options = options_for(ledger, params, ledger.deadline, settings=params.options or {}, permute=params.permute)
+        finish(milp.steps(options))
+
+    params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
+    params.solver = installed(solver)
+    summary = f"The MILP, on {BACKENDS[solver].title}"
+    return Method(summary, params, run, prepare, lambda params: handover(solver, params.threads), _heuristic_of)
+
+
+@functools.lru_cache(maxsize=4096, typed=True)
+def _spelt(solver: str, given: str, value: Setting) -> tuple[str, Setting]:
+    """Asking a solver may take a process, and a worker validates every trial's parameters."""
+    return BACKENDS[solver].option(given, value)
+
+
+def _heuristic_of(problem: Problem, params: ExactParams) -> Method | None:
+    if params.warm_start == "none":
+        return None
+    names = [name for name in problem.methods if not problem.is_built_in or name != "auto"]
+    if params.warm_start not in names:
+        raise InputError(f"warm_start: {unknown(f'{problem.name} heuristic', params.warm_start, ['none', *names])}")
+    return method_of(problem, params.warm_start)
+
+
+def _warm_up(ledger: Ledger, params: ExactParams) -> None:
+    """On the run's clock, and with the heuristic's default parameters."""
+    if not (heuristic := _heuristic_of(ledger.problem, params)):
+        return
+    if heuristic.first_solution and not params.warm_start_share:
+        heuristic.first_solution(ledger)
+        return
+    with ledger.sharing(params.warm_start_share or WARM_START_SHARE):
+        heuristic.run(ledger, heuristic.params())
+    if not ledger.best:
+        ledger.note(f"The warm start by {params.warm_start} found no solution in its time.")

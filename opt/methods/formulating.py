@@ -1,13 +1,14 @@
 """From what a user calls a formulation to one that can be built: ours by its name, or a function of their own."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from formulations.base import Built, Formulation
-from instances.base import Instance
+from formulations.base import Built, Compiled, Formulation, Model
+from instances.base import Instance, Solution
 from instances.errors import InputError, choose, shown
 from opt.core.problem import Problem
 from opt.system.foreign import CodeError, blaming, defined_at
@@ -17,17 +18,21 @@ Wanted = str | Source | Callable[[Any], Any]  # a name, "file.py:function", or t
 
 
 @dataclass(frozen=True)
-class OwnFormulation(Formulation):
-    """A user's, which may be wrong."""
+class Reading:
+    """The `read_solution` of a model from `opt.formulate`, by which a formulation that adds to it is known for that."""
 
-    is_claim: bool  # and not one of the problem's own, which define what is proved as much as its checker does
+    built: Built
+    instance: Instance
+
+    def __call__(self, model: Model) -> Solution:
+        return self.built.read(self.instance, model)
 
 
 def formulation_field(formulations: Mapping[str, Any]) -> tuple[Any, str]:
     """The type and default of a `formulation` parameter. A file is imported at once, so that its faults are too."""
 
     def resolved(wanted: Any) -> Any:
-        if not callable(wanted := _loaded(wanted, formulations)):
+        if wanted is not None and not callable(wanted := _loaded(wanted, formulations)):
             choose("formulation", wanted, dict.fromkeys(formulations))
         return wanted
 
@@ -45,6 +50,17 @@ def formulation_of(problem: Problem, wanted: Wanted | None) -> Formulation:
     return named if isinstance(named, Formulation) else _own(problem, named, is_claim=False)
 
 
+def compiled_for(
+    formulation: Formulation, instance: Instance, start: Solution | None = None, deadline: float = math.inf
+) -> Compiled | None:
+    """None if a constraint without free variables does not hold."""
+    if formulation.compile:
+        return formulation.compile(instance)
+    from opt.solvers import pyomo
+
+    return pyomo.compiled(formulation.built(instance, start, deadline), instance)
+
+
 def _loaded(wanted: Wanted | None, formulations: Mapping[str, Any]) -> Any:
     """The function that "file.py:function" names. Anything else stays as it is."""
     if isinstance(wanted, str) and wanted not in formulations:
@@ -52,27 +68,28 @@ def _loaded(wanted: Wanted | None, formulations: Mapping[str, Any]) -> Any:
     return wanted.load() if isinstance(wanted, Source) else wanted
 
 
-def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> OwnFormulation:
+def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Formulation:
     def build(instance: Instance, start: Any, deadline: float) -> Built:
         with blaming("the formulation"):
             answer = function(problem.lent(instance))
         if fault := _fault_in(answer, problem, problem.sense_of(instance)):
             raise CodeError(f"the formulation {defined_at(function)} {fault}")
         model, own_read, *own_write = answer
+        base = reading.built if isinstance(reading := getattr(model, "read_solution", None), Reading) else None
 
         def read(instance: Instance, model: Any) -> Any:
             with blaming("the formulation's read"):
-                if settle := getattr(model, "_settle", None):  # one of our models, whose raw values are not yet a plan
-                    settle(model)
+                if base and base.settle and own_read is not reading:
+                    base.settle(model)
                 return own_read(model)
 
         def write(instance: Instance, model: Any, solution: Any) -> None:
             with blaming("the formulation's write"):
                 own_write[0](model, problem.lent(solution))
 
-        return Built(model, read, write if any(own_write) else None, leeway=getattr(model, "_leeway", None))
+        return Built(model, read, write if any(own_write) else None, slack=base.slack if base else None)
 
-    return OwnFormulation(build, lambda instance: 0, is_claim)
+    return Formulation(build, lambda instance: 0, trust="claimed" if is_claim else "problem's")
 
 
 def _fault_in(answer: Any, problem: Problem, sense: int) -> str | None:

@@ -1,139 +1,221 @@
 """A formulation's model on a solver, whose incumbents and bounds go to the ledger."""
 
+import functools
+import logging
+import threading
 import time
-from collections.abc import Iterable
-from typing import Any
+from typing import Annotated, Any
 
-import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from formulations.base import Formulation
-from formulations.matrices import Matrices
-from instances.errors import InputError
+from formulations.base import Compiled, Formulation
+from formulations.matrices import Vector
+from instances.base import problems_of
+from instances.errors import InputError, choose
 from instances.records import Params, Real, Whole
-from opt.core.ledger import Ledger, RefusedError
+from opt.core.ledger import LeaningError, Ledger, RefusedError
+from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.core.problem import Problem
 from opt.core.result import InfeasibleError
-from opt.methods.rules import RULES
-from opt.milp.adapter import SOLVERS, Compiled, compile_model, solve_compiled
-from opt.milp.journal import Journal
-from opt.milp.magnitudes import is_ordinary
-from opt.milp.program import Event, Guest, Options, SolverError, Vector
+from opt.core.scoreboard import Incumbent
+from opt.methods.formulating import compiled_for, formulation_of
+from opt.methods.sliced import announcing_compilation
+from opt.solvers import session
+from opt.solvers.backend import Ending, Event, Options, SolverError
+from opt.solvers.backends import BACKENDS
+from opt.solvers.journal import Journal
+from opt.solvers.magnitudes import is_well_scaled
+from opt.solvers.session import Session, Solver, Steps
+from opt.solvers.solving import solve
+from opt.system.interrupts import Overdue, interrupted_at
 
 SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
+NONZEROS_A_SECOND = 500_000  # several times what Pyomo builds, so that only a hopeless model is refused
 
 
 class SolverParams(Params):
     threads: Whole = Field(default=1, ge=1, le=99)
-    gap: Real = Field(default=0.0, ge=0, lt=1)  # the solver may stop once its relative gap is this small
-
-    def tuning(self) -> dict[str, Any]:
-        """More of a solve's `Options`."""
-        return {}
+    gap: Real = Field(default=0.0, ge=0, lt=1)  # the solver may stop once its MIP gap is this small
 
 
-def journal_for(ledger: Ledger, solver: str, compiled: Compiled, began: float) -> Journal:
-    """Of a model whose building `began` then. It becomes the result's `solver`."""
-    rules = RULES[solver]
-    journal = Journal(
-        solver, compiled.program, compiled.scale, time.monotonic() - began, (rules.time_limit, rules.seed)
-    )
-    ledger.solver = journal.record
-    return journal
+class OutOfTimeError(SolverError):
+    """The model could not be built within the limit."""
+
+
+def installed(name: str) -> str:
+    """A solver's name, which a user gave."""
+    try:
+        choose("solver", name, BACKENDS).package()
+    except SolverError as missing:
+        raise InputError(str(missing)) from None
+    return name
+
+
+SolverName = Annotated[str, AfterValidator(installed)]
+
+
+def handover(solver: str, threads: int) -> float:
+    return 0.0 if BACKENDS[solver].streams(threads) else session.HANDOVER_SECONDS
+
+
+def prepare_milp(problem: Problem, solver: str, formulation: Formulation, processes: int = 1) -> None:
+    """Start the solver, and load whatever building a model needs. A user's function is called only on the clock."""
+    samples = [(problem, formulation)]
+    if formulation.trust != "ours":  # it may well call `formulate` on the problem that it builds on
+        bases = (PROBLEMS[name] for name in problems_of(problem.instance_type).values() if name in BUILT_IN)
+        samples = [(base, formulation_of(base, None)) for base in bases if base.formulations]
+    if not formulation.compile:
+        from opt.solvers import pyomo
+
+        pyomo.prepare()
+    for each, own in samples:
+        with announcing_compilation(f"the {each.name} MILP"):
+            compiled_for(own, each.extras.examples[0])
+    session.prepare(solver, processes)
 
 
 class Milp:
-    """An instance's model, built once and then solved from whatever the ledger's incumbent is."""
+    """An instance's model, built once. Every part of a run that works on it shares the ledger's incumbent."""
 
-    guest: Guest | None = None
-
-    def __init__(
-        self, ledger: Ledger, solver: str, formulation: Formulation, params: SolverParams, deadline: float
-    ) -> None:
-        self.ledger, self.solver, self.params = ledger, solver, params
-        build_by = deadline - SOLVING_SHARE * (deadline - (began := time.monotonic()))
-        try:
-            built = formulation.built(ledger.instance, ledger.solution, build_by)
-        except InputError as too_large:
-            raise SolverError(str(too_large)) from None
-        self.model, self.read, self.write, self.restriction, self.leeway = built
-        self.compiled = self._compile()
-        self.journal = journal_for(ledger, solver, self.compiled, began)
-
-    def solve(self, deadline: float, fixed: Iterable[Any] | None = None) -> bool:
-        """Return whether the solver finished. With variables `fixed` at the incumbent's values, it gives no bound."""
-        ledger, name = self.ledger, SOLVERS[self.solver].NAME
-        options = Options(
-            deadline, ledger.seed, self.params.threads, self.params.gap, guest=self.guest, **self.params.tuning()
-        )
-        if fixed is not None:
-            self._write_start(options := options._replace(purpose="a part, with the rest held fixed"))
-            return self._solve(self.compiled.fixing(fixed), options, bounding=False) == "finished"
-        bounding = not self.restriction
-        status = self._solve(self.compiled, options, bounding)
-        if status == "finished" and bounding and not ledger.within(options.gap) and is_ordinary(self.compiled.program):
-            status = self._solve(self.compiled, options._replace(tight=True), bounding)  # it leant on a tolerance
-        if status == "infeasible":
+    def __init__(self, ledger: Ledger, solver: str, formulation: Formulation, deadline: float) -> None:
+        began, self.ledger, self.title = time.monotonic(), ledger, BACKENDS[solver].title
+        if not (compiled := self._built(formulation, deadline - SOLVING_SHARE * (deadline - began))):
             raise self._without_solution()
-        if status == "finished" and bounding and not ledger.proved and ledger.in_time(time.monotonic()):
+        self.compiled, self.program = compiled, compiled.program
+        self.restriction = compiled.restriction
+        if ledger.is_shared:
+            self.restriction = "it is the warm start of another solver, which must find its own bound"
+        journal = Journal(BACKENDS[solver], self.program, time.monotonic() - began)
+        self.solver, ledger.journal = Solver(BACKENDS[solver], journal), journal
+        self._known: tuple[Incumbent | None, Vector | None] = None, None  # the ledger's incumbent, and its vector
+        self._turn = threading.RLock()
+
+    @functools.cached_property
+    def is_well_scaled(self) -> bool:
+        return is_well_scaled(self.program)
+
+    def incumbent(self) -> Vector | None:
+        """The ledger's, if the model can hold it. It is the same array for as long as that stays."""
+        with self._turn:
+            if (best := self.ledger.best) is not self._known[0]:
+                self._known = best, self._written(best) if best and self.compiled.write else None
+            return self._known[1]
+
+    def offer(self, values: Vector, at: float) -> float:
+        with self._turn:
+            before, objective = self.ledger.best, self.ledger.offer(self.compiled.read(values), at)
+            if (best := self.ledger.best) and best is not before and best.objective == objective:
+                self._known = best, values
+        return objective
+
+    def steps(self, options: Options) -> Steps[Ending]:
+        """Solve the whole model, from the incumbent."""
+        ledger, has_bound = self.ledger, not self.restriction
+        ending = yield from self._solve(options, robustly=False)
+        if ending == "finished" and has_bound and not ledger.within(options.gap) and self.is_well_scaled:
+            ending = yield from self._solve(options, robustly=True)  # it leant on a tolerance
+        if ending == "infeasible":
+            raise self._without_solution()
+        if ending == "finished" and has_bound and not ledger.proved and ledger.in_time(time.monotonic()):
             ledger.lacks_proof(
-                f"{name} stopped at the gap that was asked for"
+                f"{self.title} stopped at the gap that was asked for"
                 if ledger.within(options.gap)
-                else f"the gap that is left comes from tolerances, the checker's or {name}'s, at these magnitudes"
+                else f"the gap that is left comes from tolerances, the checker's or {self.title}'s, at these magnitudes"
             )
-        return status == "finished"
+        return ending
 
-    def offer(self, values: Vector, at: float) -> None:
-        """A solution of the compiled program that came from elsewhere."""
-        for variable, value in zip(self.compiled.variables, values.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        self._offer(Event(at, values, self.compiled.program.objective(values) * self.compiled.scale))
-
-    def _solve(self, compiled: Compiled, options: Options, bounding: bool) -> str:
-        ledger, refusals = self.ledger, []
-        is_started = self._write_start(options)
+    def _solve(self, options: Options, robustly: bool) -> Steps[Ending]:
+        ledger, scale, slack, refusals = self.ledger, self.program.scale, self.compiled.slack, []
 
         def listen(event: Event) -> None:
             if event.values is not None:
                 try:
-                    self._offer(event)
+                    self.offer(event.values, event.at)
                 except RefusedError as refusal:  # within the solver's tolerances, but not within the rules
                     refusals.append(refusal)
             elif event.objective is not None:
-                ledger.claim(event.objective, event.at)
-            elif bounding and event.bound is not None:
-                ledger.tighten(event.bound, event.at, self.leeway(event.bound) if self.leeway else 0.0)
-            elif bounding and event.doubt:
+                ledger.claim(event.objective * scale, event.at)
+            elif event.bound is not None and not self.restriction:
+                ledger.tighten(event.bound * scale, event.at, slack(event.bound * scale) if slack else 0.0)
+            elif event.doubt and not self.restriction:
                 ledger.lacks_proof(event.doubt)
 
-        status = solve_compiled(compiled, self.solver, options, is_started, listen, self.journal).status
+        outcome = yield from solve(self.solver, self.program, options, self.incumbent(), listen, robustly)
         if refusals and not ledger.certain:
-            if not options.tight and time.monotonic() < options.deadline:
-                return self._solve(compiled, options._replace(tight=True), bounding)
-            raise refusals[-1]
-        if refusals:
+            if not robustly and time.monotonic() < options.deadline:
+                return (yield from self._solve(options, robustly=True))
+            if not isinstance(refusals[-1], LeaningError):
+                raise refusals[-1]
+        if refusals and not ledger.proved:
             ledger.note(f"One of the solver's incumbents was set aside. {refusals[-1]}.")
-        return status
+        return outcome.ending
 
-    def _compile(self) -> Compiled:
-        return compile_model(self.model)
+    def _built(self, formulation: Formulation, by: float) -> Compiled | None:
+        ledger, logger = self.ledger, logging.getLogger("pyomo.core")
+        if formulation.compile:
+            return formulation.compile(ledger.instance)
 
-    def _write_start(self, options: Options) -> bool:
-        """Put the ledger's incumbent in the variables. Return whether the solver can start from them."""
-        if not (self.ledger.solution and self.write):
-            return False
-        self.write(self.ledger.instance, self.model, self.ledger.solution)
-        if isinstance(self.model, Matrices):  # whose checker allows more than a solver does
-            return self.compiled.program.admits(np.array([column.value for column in self.compiled.variables]))
-        return True
+        def is_in_time(record: object) -> bool:
+            """Pyomo would log the interruption as a failure."""
+            return ledger.in_time(time.monotonic())
 
-    def _offer(self, event: Event) -> float:
-        return self.ledger.offer(self.read(self.ledger.instance, self.model), event.at)
+        logger.addFilter(is_in_time)
+        try:
+            if (nonzeros := formulation.size(ledger.instance)) > NONZEROS_A_SECOND * (ledger.time_left() + 0.1):
+                raise OutOfTimeError(f"building a model of about {nonzeros:,} coefficients would take all the time")
+            with interrupted_at(ledger.latest):
+                return compiled_for(formulation, ledger.instance, ledger.solution, by)
+        except Overdue:
+            raise OutOfTimeError("building the model took all the time") from None
+        except InputError as error:
+            raise (SolverError(str(error)) if formulation.trust == "ours" else error) from None
+        finally:
+            logger.removeFilter(is_in_time)
+
+    def _written(self, best: Incumbent) -> Vector | None:
+        assert self.compiled.write
+        return values if self.program.admits(values := self.compiled.write(best.solution)) else None
 
     def _is_known_to_be_feasible(self) -> bool:
         return bool(self.ledger.certain or self.ledger.problem.extras.why_infeasible)
 
     def _without_solution(self) -> Exception:
-        name = SOLVERS[self.solver].NAME
-        if self.restriction or self._is_known_to_be_feasible():
-            return SolverError(f"{name} calls the model infeasible, though the instance has a solution")
-        return InfeasibleError(f"{name} proved that the model has no solution")
+        if getattr(self, "restriction", None) or self._is_known_to_be_feasible():
+            return SolverError(f"{self.title} calls the model infeasible, though the instance has a solution")
+        return InfeasibleError(f"{self.title} proved that the model has no solution")
+
+
+class Tree:
+    """A solver's branch-and-bound on the whole model. It can be paused and go on, and is given others' incumbents."""
+
+    def __init__(self, milp: Milp, options: Options) -> None:
+        self.milp, self.options, self._steps = milp, options, milp.steps(options)
+        self.ending: Ending | None = None
+        self.session: Session | None = None
+        self._given: Incumbent | None = milp.ledger.best
+
+    def advance(self, until: float) -> None:
+        """It goes on longer where a pause would lose the solver's incumbent, or would use up a short solve's time."""
+        ledger = self.milp.ledger
+        while not self.ending and not ledger.halted.is_set():
+            if self.session:
+                self.session.pause(False)
+                if self.options.is_shared and self.session.backend.takes_solutions and ledger.best is not self._given:
+                    self._given, values = ledger.best, self.milp.incumbent()
+                    self.session.offer(values) if values is not None else None
+            try:
+                running = self.session = next(self._steps)
+            except StopIteration as end:
+                self.ending = end.value
+                return
+            now, horizon = time.monotonic(), self.options.deadline
+            if until <= now < running.deadline and running.streams and running.deadline - now > (horizon - now) / 2:
+                running.pause()
+                return
+
+    def close(self) -> None:
+        self._steps.close()
+
+
+def options_for(ledger: Ledger, params: SolverParams, deadline: float, **more: Any) -> Options:
+    return Options(deadline, ledger.seed, params.threads, params.gap)._replace(**more)

@@ -1,4 +1,4 @@
-"""Which of a MILP's whole variables to free. Each kind gives every column a key, and the lowest keys are freed."""
+"""Which of a MILP's integer variables the LNS frees. Each kind gives every column a key, and the lowest go free."""
 
 import re
 import time
@@ -6,35 +6,46 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
-from scipy import sparse
 
-from opt.milp.journal import Witnessed
-from opt.milp.program import Event, Options, Program, SolverError, Vector
+from formulations.matrices import Mask, Vector
+from opt.methods.milp import Milp
+from opt.solvers.backend import Event, Options, SolverError
+from opt.solvers.session import finish
+from opt.solvers.transforms import as_it_is
 
-Kind = Callable[[Vector, int], Vector]  # (the incumbent, how many will be freed): the keys
+Kind = Callable[[Vector, int, float], Mask]  # (the incumbent, about how many to free, a deadline): which
+Kinds = Callable[[Milp, Generator], Sequence[tuple[Kind, float]]]  # each with its first size
 
+FIRST_SIZE = 30, 0.1  # so many variables, or this share of them if that is more
 RELAXATIONS = 8  # the most that are kept
 COST_NOISE = 0.1
 LABEL = re.compile(r"[^\W_]+")
 
 
-class Neighbourhoods:
-    def __init__(self, program: Program, names: Sequence[str], rng: Generator) -> None:
-        self.program, self.rng, self.count = program, rng, len(program.cost)
-        self.is_movable = program.integer & (program.lower < program.upper)
-        self.movable = np.flatnonzero(self.is_movable)
-        shape = len(program.row_lower), self.count
-        self.by_row = sparse.csc_array((program.coefficients, program.rows, program.column_starts), shape).tocsr()
-        self.axes = axes_of(names, self.movable)
-        self.relaxations: deque[Vector] = deque(maxlen=RELAXATIONS)
-        self.is_relaxation_quick = False
+def any_model(milp: Milp, rng: Generator) -> list[tuple[Kind, float]]:
+    own = Neighbourhoods(milp, rng)
+    keyed = [partial(own.lowest, keys) for keys in (own.at_random, own.adjacent, own.linked)]
+    kinds: list[Kind] = [*keyed, own.rins, *[partial(own.lowest, own.by_index)] * bool(own.axes)]
+    return [(kind, max(FIRST_SIZE[0], FIRST_SIZE[1] * len(own.movable))) for kind in kinds]
 
-    def kinds(self) -> dict[str, Kind]:
-        always = {"random": self.at_random, "adjacent": self.adjacent, "linked": self.linked}
-        return always | {"relaxation": self.unlike_the_relaxation} | ({"indices": self.by_index} if self.axes else {})
+
+class Neighbourhoods:
+    def __init__(self, milp: Milp, rng: Generator) -> None:
+        self.milp, self.program, self.rng, self.count = milp, milp.program, rng, len(milp.program.cost)
+        self.is_movable = self.program.integer & (self.program.lower < self.program.upper)
+        self.movable, self.by_row = np.flatnonzero(self.is_movable), self.program.matrix.tocsr()
+        self.axes = axes_of(milp.compiled.names(), self.movable)
+        self.relaxations: deque[Vector] = deque(maxlen=RELAXATIONS)
+        self.is_relaxation_quick = True
+
+    def lowest(self, keys_of: Callable[[Vector, int], Vector], x: Vector, size: int, deadline: float = 0) -> Mask:
+        keys, free = keys_of(x, size)[self.movable], np.zeros(self.count, bool)
+        free[self.movable[np.lexsort((self.rng.random(len(keys)), keys))[:size]]] = True
+        return free
 
     def at_random(self, x: Vector, size: int) -> Vector:
         """Zeros can do little alone, so the few variables that are not 0 get up to a third of the places."""
@@ -58,7 +69,7 @@ class Neighbourhoods:
         longest = max(3, size // rng.choice([3, 10]))
         while waiting and found < size:
             column = waiting.popleft()
-            rows = program.rows[program.column_starts[column] : program.column_starts[column + 1]]
+            rows = program.rows[slice(*program.matrix.indptr[column : column + 2])]
             for row in rng.permutation(rows[~is_seen[rows]])[:longest]:
                 is_seen[row] = True
                 new = by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]
@@ -68,28 +79,26 @@ class Neighbourhoods:
                 waiting.extend(new[x[new] != 0] if len(waiting) > 1 else new)
         return keys
 
-    def unlike_the_relaxation(self, x: Vector, size: int) -> Vector:
-        """As in RINS (Danna, Rothberg and Le Pape), against relaxations whose costs are shaken a little."""
+    def rins(self, x: Vector, size: int, deadline: float) -> Mask:
+        """RINS (Danna, Rothberg and Le Pape), against relaxations whose costs are shaken a little."""
+        if self.is_relaxation_quick:
+            self._relax(deadline)
         differs = sum((np.abs(relaxed - x) > 1e-6 for relaxed in self.relaxations), np.zeros(self.count))
-        return np.where(
-            differs > 0, self.rng.random(self.count) / np.sqrt(differs.clip(min=1)) - 1, self.at_random(x, size)
-        )
+        keys = self.rng.random(self.count) / np.sqrt(differs.clip(min=1)) - 1
+        return self.lowest(lambda *given: np.where(differs > 0, keys, self.at_random(*given)), x, size)
 
-    def relax(self, solver: Witnessed, deadline: float, seconds_each: float) -> None:
+    def _relax(self, deadline: float) -> None:
         """The first may take until `deadline`. More are solved only if they are quick."""
-        if self.relaxations and not self.is_relaxation_quick:
-            return
-        program, began = self.program, time.monotonic()
-        noise = np.exp(COST_NOISE * bool(self.relaxations) * self.rng.standard_normal(self.count))
-        relaxed, found = replace(program, cost=program.cost * noise, integer=np.zeros_like(program.integer)), []
-
-        def hear(event: Event) -> None:
-            found.extend([] if event.values is None else [event.values])
-
+        noise, began = (
+            np.exp(COST_NOISE * bool(self.relaxations) * self.rng.standard_normal(self.count)),
+            time.monotonic(),
+        )
+        relaxed, events = as_it_is(replace(self.program.relaxed(), cost=self.program.cost * noise)), list[Event]()
+        options = Options(deadline, emphasis="haste", purpose="a relaxation, to search by")
         with suppress(SolverError):
-            solver.solve(relaxed, Options(deadline, purpose="a relaxation, to search by"), None, hear)
-        self.relaxations.append(found[-1] if found else np.full(self.count, np.nan))  # which differs from nothing
-        self.is_relaxation_quick = bool(found) and time.monotonic() - began < seconds_each / 3
+            finish(self.milp.solver.steps(relaxed, options, None, events.append), self.milp.ledger.halted)
+        self.relaxations.extend(found := [event.values for event in events if event.values is not None][-1:])
+        self.is_relaxation_quick = bool(found) and time.monotonic() - began < (deadline - began) / 6
 
     def by_index(self, x: Vector, size: int) -> Vector:
         """A window or a sample of one index, such as some periods, or a block of two."""

@@ -1,10 +1,12 @@
 """The one way that compiled searches are run: a few milliseconds at a time, with the clock and Ctrl-C read between."""
 
+import logging
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +15,6 @@ from instances.records import Params
 from opt.core.ledger import LeaningError, Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.compiling import announcing_compilation
 from opt.system.interrupts import deferred_interrupt
 
 if TYPE_CHECKING:
@@ -36,15 +37,6 @@ class Sliced:
         return Method(
             self.summary, self.params, self.run, lambda problem, _: self.prepare(problem), first_solution=first
         )
-
-    def as_auto(self) -> Method:
-        """For a problem without a MILP."""
-
-        def run(ledger: Ledger, params: Any) -> None:
-            ledger.note("Used search alone: the problem is nonlinear, and has no MILP.")
-            self.run(ledger, params)
-
-        return replace(self.method(), summary="The best answer in the time: search, since there is no MILP", run=run)
 
     def prepare(self, problem: Problem) -> None:
         """Compile or load the kernels, by taking one step on a small instance. Load what the checker needs, too."""
@@ -91,9 +83,10 @@ def slices(advance: Callable[[int, int], "Standing"], seconds: float, allowed: f
 
 def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
     """Offer the ledger the search's improvements, as often as checking them can be afforded, and always the last."""
-    earlier, best, found_at, may_check_at = ledger.evaluations or 0, math.inf, None, 0.0
+    counted, best, found_at, may_check_at = 0, math.inf, None, 0.0
     for spent, value in slices(search.advance, deadline - time.monotonic(), allowed):
-        now, ledger.evaluations = time.monotonic(), earlier + spent
+        ledger.count(spent - counted)
+        now, counted = time.monotonic(), spent
         if value < best:
             best, found_at = value, now
         if found_at and now >= may_check_at:
@@ -103,7 +96,7 @@ def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, i
             found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
         if (bound := getattr(search, "bound", None)) is not None:
             ledger.tighten(bound, now)
-        if ledger.proved or interrupted():
+        if ledger.proved or ledger.halted.is_set() or interrupted():
             break
     if found_at:
         _offer(search, ledger, found_at)
@@ -112,3 +105,23 @@ def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, i
 def _offer(search: "Search", ledger: Ledger, found_at: float) -> None:
     with suppress(LeaningError):  # a search's own tolerance may be a rounding error wider than the checker's
         ledger.offer(search.solution(), found_at)
+
+
+def announcing_compilation(what: str) -> AbstractContextManager[object]:
+    """Say once that compilation has begun. numba raises the event only when its cache misses."""
+    if "numba" not in sys.modules:  # no kernel has been imported, so none can be compiled
+        return nullcontext()
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                logging.getLogger("lotbench").warning(f"Compiling {what}. This happens once, and is not timed.")
+            self.announced = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Announcer())

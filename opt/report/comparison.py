@@ -10,17 +10,19 @@ import pandas as pd
 
 from instances.errors import InputError
 from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.core.tables import listed
 from opt.files.documents import load
 from opt.library import registry
 from opt.library.solu import Published
-from opt.report import metrics, solvers, summary
 from opt.report.exhibits import Exhibit
-from opt.report.papers import Reproduction
-from opt.report.ranking import Ranking, listed, rank, verdict
-from opt.report.scaling import Trend, trends
-from opt.report.scoring import Scores, score
-from opt.report.shortening import caveats
-from opt.report.verdicts import Finding, Outcome
+from opt.report.measures import metrics
+from opt.report.measures.references import Scores, score
+from opt.report.measures.truncation import caveats
+from opt.report.replication.papers import Reproduction
+from opt.report.replication.verdicts import Finding, Outcome
+from opt.report.statistics.ranking import Ranking, rank, verdict
+from opt.report.statistics.trends import Trend, trends
+from opt.report.tables import solvers, summary
 from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
 from opt.study.verification import Findings, examine, without_faults

@@ -12,10 +12,10 @@ from jinja2 import Environment, StrictUndefined
 
 from opt.core.tables import text_of
 from opt.plots import new_figure
-from opt.report import charts
 from opt.report.comparison import Comparison
 from opt.report.exhibits import FORMATS, Chart, Exhibit, as_plain_text
-from opt.report.tabulating import trial_table
+from opt.report.figures import charts
+from opt.report.results import trial_table
 from opt.study.contents import RUN, Contents, budget_of
 from opt.system.disk import write_bytes, write_text
 

@@ -11,8 +11,8 @@ from opt.core.budget import Budget
 from opt.core.lookup import problem_of
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.custom import AnyParams, Function, custom
-from opt.methods.offered import OTHER_SOLVERS, methods_of
+from opt.methods.registry import methods_of
+from opt.methods.user import AnyParams, Function, custom
 from opt.system.sources import Source, read_source
 
 
@@ -50,10 +50,6 @@ def choose_method(
         entry = custom(method.load())
     elif isinstance(method, str) and (source := read_source(method)):
         entry = custom(source.load())
-    elif method in OTHER_SOLVERS and problem.formulations:
-        from opt.methods.exact import installed
-
-        entry = installed(method, problem.formulations)
     else:
         entry = choose(f"{problem.name} method", method, methods_of(problem))
     if "stop" in entry.params.model_fields and not budget.is_given:

@@ -1,11 +1,9 @@
 """An instance's features, and a formulation's size and LP bound."""
 
 import logging
+import math
 import time
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from instances.base import Instance
 from instances.errors import InputError
@@ -13,7 +11,8 @@ from opt.core.budget import Budget
 from opt.core.lookup import problem_of
 from opt.core.result import sentence
 from opt.files.documents import InstanceSource, load
-from opt.methods.formulating import Wanted, formulation_of
+from opt.methods.formulating import Wanted, compiled_for, formulation_of
+from opt.solvers.backends import BACKENDS, DEFAULT
 from opt.system.foreign import CodeError
 
 log = logging.getLogger("lotbench")
@@ -22,7 +21,7 @@ log = logging.getLogger("lotbench")
 def describe(instance: InstanceSource, formulation: Wanted | None = None, *, time_limit: float = 60) -> dict[str, Any]:
     """What `lotbench describe --json` prints: `features`, and `formulation`, which is None without a MILP.
 
-    That has `name`, `rows`, `columns`, `integers`, `nonzeros` and `relaxation`, the optimum with no variable whole. If
+    That has `name`, `rows`, `columns`, `integers`, `nonzeros` and `relaxation`, the optimum of its LP relaxation. If
     there is none, or none within `time_limit` seconds, a `message` says why. A user's own has `bound_kind` "claimed".
     """
     problem, seconds = problem_of(instance := load(instance)), Budget.parse({"time_limit": time_limit}).seconds
@@ -37,29 +36,32 @@ def describe(instance: InstanceSource, formulation: Wanted | None = None, *, tim
 
 
 def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) -> dict[str, Any]:
-    from opt.methods.own_milp import compile_theirs
-    from opt.milp.adapter import solve_compiled
-    from opt.milp.journal import sizes_of
-    from opt.milp.program import Options, SolverError
+    from opt.solvers.backend import Options, SolverError
+    from opt.solvers.journal import sizes_of
+    from opt.solvers.session import Solver, finish
+    from opt.solvers.solving import solve
 
     problem, deadline = problem_of(instance), time.monotonic() + seconds
     formulation = formulation_of(problem, wanted)
-    built = formulation.built(instance, None, deadline)
-    if not (compiled := compile_theirs(built.model)):
+    if not (compiled := compiled_for(formulation, instance, None, deadline)):
         raise CodeError("the formulation's model has a constraint without variables that does not hold")
     described = {"name": name_of(wanted or next(iter(problem.formulations))), **sizes_of(compiled.program)}
-    if built.restriction:
-        return described | {"relaxation": None, "message": sentence(f"there is no bound, because {built.restriction}")}
-    relaxed = compiled._replace(program=replace(compiled.program, integer=np.zeros_like(compiled.program.integer)))
+
+    def without(message: str) -> dict[str, Any]:
+        return described | {"relaxation": None, "message": sentence(message)}
+
+    if compiled.restriction:
+        return without(f"there is no bound, because {compiled.restriction}")
     try:
-        outcome = solve_compiled(relaxed, "highs", Options(deadline), False, None)
+        outcome = finish(solve(Solver(BACKENDS[DEFAULT]), compiled.program.relaxed(), Options(deadline)))
     except SolverError as error:
-        return described | {"relaxation": None, "message": sentence(f"the relaxation has no optimum: {error}")}
-    if outcome.status != "finished" or outcome.bound is None:
-        why = "has no solution" if outcome.status == "infeasible" else f"was not solved within {seconds:g} s"
-        return described | {"relaxation": None, "message": f"The relaxation {why}."}
-    claim = {"bound_kind": "claimed"} if getattr(formulation, "is_claim", False) else {}
-    return described | {"relaxation": outcome.bound + 0.0} | claim
+        return without(f"the relaxation has no optimum: {error}")
+    if outcome.ending == "infeasible":
+        return without("the relaxation has no solution")
+    if outcome.ending != "finished" or outcome.bound == -math.inf:
+        return without(f"the relaxation was not solved within {seconds:g} s")
+    claim = {"bound_kind": "claimed"} if formulation.trust == "claimed" else {}
+    return described | {"relaxation": outcome.bound * compiled.program.scale + 0.0} | claim
 
 
 def name_of(formulation: Wanted) -> str:

@@ -1,13 +1,10 @@
 """An instance's MILP, as a Pyomo model that a user may add to."""
 
-from functools import partial
-
 from formulations.base import Model
-from formulations.matrices import Matrices
 from instances.errors import InputError
 from opt.core.lookup import problem_of
 from opt.files.documents import InstanceSource, SolutionSource, load, load_solution
-from opt.methods.formulating import Wanted, formulation_of
+from opt.methods.formulating import Reading, Wanted, formulation_of
 
 
 def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Model:
@@ -26,7 +23,6 @@ def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Mo
         assert built.write
         built.write(instance, model, load_solution(instance, solution))
 
-    model = built.model.in_pyomo() if isinstance(built.model, Matrices) else built.model
-    model.read_solution, model.write_solution = partial(built.read, instance), write_solution if built.write else None
-    model._leeway = built.leeway  # for a formulation that builds on it
+    model = built.model
+    model.read_solution, model.write_solution = Reading(built, instance), write_solution if built.write else None
     return model

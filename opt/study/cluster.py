@@ -12,7 +12,7 @@ from typing import Any
 
 from instances.errors import InputError
 from opt.core.result import Result
-from opt.study import machine
+from opt.study.provenance import provenance, versions
 from opt.study.supervisor import Finished, Order, Supervisor
 
 CONNECTING_SECONDS = 10
@@ -100,7 +100,7 @@ class Cluster:
 
             return version("lotbench")
 
-        ours = machine.versions()["lotbench"]
+        ours = versions()["lotbench"]
         for address, theirs in self.client.run(version, on_error="return").items():
             if theirs != ours:
                 found = f"version {theirs}" if isinstance(theirs, str) else "none"
@@ -124,7 +124,7 @@ class _Sealed:
 
 def _failed(order: Order, message: str) -> Finished:
     result = Result(status="error", method=order.method, seed=order.settings.seed, message=message)
-    return Finished(result, machine.provenance() | {"workers": 0})
+    return Finished(result, provenance() | {"workers": 0})
 
 
 _idle: dict[Supervisor, threading.Timer] = {}

@@ -18,8 +18,8 @@ from opt.core.budget import Budget, Settings
 from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.plugins import load_plugins
 from opt.library.solu import Published, read_solu
-from opt.methods.custom import Function
-from opt.methods.offered import has_method
+from opt.methods.registry import methods_of
+from opt.methods.user import Function
 from opt.solving.choice import Choice, choose_method
 from opt.study.cases import Case, Entry, cases_of
 from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, study_file
@@ -166,10 +166,17 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
             except InputError as error:
                 refusals[problem] = error
         if not fits:
-            raise next((e for p, e in refusals.items() if has_method(PROBLEMS[p], method)), refusals[problems[0]])
+            raise next(
+                (e for p, e in refusals.items() if (isinstance(method, str) and method in methods_of(PROBLEMS[p]))),
+                refusals[problems[0]],
+            )
         label = joined(entry.label or (entry.name if source else next(iter(fits.values())).name), point)
         for problem, refusal in refusals.items():
-            reason = refusal if has_method(PROBLEMS[problem], method) else "it is not one of that problem's methods"
+            reason = (
+                refusal
+                if (isinstance(method, str) and method in methods_of(PROBLEMS[problem]))
+                else "it is not one of that problem's methods"
+            )
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
         models = {problem: fit.formulation and (model or fit.formulation) for problem, fit in fits.items()}
         yield Entrant(entry, label, method, params, budget, formulation, _identity(method) + model, models, fits)

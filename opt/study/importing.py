@@ -15,7 +15,8 @@ from instances.sheets.numbers import Numbers
 from opt.core.budget import Settings
 from opt.core.lookup import problem_of
 from opt.core.objectives import OPTIMAL_GAP, relative_gap
-from opt.core.result import Result, Status, TracePoint, number
+from opt.core.result import Result, Status, TracePoint
+from opt.core.tables import number
 from opt.files.documents import load_solution
 from opt.study.contents import IMPORTED, RUN, UNCHECKED, Contents, read_contents
 from opt.study.design import digest

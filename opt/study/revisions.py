@@ -8,17 +8,18 @@ import json
 from typing import TYPE_CHECKING
 
 from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.solvers.backends import BACKENDS
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 
 
-EVERYWHERE = {"gurobi": 2, "cplex": 2}  # on every problem. The first revision has no trace
-
-
 def revision_of(problem: str, method: object) -> int:
-    own = PROBLEMS[problem].extras.revisions if problem in BUILT_IN else {}
-    return {**EVERYWHERE, **own}.get(method, 1) if isinstance(method, str) else 1
+    """A solver has one of its own too, which counts on every problem."""
+    if not isinstance(method, str):
+        return 1
+    own = PROBLEMS[problem].extras.revisions.get(method, 1) if problem in BUILT_IN else 1
+    return own + (BACKENDS[method].revision - 1 if method in BACKENDS else 0)
 
 
 def stored_revisions(trials: "DataFrame") -> "Series":

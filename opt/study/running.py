@@ -12,7 +12,7 @@ from opt.core.problem import Problem
 from opt.core.result import Result
 from opt.core.scoreboard import Goal
 from opt.solving.choice import name_of
-from opt.study import machine, store
+from opt.study import store
 from opt.study.cluster import Cluster
 from opt.study.design import Design, Trial
 from opt.study.package import FOLDER, Package
@@ -21,6 +21,7 @@ from opt.study.revisions import revision_of
 from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Order
 from opt.study.worker import Job, Purpose, Task
+from opt.system import machine
 from opt.system.sources import callers_import_path
 
 NAME_IT = 'Name it as "file.py:function".'
@@ -69,7 +70,11 @@ def runner_for(design: Design, workers: int | None, scheduler: str | None) -> Ru
 def prepare(trials: Sequence[Trial], order_for: OrderFor, runner: Runner) -> None:
     """Compile first, so that no trial shares the machine with a compiler."""
     samples = {
-        (t.instance.problem, t.method, str(t.params.get("formulation")), str(t.params.get("warm_start"))): t
+        (
+            t.instance.problem,
+            t.method,
+            *(str(t.params.get(name)) for name in ("formulation", "warm_start", "solver")),
+        ): t
         for t in trials
         if isinstance(t.method, str)
     }
@@ -81,7 +86,7 @@ def run_trials(
 ) -> Iterator[tuple[Trial, Result]]:
     """Each is stored as it ends."""
     by_key = {trial.key: trial for trial in trials}
-    for order, (result, provenance, _) in runner.run(map(order_for, trials)):
+    for order, (result, provenance, *_) in runner.run(map(order_for, trials)):
         trial = by_key[order.key]
         writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
         yield trial, result

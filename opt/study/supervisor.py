@@ -2,28 +2,24 @@
 
 import os
 import queue
-import signal
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from subprocess import TimeoutExpired
 from typing import Any, NamedTuple
-
-import psutil
 
 from opt.core.budget import Settings
 from opt.core.result import Result, Status
 from opt.core.scoreboard import Goal, Scoreboard
-from opt.study import machine
+from opt.study.provenance import provenance
 from opt.study.worker import Clock, Ended, Job, Progress, work
-from opt.system.child import Child, descendants
+from opt.system import machine
+from opt.system.child import Child, described
 
 KILL_AFTER_SECONDS, KILL_AFTER_SHARE = 1.0, 0.01  # past the limit, for checking and sending the last solution
 PREPARING_SECONDS = 900.0
 LOOK_EVERY_SECONDS = 0.1
-TOO_LARGE = "The trial took"
 LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
 
 
@@ -42,6 +38,7 @@ class Finished(NamedTuple):
     result: Result
     provenance: dict[str, Any]
     description: dict[str, Any] | None = None
+    is_too_large: bool = False
 
 
 class _StoppedError(Exception):
@@ -49,6 +46,10 @@ class _StoppedError(Exception):
 
     def __init__(self, reason: str, status: Status | None = "error") -> None:
         self.reason, self.status = reason, status
+
+
+class _TooLargeError(_StoppedError):
+    """For its memory limit."""
 
 
 class Supervisor:
@@ -62,13 +63,12 @@ class Supervisor:
     def run(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
         """A used worker may hold earlier trials' memory, so only a fresh one can show that a trial takes too much."""
         was_used, finished = self._is_used, self._attempt(order, is_cancelled)
-        is_too_large = finished.result.status == "error" and finished.result.message.startswith(TOO_LARGE)
-        return self._attempt(order, is_cancelled) if was_used and is_too_large else finished
+        return self._attempt(order, is_cancelled) if was_used and finished.is_too_large else finished
 
     def _attempt(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
         ledger = Scoreboard(order.goal, order.settings, order.settings.seed)
         status: Status | None = "error"
-        self._began = False
+        self._began = is_too_large = False
         child = self.start()
         child.send(order.job)
         self._is_used = True
@@ -78,6 +78,7 @@ class Supervisor:
             )
         except _StoppedError as stopped:
             ended, status = Ended(None, stopped.reason, reusable=False), stopped.status
+            is_too_large = isinstance(stopped, _TooLargeError)
         ledger.note(ended.failure)
         result = ended.result or ledger.result(order.method, status)
         if not (ended.result or self._began):
@@ -87,7 +88,7 @@ class Supervisor:
             self.close()
         if result.status == "error" and log:
             result = replace(result, message=f"{result.message}\nIts log ends:\n{log[-LOG_SHOWN:]}")
-        return Finished(result, machine.provenance() | {"workers": self.workers, "log": log}, ended.description)
+        return Finished(result, provenance() | {"workers": self.workers, "log": log}, ended.description, is_too_large)
 
     def close(self) -> None:
         if self._child:
@@ -96,7 +97,7 @@ class Supervisor:
         self._child, self._is_used = None, False
 
     def start(self) -> Child:
-        if self._child and self._child.process.poll() is not None:
+        if self._child and self._child.status() is not None:
             self.close()  # it died while idle, which is no fault of the next trial
         if not self._child:
             self._log = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
@@ -118,10 +119,9 @@ class Supervisor:
             elif isinstance(news, Ended):
                 _require_within(megabytes, machine.peak_megabytes(child.process.pid))
                 return news
-            elif news is None or child.process.poll() is not None:  # a process that it forked may hold the pipe open
-                with suppress(TimeoutExpired):
-                    child.process.wait(1)  # for its own exit status
-                raise _StoppedError(f"The worker process crashed ({_described(child.kill())}).")
+            elif news is None or child.status() is not None:  # a process that it forked may hold the pipe open
+                child.status(1)  # for its own exit status
+                raise _StoppedError(f"The worker process crashed ({described(child.kill())}).")
             if time.monotonic() >= look_at:
                 look_at = time.monotonic() + LOOK_EVERY_SECONDS
                 self._look(child, megabytes, is_cancelled() or (time.monotonic() > kill_at and child.inbox.empty()))
@@ -131,12 +131,7 @@ class Supervisor:
             raise _StoppedError("The method was stopped before it had finished importing and compiling.")
         if must_stop:
             raise _StoppedError("The method overran its time limit, and was stopped.", status=None)
-        held = 0
-        with suppress(psutil.Error):
-            for process in [psutil.Process(child.process.pid), *descendants(child.process.pid)]:
-                with suppress(psutil.Error):
-                    held += process.memory_info().rss
-        _require_within(megabytes, held / 1e6)
+        _require_within(megabytes, child.megabytes())
         if os.fstat(self._log.fileno()).st_size > LARGEST_LOG:  # a chatty method must not fill the disk
             self._log.write(self._take_log().encode())
 
@@ -150,8 +145,4 @@ class Supervisor:
 
 def _require_within(limit: float, held: float) -> None:
     if held > limit:
-        raise _StoppedError(f"{TOO_LARGE} {held:,.0f} MB, and its memory limit is {limit:,.0f} MB.")
-
-
-def _described(status: int) -> str:
-    return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+        raise _TooLargeError(f"The trial took {held:,.0f} MB, and its memory limit is {limit:,.0f} MB.")

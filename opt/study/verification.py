@@ -11,7 +11,8 @@ from instances.base import Instance, Verdict, leans
 from instances.errors import InputError
 from opt.core.lookup import PROBLEMS
 from opt.core.objectives import ROUNDING, WIDEST_OPTIMAL_GAP, relative_gap
-from opt.core.result import number, sentence
+from opt.core.result import sentence
+from opt.core.tables import number
 from opt.files.documents import load
 from opt.solving.running import check
 from opt.study.contents import UNCHECKED, Contents

@@ -3,18 +3,14 @@
 import faulthandler
 import functools
 import logging
-import os
 import pickle
 import sys
-import threading
 import time
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
-
-import psutil
 
 from instances.base import Instance
 from instances.errors import InputError
@@ -25,12 +21,12 @@ from opt.core.problem import Problem
 from opt.core.result import BoundKind, MethodError, Result, TracePoint, sentence
 from opt.core.scoreboard import Incumbent
 from opt.files.documents import load
-from opt.methods.custom import Function
+from opt.methods.user import Function
 from opt.solving.choice import choose_method
 from opt.solving.describing import describe_model
 from opt.solving.running import execute
 from opt.study.shipping import SolutionData, unload
-from opt.system.child import OWN_MARK, Reply, kill_marked
+from opt.system.child import Reply, ending_strays
 from opt.system.foreign import CodeError
 from opt.system.sources import Source
 
@@ -131,12 +127,11 @@ def _ending(job: Job, reply: Reply) -> Ended:
     # What a user's code leaves running would take time from the next trial. A solver that is kept ready is no stray.
     with suppress(MethodError, CodeError):  # the run will say so
         choice.method.prepare(problem, choice.params)
-    processes, threads = set(psutil.pids()), set(threading.enumerate())
-    result = execute(instance, choice, task.settings, None, ledger)
-    strays = kill_marked(os.environ[OWN_MARK], set(psutil.pids()) - processes)
+    with ending_strays() as strays:
+        result = execute(instance, choice, task.settings, None, ledger)
     if result.solution and not problem.is_built_in:
         result = replace(result, solution=SolutionData.of(result.solution))
-    return Ended(result, reusable=not strays and set(threading.enumerate()) <= threads)
+    return Ended(result, reusable=not any(strays))
 
 
 @functools.cache

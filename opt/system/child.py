@@ -20,6 +20,10 @@ import psutil
 _LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM"
 ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
 OWN_MARK = "LOTBENCH_CHILD"
+APART: dict[str, Any] = {  # from our own Ctrl-C. Each system ignores the other's way
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
 
 Reply = Callable[[Any], None]
 
@@ -33,6 +37,7 @@ class Child:
 
     def __init__(self, handler: Callable[[Any, Reply], None], log: IO[bytes] | None = None) -> None:
         self.inbox: queue.Queue[Any] = queue.Queue()
+        self._parent = os.getpid()
         self._mark = mark = f"LOTBENCH_CHILD_{uuid.uuid4().hex}"  # a variable that all it starts inherit
         marked, names = {mark: "1", OWN_MARK: mark}, (handler.__module__, handler.__name__)
         self.process = _start(_serve, names, marked, stdout=subprocess.PIPE, stderr=log)
@@ -41,26 +46,44 @@ class Child:
 
     def send(self, request: object) -> None:
         assert self.process.stdin
-        with suppress(BrokenPipeError):  # the listener reports the end of the process
+        with suppress(OSError):  # the listener reports the end of the process
             _write(self.process.stdin, request)
 
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        self.process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self.process.send_signal(signal.SIGCONT)
+    def is_usable(self) -> bool:
+        """It may have died while idle, or be that of a process from which this one was forked."""
+        return self._parent == os.getpid() and self.inbox.empty()
+
+    def pause(self, is_paused: bool) -> None:
+        with suppress(psutil.Error):
+            for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
+                process.suspend() if is_paused else process.resume()
+
+    def status(self, seconds: float = 0) -> int | None:
+        """Its exit status, if it ends within that time."""
+        with suppress(subprocess.TimeoutExpired):
+            return self.process.wait(seconds) if seconds else self.process.poll()
+        return None
+
+    def megabytes(self) -> float:
+        """That it holds now, with all that it started."""
+        held = 0
+        with suppress(psutil.Error):
+            for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
+                with suppress(psutil.Error):
+                    held += process.memory_info().rss
+        return held / 1e6
 
     def kill(self) -> int:
         """End the process and whatever it started, and return its exit status."""
+        if self._parent != os.getpid():
+            return 0
         if self._guard.returncode is None:
             _kill_family(self.process.pid, self._mark)
         for process in (self._guard, self.process):
             assert process.stdin
             process.kill()
             process.wait()
-            with suppress(BrokenPipeError):
+            with suppress(OSError):
                 process.stdin.close()
         return self.process.returncode
 
@@ -68,6 +91,27 @@ class Child:
         assert self.process.stdout
         _read_all(self.process.stdout, self.inbox.put)
         self.inbox.put(None)
+
+
+def start_thread(work: Callable[..., None], *arguments: Any) -> None:
+    """With as deep a stack as a main thread has, which a solver needs and macOS would not give."""
+    threading.stack_size(2**26)
+    threading.Thread(target=work, args=arguments, daemon=True).start()
+
+
+def described(status: int) -> str:
+    return f"exit status {status}" if status >= 0 else f"signal {-status}, {signal.strsignal(-status)}"
+
+
+@contextmanager
+def ending_strays() -> Iterator[list[bool]]:
+    """In a child: afterwards, kill what was started meanwhile. The list then says whether anything was left running."""
+    processes, threads, found = set(psutil.pids()), set(threading.enumerate()), list[bool]()
+    yield found
+    found += [
+        kill_marked(os.environ[OWN_MARK], set(psutil.pids()) - processes),
+        bool(set(threading.enumerate()) - threads),
+    ]
 
 
 def descendants(pid: int) -> list[psutil.Process]:
@@ -93,11 +137,8 @@ def _kill_family(pid: int, mark: str) -> None:
         with suppress(psutil.Error):
             process.kill()
     kill_marked(mark, psutil.pids())
-    with suppress(ProcessLookupError, PermissionError):
-        if hasattr(os, "killpg"):
-            os.killpg(pid, signal.SIGKILL)
-        else:
-            os.kill(pid, signal.SIGTERM)
+    with suppress(OSError):
+        os.killpg(pid, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(pid, signal.SIGTERM)
 
 
 def _start(
@@ -107,9 +148,7 @@ def _start(
     name = function.__name__
     boot = f"import sys; sys.path.append(sys.argv[1]); from opt.system.child import {name}; {name}(*sys.argv[2:])"
     command = [sys.executable, "-P", "-c", boot, str(Path(__file__).parents[2]), *arguments]
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD | variables, start_new_session=True, **streams
-    )
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | ONE_THREAD | variables, **APART, **streams)
 
 
 def _guard(pid: str, mark: str) -> None:
@@ -127,7 +166,7 @@ def _serve(module: str, name: str) -> None:
     turn = threading.Lock()
 
     def reply(body: object) -> None:
-        with turn, suppress(BrokenPipeError):  # the parent has gone, and the guard is about to act
+        with turn, suppress(OSError):  # the parent has gone, and the guard is about to act
             _write(replies, body)
 
     handler = getattr(importlib.import_module(module), name)

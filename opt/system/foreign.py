@@ -74,6 +74,8 @@ def printing_to_stderr() -> Iterator[None]:
         yield
     finally:
         sys.stdout.flush()
-        ctypes.CDLL(None).fflush(None)  # the C library has a buffer of its own
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(
+            None
+        )  # the C library has a buffer of its own
         os.dup2(kept, 1)
         os.close(kept)

@@ -1,7 +1,11 @@
-"""Ctrl-C without losing the best solution so far."""
+"""Interrupting without losing the best solution so far: by Ctrl-C, or at a deadline."""
 
+import ctypes
 import signal
+import sys
 import threading
+import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -26,3 +30,34 @@ def deferred_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed.is_set():
         raise KeyboardInterrupt
+
+
+class Overdue(BaseException):
+    """As with Ctrl-C, a user's `except Exception` must not catch it."""
+
+
+@contextmanager
+def interrupted_at(deadline: float) -> Iterator[None]:
+    """Raise `Overdue` within the block then, between two steps of Python. An import is first allowed to finish."""
+    thread, turn, done = threading.get_ident(), threading.Lock(), threading.Event()
+
+    def raise_there(kind: type[BaseException] | None) -> None:
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(kind) if kind else None)
+
+    def watch() -> None:
+        while not done.wait(min(1e6, max(0.01, deadline - time.monotonic()))):
+            with turn:
+                frames = traceback.walk_stack(sys._current_frames()[thread])
+                is_importing = any("importlib" in frame.f_code.co_filename for frame, _ in frames)
+                if not (done.is_set() or is_importing or time.monotonic() < deadline):
+                    raise_there(Overdue)
+                    return
+
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    finally:
+        with turn:
+            done.set()
+            raise_there(None)  # one that is on its way
+        watcher.join()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from opt.core.budget import DEFAULT_SECONDS
 from opt.core.objectives import OPTIMAL_GAP, relative_gap
-from opt.report.measures import PROOFS
+from opt.report.measures.trials import PROOFS
 
 FAILURE = 2.0  # a loss beyond any solution's
 TIE_BREAK = OPTIMAL_GAP / 10  # the weight of effort, which must never outweigh a difference in the objective

@@ -8,7 +8,7 @@ from typing import Any
 from instances.errors import InputError, located, shown
 from instances.records import Params
 from opt.library.registry import key_of
-from opt.methods.custom import AnyParams
+from opt.methods.user import AnyParams
 from opt.study.design import Design, gather, with_methods
 from opt.study.request import MethodEntry, Request
 from opt.tuning.space import Space, parse_space, vetted

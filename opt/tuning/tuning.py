@@ -14,9 +14,9 @@ import tomli_w
 
 from instances.errors import InputError, located, shown
 from opt.files.documents import PathLike
-from opt.report import inference
 from opt.report.comparison import Comparison, comparisons
-from opt.report.ranking import rank
+from opt.report.statistics import inference
+from opt.report.statistics.ranking import rank
 from opt.report.writing import write_report
 from opt.solving.choice import name_of
 from opt.study import running, store

@@ -75,7 +75,7 @@ def schedule(durations, weights, big_m):
 
 
 def disjunctive(rng):
-    return schedule(rng.integers(1, 13, 3) / 4, rng.integers(1, 6, 3), 10.0 ** rng.integers(2, 13))
+    return schedule(rng.integers(1, 13, 3) / rng.choice([4, 10]), rng.integers(1, 6, 3), 10.0 ** rng.integers(2, 13))
 
 
 def fixed_charge(rng):
@@ -86,7 +86,13 @@ def fixed_charge(rng):
     return cost, [*links, [1, 1, 1, 0, 0, 0]], *sides, 0, [*most, 1, 1, 1], [False] * 3 + [True] * 3
 
 
-FAMILIES = mixed, linear, near_ties, disjunctive, fixed_charge
+def just_short(rng):
+    """A budget of up to hundreds of millions, which is one unit short of a good choice."""
+    weights, unit = rng.integers(50, 90, 7), 10.0 ** rng.integers(0, 7)
+    return -weights - rng.integers(0, 4, 7), [weights * unit], -INF, weights[:3].sum() * unit - 1, 0, 1, True
+
+
+FAMILIES = mixed, linear, near_ties, disjunctive, fixed_charge, just_short
 
 
 @functools.cache

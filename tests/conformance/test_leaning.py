@@ -26,6 +26,8 @@ def overlapping(instance, run):
         (model([1], [[1e-7]], 1e-7, INF, 0, 1, True), [0], True),
         (model([1], [[1]], 0, INF, 0, 2, True), [1 - 9e-5], True),
         (model([-1, 0], [[1, 1e9]], -INF, 1e9 + 1, [0, 1], [INF, 1], False), [5, 1], True),  # a fixed variable
+        (model([-1, 1, 0], [[1, -1, 1e9]], -INF, 1e9 - 2, [1e6, 0, 1], INF, [0, 0, 1]), [1e6, 1e6 + 1.1, 1], True),
+        (model([-1, 1], [[-1, 1]], 60, INF, 1.7e9, INF, False), [1.7e9, 1.7e9 + 59], True),
         (model([1, 1], [[0.1, 0.2]], 0.3, 0.3, 0, 1, True), [1, 1], False),
     ],
 )

@@ -100,6 +100,17 @@ def test_an_optimum_that_is_small_beside_the_costs(solver):
         assert solved(case, solver, optimum_of(case)).status == "optimal"
 
 
+def test_a_budget_one_unit_short_of_hundreds_of_millions(solver):
+    weights = np.array([85, 60, 64, 81, 56, 72, 76]) * 1e6
+    solved(model([85, 60, 65, 82, 59, 75, 76], [weights], -INF, 208_999_999, 0, 1, True, True), solver, 211)
+
+
+@pytest.mark.parametrize(("slight", "far"), [(5e-8, 1e6), (9e-8, 1e8), (5e-8, 1e4)])
+def test_an_lp_with_a_slight_gain_that_goes_far(solver, slight, far):
+    case = model([1, -1 - slight], [[1, -1]], 1, INF, 0, [INF, far], False)
+    solved(case, solver, optimum_of(case))
+
+
 def goal(seed):
     """The weighted overshoot of targets that can all be met, so the optimum is 0 but for rounding."""
     rng = np.random.default_rng(seed)

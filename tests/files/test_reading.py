@@ -466,3 +466,12 @@ def test_a_formula_without_a_value_is_refused_however_its_xml_is_spaced(tmp_path
     monkeypatch.setattr(workbook, "LARGE", 0)
     with pytest.raises(opt.InputError, match="without a saved value"):
         opt.load(path, problem="freight", overrides=SET, read={"blank": 0})
+
+
+def test_only_a_years_end_is_taken_for_one(load, caplog):
+    assert demand(load(dated(*(f"Week {n}" for n in (2, 3, 4, 5, 6, 1))))) == {"A": (6, 1, 2, 3, 4, 5)}
+    assert "fiscal" not in caplog.text
+    load(dated(*(f"{month} 2027" for month in MONTHS if month != "Aug")), blank=0)
+    assert "as in a fiscal year. The periods are sorted" in caplog.text
+    for corner in ("SKU", "Yearbook title"):
+        assert len(load(f"{corner},Jan,Feb,Mar\n2010-100,1,2,3\n2010-200,4,5,6").products) == 2

@@ -14,9 +14,9 @@ import opt
 from opt.core.lookup import PROBLEMS, examples
 from opt.library import registry
 from opt.library.suites import suites
-from opt.milp import cbc
 from opt.plots import new_figure
 from opt.report.comparison import comparisons
+from opt.solvers.backends import BACKENDS
 from opt.solving.exporting import write_library
 from opt.study.design import read_design
 from opt.study.request import bundled_studies
@@ -88,7 +88,7 @@ def test_highs_cbc_and_pulp_read_the_export_back_to_the_solu_files_optimum(suite
         highs.setOptionValue("mip_rel_gap", 0)
         highs.run()
         log = subprocess.run(
-            [cbc.prepare(), path, "-preprocess", "off", "-solve"], capture_output=True, text=True
+            [BACKENDS["cbc"].binary(), path, "-preprocess", "off", "-solve"], capture_output=True, text=True
         ).stdout
         _, model = pulp.LpProblem.fromMPS(path)
         model.solve(pulp.HiGHS(msg=False, gapRel=0))

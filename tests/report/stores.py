@@ -7,7 +7,7 @@ from opt.core.budget import Settings
 from opt.core.objectives import relative_gap
 from opt.core.result import Result, TracePoint
 from opt.report.comparison import comparisons
-from opt.report.tabulating import trial_table
+from opt.report.results import trial_table
 from opt.study import store
 from opt.study.cases import Case
 from opt.study.design import Design, Trial

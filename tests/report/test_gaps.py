@@ -7,9 +7,9 @@ import pytest
 
 from opt.core.result import SolverRecord
 from opt.plots import new_figure
-from opt.report import charts
 from opt.report.comparison import comparisons
-from opt.report.tabulating import trial_table
+from opt.report.figures import charts
+from opt.report.results import trial_table
 from tests.report.stores import exhibit_of, measures, row_of, stored
 
 NAN = math.nan

@@ -10,10 +10,12 @@ import pytest
 from scipy import stats
 
 from opt.library.registry import Known
-from opt.report import exhibits, inference, metrics
+from opt.report import exhibits
 from opt.report.comparison import comparisons
-from opt.report.ranking import verdict
-from opt.report.scoring import score
+from opt.report.measures import metrics
+from opt.report.measures.references import score
+from opt.report.statistics import inference
+from opt.report.statistics.ranking import verdict
 from opt.report.writing import write_report
 from tests.report.stores import measures, row_of, stored
 

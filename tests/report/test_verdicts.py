@@ -13,9 +13,9 @@ from opt.problems.arp_plan import paper as arp_plan
 from opt.problems.assembly import paper as assembly
 from opt.problems.cyclic import paper as cyclic
 from opt.problems.freight import paper as freight
-from opt.report import verdicts
-from opt.report.papers import readings
-from opt.report.verdicts import Evidence, Outcome, judged
+from opt.report.replication import verdicts
+from opt.report.replication.papers import readings
+from opt.report.replication.verdicts import Evidence, Outcome, judged
 
 HOLDS, FAILS, NOT_SHOWN, DEPENDS = Outcome
 NOISE = np.random.default_rng(0).normal(size=(2, 40))

@@ -15,16 +15,16 @@ from opt.core.budget import Budget, Settings
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
 from opt.core.problem import Extras
-from opt.methods.offered import methods_of
-from opt.milp import highs
+from opt.solvers import session
 from opt.solving.choice import choose_method
 from opt.solving.running import execute
+from tests.planning import bundled_methods
 from tests.problems.cyclic.cases import TABLE_2, drawn
 from tests.problems.cyclic.cases import instance as cyclic
 
 FIRST = opt.load("cyclic/illustrative-1")
 HARD = drawn(6, 30)
-METHODS = list(methods_of(PROBLEMS["cyclic"]))
+METHODS = bundled_methods("cyclic")
 
 
 @pytest.mark.parametrize("method", ["ga", "sa", "random", "search", "auto"])
@@ -69,15 +69,15 @@ def test_a_heuristic_claims_no_bound_but_zero():
 
 def test_auto_says_when_it_falls_back_on_search():
     assert "search alone" in opt.solve(drawn(20, 100), time_limit=0.1).message
-    highs.prepare()
-    solver, settings = highs._idle[-1].process, Settings(time_limit=60, max_evaluations=5)
+    session.prepare("highs")
+    solver, settings = session._idle["highs"][-1][0].process, Settings(time_limit=60, max_evaluations=5)
 
     demanders = [(3 + 2 * (k % 3), 100 + 37 * k * k % 800) for k in range(30)]  # too many for branching
     needed = sum(-(-8 // interval) * batch for interval, batch in demanders)
     wide_and_short = cyclic(8, demanders, [(3, needed // 30 + k) for k in range(-6, 9)])
 
     def crash_solver(point):
-        if not any(child.process is solver for child in highs._idle):
+        if not any(child.process is solver for child, _ in session._idle["highs"]):
             solver.kill()
 
     result = execute(
@@ -192,7 +192,8 @@ def test_preparing_leaves_nothing_to_load_or_compile_in_the_run():
     script = """
 import sys, opt
 from opt.core.lookup import PROBLEMS
-from opt.methods.offered import methods_of
+from opt.methods.registry import methods_of
+from tests.planning import bundled_methods
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith(("heuristics", "formulations"))]
@@ -201,8 +202,8 @@ def loaded():
 
 for problem in PROBLEMS.values():
     (case,) = opt.generate(problem.name, seed=3) if problem.generator else problem.extras.examples
-    for name, method in methods_of(problem).items():
-        method.prepare(problem, method.params())
+    for name in bundled_methods(problem.name):
+        (method := methods_of(problem)[name]).prepare(problem, method.params())
         before = loaded()
         opt.solve(case, name, time_limit=0.3)
         assert before and loaded() == before, (problem.name, name)

@@ -12,7 +12,7 @@ import numpy as np
 
 from instances.errors import InputError, located, shown, unknown
 from instances.freight.types import Product
-from instances.sheets.cells import Cell, Grid, key_of, letters, without_heading
+from instances.sheets.cells import Cell, Grid, key_of, letters, may_be_split, without_heading
 from instances.sheets.dates import is_year, without_time
 from instances.sheets.fields import fields_of
 from instances.sheets.numbers import is_number
@@ -103,8 +103,8 @@ class Head:
         if (strays := block[:, len(wanted) :]).codes.any():
             stray = strays.cell(np.unravel_index((strays.codes > 0).argmax(), strays.codes.shape))
             cause = without_heading(stray)
-            may_be_split = "quotes" in cause and stray.column >= last  # and then the rest of its row is wrong too
-            raise DoubtError(stray, cause, *[leave_out([stray._replace(value=None)])] * (not may_be_split))
+            is_split = may_be_split(stray) and stray.column >= last  # and then the rest of its row is wrong too
+            raise DoubtError(stray, cause, *[leave_out([stray._replace(value=None)])] * (not is_split))
         if not len(block):
             raise InputError(f"{wanted[0].row_place}: there are no rows below these headings")
         return block[:, : len(wanted)]

@@ -22,7 +22,6 @@ from instances.sheets.numbers import is_number
 from instances.sheets.periods import PERIOD_WORDS, are_calendar, counts_up, is_calendar
 from instances.sheets.reading import DoubtError, Notes, Reading, Way
 
-_FISCAL = re.compile(r"fy_?\d{2,4}([/_]\d{2,4})?|(19|20)\d\d[/_\u2013]\d{2,4}")
 _LIKE_KEY = re.compile(r"(.*_)?(code|id|no\.?|number|store|year|month|week|day|hour|quarter)")
 
 
@@ -79,13 +78,16 @@ def _require_no_fiscal_years(head: Head, corner: Cell) -> None:
     """With months across, either way round would be wrong."""
     months = [h for h in head.columns if h != corner and (month_named(h.text) or re.fullmatch("q[1-4]", h.key))]
     down = [cell for cell in head.columns[corner] if not looks_like_total(cell.text)]
-    if (
-        len(months) > 2
-        and down
-        and (re.search(r"year|^fy$", corner.key) or all(_FISCAL.fullmatch(c.key) for c in down))
-    ):
+    is_yearly = re.fullmatch(r"(.*_)?years?|fy", corner.key) or all(map(_is_fiscal_year, down))
+    if len(months) > 2 and down and is_yearly:
         cause = "the rows look like fiscal years. Put all months in one row or column, each with its calendar year."
-        raise DoubtError(corner, cause)
+        raise corner.error(f"{cause} If they are products, name this column with the option product.")
+
+
+def _is_fiscal_year(label: Cell) -> bool:
+    """Such as FY27 or 2026/27."""
+    found = re.fullmatch(r"(fy_?)?((?:19|20)?\d\d)(?:[/_\u2013]((?:19|20)?\d\d))?", label.key)
+    return bool(found and (int(found[3]) % 100 == (int(found[2]) + 1) % 100 if found[3] else found[1]))
 
 
 def _corner(head: Head, roles: Roles) -> Cell:

@@ -41,8 +41,9 @@ def timeline_of(labels: list[Cell], products: int, is_one_run: bool, reading: Re
 
 def _is_fiscal(labels: list[Cell], may_keep: bool, notes: Notes) -> bool:
     """Whether the file's order is kept, although its labels go back by a year. Either way there is a warning."""
-    if not (label := new_year_in(labels)):
+    if not (found := new_year_in(labels)):
         return False
+    label, may_keep = found[0], may_keep and found[1]
     outcome = "The file's order is kept" if may_keep else "The periods are sorted by their labels"
     notes.warn(label, f"{shown(label.text)} comes after later periods, as in a fiscal year. {outcome}. Is that right?")
     return may_keep

@@ -7,9 +7,9 @@ import pandas as pd
 
 from opt.core.tables import significant
 from opt.problems.arp_lots.plants import BASE, BEST, EQUAL, Plant
-from opt.report import verdicts
-from opt.report.papers import whole_mean
-from opt.report.verdicts import Evidence, Finding, judged
+from opt.report.replication import verdicts
+from opt.report.replication.papers import whole_mean
+from opt.report.replication.verdicts import Evidence, Finding, judged
 
 
 def findings(plants: list[Plant], probes: list[Any]) -> Iterator[Finding]:

@@ -59,6 +59,7 @@ ARP_LOTS = Problem(
     features=features,
     plot=plot_plan,
     extras=Extras(
+        is_trusted=True,
         why_infeasible=checker.why_infeasible,
         ideal=0.0,
         examples=EXAMPLES,

@@ -5,6 +5,12 @@ from opt.core.on_demand import OnDemand
 from opt.methods.sliced import Sliced
 
 
+def auto() -> Method:
+    from opt.methods.stages import search_alone
+
+    return search_alone(search())
+
+
 def search() -> Sliced:
     from heuristics.arp_lots.search import LotSearch
 
@@ -24,4 +30,4 @@ def sd() -> Method:
     return Sliced("The paper's steepest descent, rounded up", SteepestDescent, DescentParams).method()
 
 
-METHODS = OnDemand({"auto": lambda: search().as_auto(), "search": lambda: search().method(), "de": de, "sd": sd})
+METHODS = OnDemand({"auto": auto, "search": lambda: search().method(), "de": de, "sd": sd})

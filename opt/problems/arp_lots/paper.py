@@ -11,9 +11,9 @@ import pandas as pd
 from opt.core.tables import Value, amount, rounded, significant
 from opt.problems.arp_lots.conclusions import findings
 from opt.problems.arp_lots.plants import BASE, BEST, EQUAL, FACTORS, LARGE, SCHEMES, Plant, plants_of
-from opt.report.drawing import plot_population
 from opt.report.exhibits import Chart, Exhibit
-from opt.report.papers import HERE, PUBLISHED, Reproduction, whole_mean
+from opt.report.figures.drawing import plot_population
+from opt.report.replication.papers import HERE, PUBLISHED, Reproduction, whole_mean
 from opt.solving.probe import probe_convexity
 from opt.study.store import Contents
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from opt.core.tables import Value
-from opt.report.papers import factor, published, unpacked, whole_mean
+from opt.report.measures.trials import unpacked
+from opt.report.replication.papers import factor, published, whole_mean
 
 PLANTS = {100: 1, 50: 2, 25: 3, 10: 4}  # Table 1's numbers, by products
 FACTORS = 0.2, 0.4, 0.6, 0.8, 0.99

@@ -88,6 +88,7 @@ ARP_PLAN = Problem(
     features=features,
     plot=plot_plan,
     extras=Extras(
+        is_trusted=True,
         why_infeasible=capacity.why_infeasible,
         examples=EXAMPLES,
         suites=generator.SUITES,

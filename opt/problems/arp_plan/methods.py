@@ -5,6 +5,12 @@ from opt.core.on_demand import OnDemand
 from opt.methods.sliced import Sliced
 
 
+def auto() -> Method:
+    from opt.methods.stages import search_alone
+
+    return search_alone(search())
+
+
 def search() -> Sliced:
     from heuristics.arp_plan.search import PlanSearch
 
@@ -24,6 +30,4 @@ def deterministic() -> Method:
     return deterministic(build, read)
 
 
-METHODS = OnDemand(
-    {"auto": lambda: search().as_auto(), "search": lambda: search().method(), "de": de, "deterministic": deterministic}
-)
+METHODS = OnDemand({"auto": auto, "search": lambda: search().method(), "de": de, "deterministic": deterministic})

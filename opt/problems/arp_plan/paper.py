@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from opt.core.tables import Value, rounded
-from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import HERE, PUBLISHED, Reproduction, cut_short, factor, published, readings, unpacked
-from opt.report.verdicts import Evidence, Finding, judged
+from opt.report.measures.trials import unpacked
+from opt.report.replication import verdicts
+from opt.report.replication.papers import HERE, PUBLISHED, Reproduction, cut_short, factor, published, readings
+from opt.report.replication.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
 WHOLE = ",.0f"

@@ -51,6 +51,7 @@ ASSEMBLY = Problem(
     features=features,
     plot=plot_plan,
     extras=Extras(
+        is_trusted=True,
         why_infeasible=lambda instance: None,
         ideal=0.0,
         examples=EXAMPLES,

@@ -1,5 +1,7 @@
 """The methods of `assembly`. Each imports what it needs, when it is first asked for."""
 
+from typing import cast
+
 from formulations.base import Formulation
 from instances.assembly.types import AssemblyInstance
 from opt.core.method import Method
@@ -26,12 +28,17 @@ def compact() -> Formulation:
 
 
 def auto() -> Method:
-    from opt.methods.auto import Split, auto
+    from opt.methods.schedule import Plan, Run, scheduled
+    from opt.methods.stages import around_search, searching, solving
 
-    def split(instance: AssemblyInstance, seconds: float) -> Split:
-        return Split(opening=1000 * instance.periods, milp_share=0.6)
+    def plan_for(run: Run) -> Plan:
+        opening = searching(own, 0.2, 1000 * cast(AssemblyInstance, run.instance).periods)
+        return around_search(run, own, [opening], [solving(run, 0.6)], 0.6)
 
-    return auto(search(), automatic(), split)
+    own = search()
+    return scheduled(
+        "The best answer in the time: search, then the MILP from that start", plan_for, FORMULATIONS, [own]
+    )
 
 
 def search() -> Sliced:

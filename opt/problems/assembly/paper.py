@@ -6,9 +6,11 @@ import pandas as pd
 
 from heuristics.assembly.presets import PRESETS, Kind
 from opt.core.tables import Value, rounded
-from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import (
+from opt.report.measures.references import PROVED
+from opt.report.measures.trials import unpacked
+from opt.report.replication import verdicts
+from opt.report.replication.papers import (
     HERE,
     NEW_DRAWS,
     PUBLISHED,
@@ -16,11 +18,9 @@ from opt.report.papers import (
     cut_short,
     published,
     readings,
-    unpacked,
     whole_mean,
 )
-from opt.report.scoring import PROVED
-from opt.report.verdicts import Evidence, Finding, judged
+from opt.report.replication.verdicts import Evidence, Finding, judged
 from opt.study.store import Contents
 
 LOST = "start_range", "quote_range", "release_range"

@@ -37,6 +37,7 @@ CYCLIC = Problem(
     features=features,
     plot=plot_plan,
     extras=Extras(
+        is_trusted=True,
         why_infeasible=why_infeasible,
         ideal=0.0,
         ideal_is_common=True,

@@ -1,5 +1,7 @@
 """The methods of `cyclic`. Each imports what it needs, when it is first asked for."""
 
+from functools import partial
+
 from formulations.base import Formulation
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
@@ -21,13 +23,15 @@ def paper() -> Formulation:
 
 
 def auto() -> Method:
-    from opt.problems.cyclic.proving import auto
+    from opt.methods.schedule import scheduled
+    from opt.problems.cyclic.stages import BRANCHING, plan_for
 
-    return auto(search(), compact())
+    summary = "The best answer in the time: search, then branching from that start"
+    return scheduled(summary, partial(plan_for, search()), FORMULATIONS, [search(), BRANCHING])
 
 
 def branch() -> Method:
-    from opt.problems.cyclic.proving import branch
+    from opt.problems.cyclic.stages import branch
 
     return branch(search())
 

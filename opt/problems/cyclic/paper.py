@@ -7,9 +7,10 @@ import pandas as pd
 
 from opt.core.tables import Value, amount, rounded
 from opt.problems.cyclic.methods import PAPER_SECONDS
-from opt.report import verdicts
 from opt.report.exhibits import Exhibit
-from opt.report.papers import (
+from opt.report.measures.trials import unpacked
+from opt.report.replication import verdicts
+from opt.report.replication.papers import (
     HERE,
     NEW_DRAWS,
     PUBLISHED,
@@ -17,10 +18,10 @@ from opt.report.papers import (
     factor,
     published,
     readings,
-    unpacked,
     whole_mean,
 )
-from opt.report.verdicts import Evidence, Finding, judged
+from opt.report.replication.verdicts import Evidence, Finding, judged
+from opt.solvers.backends import DEFAULT
 from opt.study.store import Contents
 
 MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]
@@ -34,7 +35,7 @@ CAVEAT = f"{NEW_DRAWS} The paper ran CPLEX for 60 s on eight cores; here the MIL
 def reproduce(contents: Contents, trials: pd.DataFrame) -> Reproduction:
     if (trials := trials[factor(trials, "demanders").notna()]).empty:
         return Reproduction(CAVEAT, [], [])
-    is_theirs = (trials["method_name"] == "highs") & (unpacked(trials["params"], "formulation") == "paper")
+    is_theirs = (trials["method_name"] == DEFAULT) & (unpacked(trials["params"], "formulation") == "paper")
     is_started = unpacked(trials["params"], "warm_start") == "random"
     role = trials["method_name"].replace({"ga": GA, "sa": SA, "random": RANDOM})
     trials = trials.assign(

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from heuristics.cyclic.dive import Diving
+from heuristics.cyclic.branch.dive import Diving
 from heuristics.cyclic.search import TimingSearch
 from instances.cyclic.types import CyclicInstance
 from opt.core.ledger import Ledger

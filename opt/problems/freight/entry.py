@@ -38,6 +38,7 @@ FREIGHT = Problem(
     features=features,
     plot=plot_plan,
     extras=Extras(
+        is_trusted=True,
         why_infeasible=lambda instance: None,
         examples=EXAMPLES,
         suites=generator.SUITES,

@@ -1,5 +1,7 @@
 """The methods of `freight`. Each imports what it needs, when it is first asked for."""
 
+from functools import partial
+
 from formulations.base import Formulation
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
@@ -19,12 +21,11 @@ def paper() -> Formulation:
 
 
 def auto() -> Method:
-    from formulations.freight.bound import lower_bound
-    from formulations.freight.neighbourhoods import fixed_outside_a_block
-    from opt.methods.auto import auto
-    from opt.problems.freight.proving import prove, split
+    from opt.methods.schedule import scheduled
+    from opt.problems.freight.stages import plan_for
 
-    return auto(search(), strong(), split, lower_bound, fixed_outside_a_block, prove)
+    summary = "The best answer in the time: search, then the MILP from that start"
+    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own])
 
 
 def search() -> Sliced:

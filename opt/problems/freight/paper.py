@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from opt.core.tables import Value, rounded
-from opt.report import inference, verdicts
-from opt.report.charts import tukey_chart
 from opt.report.exhibits import Exhibit
-from opt.report.metrics import Reals
-from opt.report.papers import NEW_DRAWS, PUBLISHED, Reproduction, cut_short, factor, readings, whole_mean
-from opt.report.scoring import PROVED
-from opt.report.verdicts import Evidence, Finding, judged
+from opt.report.figures.charts import tukey_chart
+from opt.report.measures.metrics import Reals
+from opt.report.measures.references import PROVED
+from opt.report.replication import verdicts
+from opt.report.replication.papers import NEW_DRAWS, PUBLISHED, Reproduction, cut_short, factor, readings, whole_mean
+from opt.report.replication.verdicts import Evidence, Finding, judged
+from opt.report.statistics import inference
+from opt.solvers.backends import DEFAULT
 from opt.study.store import Contents
 
 THEIRS, OURS = ["ga", "sa", "sea"], ["search", "auto"]
@@ -59,14 +61,14 @@ def _by_size(trials: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 def _proved(trials: pd.DataFrame) -> int | None:
-    milp = trials[trials["method_name"] == "highs"]
+    milp = trials[trials["method_name"] == DEFAULT]
     return milp[milp["status"] == "optimal"]["instance"].nunique() if len(milp) else None
 
 
 def _table_4(trials: pd.DataFrame) -> Exhibit:
     rows: list[list[Value]] = []
     for size, own in _by_size(trials):
-        means = [*(_mean(own, m, "rpd") for m in THEIRS + OURS), *(_mean(own, m, "seconds") for m in ("sea", "highs"))]
+        means = [*(_mean(own, m, "rpd") for m in THEIRS + OURS), *(_mean(own, m, "seconds") for m in ("sea", DEFAULT))]
         rows.append([size, own["instance"].nunique(), *map(rounded, means), _proved(own)])
     rows.append([f"All, {PUBLISHED}", None, None, None, "at most 5", None, None, 0.34, None, None])
     header = ["Size", "Instances", "GA", "SA", "SEA", *OURS, "SEA seconds", "MILP seconds", "MILP proved"]
@@ -134,7 +136,7 @@ def _findings(small: pd.DataFrame, larges: dict[str, pd.DataFrame]) -> Iterator[
         yield finding("SEA's RPD stays level as M grows.", whole, lambda own: _is_level(own, "M"))
         yield finding("SEA's RPD grows with the container's capacity.", whole, _grows_with_capacity)
     large = next(iter(larges.values()))
-    if len(milp := large[large["method_name"] == "highs"]):
+    if len(milp := large[large["method_name"] == DEFAULT]):
         proved = (milp["status"] == "optimal").groupby(milp["instance"]).any()
         limit = milp["time_limit"].fillna(milp["limit"]).min()
         evidence = verdicts.below(proved, 0.75).saying(f"it proves {proved.sum()} of {len(proved)}")

@@ -45,15 +45,7 @@ def variables_data(domains: list[tuple[str, Any, Any, bool]], costs: dict[int, f
     }
 
 
-def adopt(source: Any) -> Adopted:
-    if any(kind.__name__ == "LpProblem" for kind in type(source).__mro__):
-        return _from_pulp(source)
-    from opt.problems.model.from_pyomo import from_pyomo
-
-    return from_pyomo(source)
-
-
-def _from_pulp(problem: Any) -> Adopted:
+def from_pulp(problem: Any) -> Adopted:
     import pulp
 
     if sets := [*problem.sos1, *problem.sos2]:

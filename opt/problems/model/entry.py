@@ -6,12 +6,13 @@ from typing import Any
 from instances.model import checker
 from instances.model.examples import EXAMPLES
 from instances.model.types import ModelInstance, ModelSolution
-from opt.core.problem import Extras, NativeFiles, Problem
+from opt.core.problem import Adopted, Extras, NativeFiles, Problem
 from opt.core.tables import Table
 from opt.problems.model import sol
-from opt.problems.model.adopting import adopt
+from opt.problems.model.adopting import from_pulp
 from opt.problems.model.features import features
 from opt.problems.model.methods import FORMULATIONS, METHODS, settling, why_unsuited
+from opt.solvers.backends import REQUIRED
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -24,6 +25,14 @@ def write(instance: ModelInstance, path: Path) -> None:
     from opt.problems.model.files import write_model
 
     write_model(instance, path)
+
+
+def adopt(source: Any) -> Adopted:
+    if any(kind.__name__ == "LpProblem" for kind in type(source).__mro__):
+        return from_pulp(source)
+    from opt.problems.model.from_pyomo import from_pyomo
+
+    return from_pyomo(source)
 
 
 def tables(instance: ModelInstance, solution: ModelSolution, breakdown: dict[str, Any]) -> list[Table]:
@@ -40,6 +49,7 @@ MODEL = Problem(
     methods=METHODS,
     features=features,
     extras=Extras(
+        is_trusted=True,
         maximises=lambda instance: instance.maximise,
         why_unsuited=why_unsuited,
         around_run=settling,
@@ -47,6 +57,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
-        revisions=dict.fromkeys(("auto", "search", "de", "highs", "cbc", "scip"), 2),
+        revisions=dict.fromkeys(("auto", "search", "de", *REQUIRED), 2),
     ),
 )

@@ -169,7 +169,7 @@ def _in_highs(instance: ModelInstance) -> highspy.Highs:
     highs.passModel(
         *(len(variables.names), len(rows.names), len(rows.coefficients)),
         *(int(highspy.MatrixFormat.kRowwise), int(sense), instance.constant),
-        *(variables.costs, *variables.whole_bounds(), rows.lower, rows.upper),
+        *(variables.costs, *variables.integer_bounds(), rows.lower, rows.upper),
         *(rows.starts.astype(np.int32), rows.variables.astype(np.int32), rows.coefficients),
         variables.integer.astype(np.int32),
     )

@@ -39,18 +39,10 @@ def or_evolution(linear: Method) -> Method:
     return replace(linear, instead=lambda model: replace(evolution().method(), run=run) if model.nonlinear else None)
 
 
-def auto() -> Method:
-    from opt.methods.sharing import AUTO, sharing
+def staged(name: str) -> Method:
+    from opt.methods import stages
 
-    return or_evolution(
-        sharing(FORMULATIONS, AUTO, "The best answer in the time: HiGHS and search in turns, or else de")
-    )
-
-
-def search() -> Method:
-    from opt.methods import sharing
-
-    return or_evolution(sharing.search(FORMULATIONS))
+    return or_evolution(getattr(stages, name)(FORMULATIONS))
 
 
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
@@ -88,7 +80,7 @@ def settling(ledger: Ledger) -> Iterator[None]:
 def _require_room(instance: ModelInstance) -> None:
     variables, rows = instance.variables, instance.constraints
     for kind, names, (lower, upper) in (
-        ("variable", variables.names, variables.whole_bounds()),
+        ("variable", variables.names, variables.integer_bounds()),
         ("constraint", rows.names, (rows.lower, rows.upper)),
     ):
         for at in np.flatnonzero(lower > upper):
@@ -96,4 +88,6 @@ def _require_room(instance: ModelInstance) -> None:
 
 
 FORMULATIONS = OnDemand({"given": as_given})
-METHODS = OnDemand({"auto": auto, "search": search, "de": lambda: evolution().method()})
+METHODS = OnDemand(
+    {"auto": lambda: staged("auto"), "search": lambda: staged("search"), "de": lambda: evolution().method()}
+)

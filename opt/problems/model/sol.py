@@ -9,7 +9,7 @@ from typing import Any
 from instances.errors import InputError, located, shown, unknown
 from instances.model.checker import check
 from instances.model.types import ModelInstance, ModelSolution
-from opt.core.result import number
+from opt.core.tables import number
 from opt.problems.model.packed import packed, read_packed
 from opt.system.disk import parse_number, write_bytes
 

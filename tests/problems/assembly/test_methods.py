@@ -2,8 +2,7 @@ import pytest
 
 import opt
 from formulations.assembly.patterns import PATTERNS
-from opt.core.lookup import PROBLEMS
-from opt.methods.offered import methods_of
+from tests.planning import bundled_methods
 from tests.problems.assembly.cases import drawn, exhaustive, tiny, with_setups
 
 EXACT = [(solver, formulation) for solver in ("highs", "cbc") for formulation in ("patterns", "compact")]
@@ -57,7 +56,7 @@ def test_an_enumeration_out_of_room_claims_no_bound():
         opt.formulate(case)
 
 
-@pytest.mark.parametrize("method", methods_of(PROBLEMS["assembly"]))
+@pytest.mark.parametrize("method", bundled_methods("assembly"))
 def test_no_demand_and_a_single_period(method):
     idle = opt.solve(opt.load("assembly/two-components", overrides={"demand": [0, 0, 0]}), method, max_evaluations=500)
     assert (idle.status, idle.objective, idle.solution.start) == ("optimal", 0, (None, None, None))

@@ -8,7 +8,7 @@ import numpy as np
 
 import opt
 from heuristics.base import Task
-from heuristics.cyclic.branch import Branching, BranchParams
+from heuristics.cyclic.branch.bounding import Branching, BranchParams
 from tests.problems.cyclic.cases import instance
 
 WEIGHTS = [(1, 0), (0, 1), (0.5, 2.25), (0.1, 0), (1e-9, 0.3), (1e12, 0.7), (0.3, 0.1)]

@@ -3,9 +3,9 @@ import pytest
 
 import opt
 from heuristics.base import Task
-from heuristics.cyclic import questions
-from heuristics.cyclic.branch import Branching, BranchParams
-from heuristics.cyclic.dive import Diving
+from heuristics.cyclic.branch import targets
+from heuristics.cyclic.branch.bounding import Branching, BranchParams
+from heuristics.cyclic.branch.dive import Diving
 from heuristics.cyclic.plan import buffer_of
 from instances.records import Params
 from tests.problems.cyclic.cases import TWO_SLOTS, drawn, instance
@@ -46,9 +46,9 @@ def test_the_largest_numbers_overflow_nothing():
 
     widest = buffer_of(instance(100_000, [(1, 10**6)] * 49 + [(99_999, 1)], [(1, 10**6)] * 50))
     for target in (1e-300, 1, 1e9, 1e300):
-        (box,) = questions.boxes_below(widest, target)
-        prices = questions.prices_for(widest, questions.forfeit_of(widest, extra_demand=True), box)
-        assert 0 < questions.allowance(widest, prices, box) * (widest.periods + 2) < 2**52
+        (box,) = targets.boxes_below(widest, target)
+        prices = targets.prices_for(widest, targets.forfeit_of(widest, extra_demand=True), box)
+        assert 0 < targets.allowance(widest, prices, box) * (widest.periods + 2) < 2**52
 
 
 def test_a_bound_rises_with_the_budget_and_ends_in_a_proof():

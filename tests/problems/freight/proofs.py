@@ -7,8 +7,10 @@ import numpy as np
 
 import opt
 from formulations.freight.tolerances import lenient
-from opt.milp.program import Options
 from opt.problems.freight.blocks import BlockBound
+from opt.solvers.backend import Options
+from opt.solvers.backends import BACKENDS
+from opt.solvers.session import Solver
 from tests.problems.freight.cases import awkward
 
 
@@ -22,8 +24,8 @@ def small(seed):
 
 
 def block_bounds(case, plan, length, passes):
-    blocks = BlockBound(case, plan, Options(time.monotonic() + 600))
-    return [bound - blocks.leeway(bound) for bound in itertools.islice(blocks.bounds(length), passes)]
+    blocks = BlockBound(case, plan, Solver(BACKENDS["highs"]), Options(time.monotonic() + 600))
+    return [bound - blocks.slack(bound) for bound in itertools.islice(blocks.bounds(length), passes)]
 
 
 def assert_blocks_bound(case, seed, passes=4):

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import opt
-from formulations.freight.strong import STRONG
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.milp import Milp, SolverParams
-from opt.milp.program import Options
+from opt.methods.lagrangian import Decomposition, Multipliers, central_duals
+from opt.methods.registry import methods_of
+from opt.methods.schedule import Lane, Run
 from opt.problems.freight.blocks import BlockBound
-from opt.problems.freight.cutting import Cut, Prices, central_duals, dual_bound
-from opt.problems.freight.proving import prove
+from opt.problems.freight.stages import _prove
+from opt.solvers.backend import Options
 from tests.problems.freight.cases import drawn, exhaustive
 from tests.problems.freight.proofs import assert_blocks_bound, block_bounds, small
 
@@ -45,12 +45,12 @@ def test_better_prices_and_longer_blocks_close_most_of_the_relaxations_gap(best)
 
 
 def test_at_any_prices_the_blocks_share_out_exactly_the_cost_of_a_plan(best):
-    blocks, rng = BlockBound(CASE, best.solution, Options(0)), np.random.default_rng(0)
+    blocks, rng = BlockBound(CASE, best.solution, None, Options(0)), np.random.default_rng(0)
     program, plan = blocks.program, blocks.plan
     duals = central_duals(program, time.monotonic() + 600)
-    cut = Cut(program, blocks.timeline, [1, 5, 6, 13])
-    prices = Prices(duals * cut.is_crossing * rng.random(len(duals)), rng.normal(0, 50, len(plan)) * cut.is_copied)
-    constant, parts = cut.priced(prices)
+    cut = Decomposition(program, blocks.timeline, [1, 5, 6, 13])
+    prices = Multipliers(duals * cut.is_crossing * rng.random(len(duals)), rng.normal(0, 50, len(plan)) * cut.is_copied)
+    constant, parts = cut.relaxed(prices)
     pieces = [(part, plan[block.columns]) for block, part in zip(cut.blocks, parts, strict=True)]
     assert all(part.admits(piece) for part, piece in pieces)
     slack = cut.matrix @ plan - np.where(
@@ -58,14 +58,14 @@ def test_at_any_prices_the_blocks_share_out_exactly_the_cost_of_a_plan(best):
     )
     shared_out = constant + sum(part.objective(piece) for part, piece in pieces) + prices.rows @ slack
     assert shared_out == pytest.approx(program.objective(plan), rel=1e-9)
-    assert 0.9 * best.objective < dual_bound(program, duals) < best.objective
+    assert 0.9 * best.objective < program.dual_bound(duals) < best.objective
 
 
 def test_proving_stops_at_its_gap_and_says_that_blocks_gave_the_bound():
     case = drawn(6, 18)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), 1)
     ledger.offer(opt.solve(case, "search", max_evaluations=20_000).solution)
-    prove(Milp(ledger, "highs", STRONG, SolverParams(gap=0.002), ledger.deadline), ledger.deadline)
+    _prove(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(gap=0.002)), 0, 1, 1), ledger.deadline)
     result = ledger.result("auto")
     assert 0 < result.gap <= 0.002
     assert result.breakdown["statistics"] == {"bound_by": "blocks"}

@@ -3,14 +3,14 @@ import pytest
 
 import opt
 from formulations.freight.bound import lower_bound
-from formulations.freight.neighbourhoods import fixed_outside_a_block
 from formulations.freight.strong import STRONG
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.fixing import fix_and_optimise
-from opt.methods.milp import Milp, SolverParams
-from opt.methods.offered import methods_of
+from opt.methods.lns import Lns
+from opt.methods.milp import Milp
+from opt.problems.freight.stages import _neighbourhoods
+from tests.planning import bundled_methods
 from tests.problems.freight.cases import awkward, drawn, exhaustive, wagner_whitin
 
 EXACT = [(solver, formulation) for solver in ("highs", "cbc") for formulation in ("paper", "strong")]
@@ -76,7 +76,7 @@ def test_whole_units_equal_exhaustive_search(seed):
     assert [proved(case, *exact) for exact in EXACT] == pytest.approx([exhaustive(case)] * 4)
 
 
-@pytest.mark.parametrize("method", methods_of(PROBLEMS["freight"]))
+@pytest.mark.parametrize("method", bundled_methods("freight"))
 @pytest.mark.parametrize(
     ("demand", "volume", "optimum"),
     [([0, 0, 0], 1, 0), ([7], 1, 35), ([0, 0, 7, 2, 0], 1, 37), ([0, 7, 9], 0, 10), ([0.1, 0.2, 1e-13], 1, 35.2)],
@@ -106,14 +106,12 @@ def test_the_papers_budget_applies_unless_another_is_given(method):
     assert opt.solve(case, method, max_evaluations=30_000).evaluations == 30_000
 
 
-def test_fix_and_optimise_improves_a_plan_and_claims_no_bound():
+def test_lns_improves_a_plan_and_claims_no_bound():
     case = drawn(6, 15)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=60), 1)
     ledger.offer({"orders": [product.demand for product in case.products]})
     first = ledger.best.objective
-    fix_and_optimise(
-        Milp(ledger, "highs", STRONG, SolverParams(), ledger.deadline), fixed_outside_a_block, ledger.started + 2
-    )
+    Lns(Milp(ledger, "highs", STRONG, ledger.deadline), _neighbourhoods, ledger.rng, 0).improve(ledger.started + 2)
     assert ledger.best.objective < first
     assert ledger.bound is None
 

@@ -5,7 +5,7 @@ import pytest
 
 import opt
 from opt.library.solu import Published, read_solu
-from opt.report.published import clashes
+from opt.report.measures.references import clashes
 from tests.problems.model.cases import EVERYTHING, LP
 from tests.problems.model.nonlinear import g06
 

@@ -1,0 +1,1 @@
+"""Our branch-and-bound over time, and the dive into its tree."""

@@ -1,0 +1,252 @@
+"""A depth-first walk through the timings that the cycle lemma leaves, one period at a time and backwards in time.
+
+By default a demander waits as long as it may, and a supplier comes as soon as it may. A departure from either raises
+the period's shortfall by a batch, so a period's choices are the subsets of its departures. Pruning is all in integers.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from formulations.kernel import Records, cached, records
+from heuristics.cyclic.branch.targets import slack_of
+from heuristics.cyclic.plan import Buffer, fill_least_stock, integers, objective
+from heuristics.kernel import Integers, Scalars, kernel
+
+NEVER = -1
+SHARING_PERIOD = 2  # walkers divide the tree between them after this many periods
+
+
+class Walk(Scalars):
+    share: int  # which of the `shares` of the tree is this walker's
+    shares: int
+    stock_price: int = 0
+    waste_price: int = 0
+    most_peak: int = 0
+    most_total: int = 0
+    best: float = np.inf  # only a plan that costs less is reported
+    period: int = 0
+    depth: int = -1  # of the top of the stack; -1 when the walk is over
+    untried: bool = False  # whether the subset on top has yet to be tried as it stands
+    periods_opened: int = 0
+
+
+class Tree(NamedTuple):
+    process: Records  # largest batch first, with identical processes together
+    past: Records  # [period, process]: as that period begins
+    allowed: Integers  # [k]: the most that the first k periods may be charged
+    departure: Records  # [period, departure]
+    period: Records
+    stack: Records  # one entry for each subset of departures on the way down
+    shortfall: Integers  # [period] in the plan's own order of time, as is `stock`
+    stock: Integers
+    walk: Walk
+
+
+def tree_for(buffer: Buffer, forfeit: Integers, share: int, shares: int) -> Tree:
+    def table(fields: str, *shape: int) -> Records:
+        return np.zeros(shape, dtype=[(name, np.int64) for name in fields.split()])
+
+    demands = np.arange(buffer.processes) < buffer.demanders
+    order = np.lexsort((demands, buffer.interval, -buffer.batch))
+    kind = np.stack((demands, buffer.interval, buffer.batch), axis=1)[order]
+    process = records(
+        number=order,
+        demands=demands[order],
+        interval=buffer.interval[order],
+        batch=buffer.batch[order],
+        forfeit=forfeit[order],
+        price=0,
+        has_twin=np.append(False, (kind[1:] == kind[:-1]).all(axis=1)),  # the process before it is the same
+    )
+    periods = buffer.periods
+    past = table("first last slack", periods + 1, buffer.processes)  # `slack` is what is left before a forfeit
+    past[0]["first"], past[0]["last"], past[0]["slack"] = NEVER, NEVER, slack_of(buffer)[order]
+    return Tree(
+        process,
+        past,
+        integers(periods + 2),
+        table("process batch reach charge forfeit first last slack", periods, buffer.processes),
+        table("departures doubt total root", periods),
+        table("level charges surplus next", (periods + 1) * (buffer.processes + 1)),
+        integers(periods),
+        integers(periods),
+        Walk(share=share, shares=shares),
+    )
+
+
+@kernel
+def begin(buffer: Buffer, tree: Tree, stock: int, doubt: int) -> None:
+    """Stand at the root of the timings whose first period begins with from `stock` to `stock + doubt`."""
+    tree.walk.period, tree.walk.depth, tree.walk.untried = 0, 0, True
+    open_period(buffer, tree, 0, 0, stock, doubt, 0, tree.walk.stock_price * stock, buffer.surplus)
+
+
+@kernel
+def open_period(
+    buffer: Buffer, tree: Tree, t: int, depth: int, stock: int, doubt: int, total: int, charges: int, surplus: int
+) -> None:
+    """Let every process take its default, and list the departures that can be afforded."""
+    credit, level, count = tree.allowed[t + 1] - charges, stock, 0
+    for p in range(buffer.processes):
+        process, past, after = tree.process[p], tree.past[t, p], tree.past[t + 1, p]
+        first, last, slack, interval = past.first, past.last, past.slack, process.interval
+        age, fresh = t - last, first == NEVER
+        if process.demands:
+            acts = (age == interval) | ((t == buffer.periods - 1) & (age + 1 + first > interval))
+            free, spent = not acts, 0 if fresh else interval - age
+            level += process.batch * acts
+        else:
+            acts = fresh | ((age >= interval) & (t + interval <= first + buffer.periods))
+            free, spent = acts & (age < 2 * interval - 1), int(age >= interval)  # a longer gap would hold another slot
+            level -= process.batch * acts
+        started = t if fresh else first
+        after.first, after.last, after.slack = started if acts else first, t if acts else last, slack
+        forfeit = process.forfeit if spent > slack else 0
+        # A charge can overflow only if the forfeit rules the departure out.
+        if free & (forfeit <= surplus) & (process.price * spent <= credit):
+            departure = tree.departure[t, count]
+            departure.process, departure.batch = p, process.batch
+            departure.charge, departure.forfeit = process.price * spent, forfeit
+            departure.first, departure.last = first if acts else started, last if acts else t
+            departure.slack = slack - spent + (interval if spent > slack else 0)
+            count += 1
+    reach = 0
+    for k in range(count - 1, -1, -1):
+        reach += tree.departure[t, k].batch
+        tree.departure[t, k].reach = reach
+    period, entry = tree.period[t], tree.stack[depth]
+    period.departures, period.doubt, period.total, period.root = count, doubt, total, depth
+    entry.level, entry.charges, entry.surplus, entry.next = level, charges, surplus, 0
+
+
+@kernel
+def toggle(tree: Tree, t: int, k: int) -> None:
+    """Take a departure, or take it back."""
+    departure = tree.departure[t, k]
+    after = tree.past[t + 1, departure.process]
+    after.first, departure.first = departure.first, after.first
+    after.last, departure.last = departure.last, after.last
+    after.slack, departure.slack = departure.slack, after.slack
+
+
+@kernel
+def next_departure(tree: Tree, t: int, depth: int) -> int:
+    """The next one that could join the subset at `depth` and leave a chance, or -1."""
+    walk, period, entry = tree.walk, tree.period[t], tree.stack[depth]
+    credit, next_credit = tree.allowed[t + 1] - entry.charges, tree.allowed[t + 2] - tree.allowed[t + 1]
+    ceiling = min(walk.most_peak, walk.most_total - period.total)
+    for k in range(entry.next, period.departures):
+        departure = tree.departure[t, k]
+        waste = max(0, -(entry.level + departure.reach + period.doubt))
+        if waste > entry.surplus or walk.waste_price * waste > credit:
+            break
+        stock, left = max(0, entry.level + departure.batch), credit - departure.charge
+        if (stock > ceiling) | (left < 0) | (departure.forfeit > entry.surplus):
+            continue
+        if walk.stock_price * stock <= left + next_credit and keeps_twins_in_order(tree, t, departure.process):
+            return k
+    return -1
+
+
+@kernel
+def keeps_twins_in_order(tree: Tree, t: int, p: int) -> bool:
+    """Identical demanders first act in the order of their numbers, and identical suppliers in the reverse."""
+    if not tree.process[p].has_twin or tree.past[t, p].first != NEVER:
+        return True
+    return (tree.past[t + 1, p - 1].first != NEVER) == tree.process[p].demands
+
+
+@kernel
+def is_own(buffer: Buffer, tree: Tree, t: int) -> bool:
+    """The owner of a subtree depends on its path alone, so walkers agree on it whatever each has pruned."""
+    if t != min(SHARING_PERIOD, buffer.periods):
+        return True
+    mixed = 0
+    for p in range(buffer.processes):
+        mixed = (mixed * 48271 + tree.past[t, p].last + 2) % 2147483647
+    return mixed % tree.walk.shares == tree.walk.share
+
+
+@kernel
+def improves(buffer: Buffer, tree: Tree) -> bool:
+    """Score the whole timing afresh, since the walk had only a lower limit on its stock."""
+    unmet = 0
+    for t in range(buffer.periods):
+        shortfall = 0
+        for p in range(buffer.processes):
+            if tree.past[t + 1, p].last == t:
+                shortfall += tree.process[p].batch if tree.process[p].demands else -tree.process[p].batch
+        tree.shortfall[buffer.periods - 1 - t] = shortfall
+        unmet += shortfall
+    if unmet > 0:
+        return False
+    fill_least_stock(tree.shortfall, tree.stock)
+    value = objective(buffer, tree.stock)
+    if value >= tree.walk.best:
+        return False
+    tree.walk.best = value
+    return True
+
+
+@kernel
+def close_period(buffer: Buffer, tree: Tree, t: int, depth: int) -> bool:
+    """End period `t` with the subset at `depth` and open the next, unless that breaks a limit or the prefix rule."""
+    walk, period, entry = tree.walk, tree.period[t], tree.stack[depth]
+    stock, unused = max(0, entry.level), max(0, -entry.level)
+    waste = max(0, unused - period.doubt)  # the true stock may be up to `doubt` higher, which would save that much
+    total = period.total + stock
+    if (stock > walk.most_peak) | (total > walk.most_total) | (waste > entry.surplus):
+        return False
+    charges = entry.charges + walk.waste_price * waste
+    onward = charges + walk.stock_price * stock  # the next period pays for the stock that it begins with
+    if (charges > tree.allowed[t + 1]) | (onward > tree.allowed[t + 2]) or not is_own(buffer, tree, t + 1):
+        return False
+    if t + 1 < buffer.periods:
+        doubt = min(max(0, period.doubt - unused), walk.most_peak - stock)
+        open_period(buffer, tree, t + 1, depth + 1, stock, doubt, total, onward, entry.surplus - waste)
+    return True
+
+
+@kernel
+def enlarge(tree: Tree, t: int, depth: int) -> bool:
+    """Put the next subset that has one more departure than that at `depth` on the stack, if there is one."""
+    k = next_departure(tree, t, depth)
+    if k < 0:
+        return False
+    departure, entry, larger = tree.departure[t, k], tree.stack[depth], tree.stack[depth + 1]
+    entry.next = larger.next = k + 1
+    larger.level, larger.charges = entry.level + departure.batch, entry.charges + departure.charge
+    larger.surplus = entry.surplus - departure.forfeit
+    toggle(tree, t, k)
+    return True
+
+
+@cached
+@numba.njit(nogil=True, error_model="numpy", _nrt=False)
+def explore(buffer: Buffer, tree: Tree, allowed: int) -> int:
+    """Try up to `allowed` subsets, and return how many. Stop at a better plan, which is then in `tree.past`."""
+    walk = tree.walk
+    t, depth, untried, left = walk.period, walk.depth, walk.untried, allowed
+    while depth >= 0:
+        if untried:
+            if not left:
+                break
+            left, untried = left - 1, close_period(buffer, tree, t, depth)
+            if untried and t + 1 < buffer.periods:
+                t, depth = t + 1, depth + 1
+                walk.periods_opened += 1
+            elif untried:
+                untried = False
+                if improves(buffer, tree):
+                    break
+        elif enlarge(tree, t, depth):
+            depth, untried = depth + 1, True
+        elif depth == tree.period[t].root:
+            t, depth = t - 1, depth - 1
+        else:
+            depth -= 1
+            toggle(tree, t, tree.stack[depth].next - 1)
+    walk.period, walk.depth, walk.untried = t, depth, untried
+    return allowed - left

@@ -1,0 +1,87 @@
+"""A user's model on a solver. It is tested against the checker as it is solved, and loses its bound if it is wrong."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from formulations.base import Formulation
+from formulations.matrices import TOLERANCE, Vector
+from opt.core.ledger import Ledger
+from opt.core.objectives import beats
+from opt.core.result import MethodError
+from opt.core.scoreboard import Incumbent
+from opt.core.tables import number
+from opt.methods.milp import Milp
+from opt.solvers.backend import Ending, Options
+from opt.solvers.session import Steps, finish
+from opt.solvers.solving import solve
+
+COMPLETING_SHARE = 0.2  # of the time left, at most, goes on the variables that `write` left unset
+
+
+def milp_of(ledger: Ledger, solver: str, formulation: Formulation, deadline: float) -> Milp:
+    if formulation.trust == "claimed":
+        ledger.take_on_trust()
+    return (Milp if formulation.trust == "ours" else UserMilp)(ledger, solver, formulation, deadline)
+
+
+class UserMilp(Milp):
+    _scores: tuple[float, float] | None = None  # of the model's best solution, by the model and by the checker
+
+    def offer(self, values: Vector, at: float) -> float:
+        checked, own = super().offer(values, at), self.program.objective(values) * self.program.scale
+        if not (self._scores and beats(self._scores[0], own, self.ledger.sense)):
+            self._scores = own, checked
+        return checked
+
+    def steps(self, options: Options) -> Steps[Ending]:
+        ending = None
+        try:
+            return (ending := (yield from super().steps(options)))
+        finally:  # also if it is stopped from outside
+            self._judge(is_optimal=ending == "finished" and not options.gap)
+
+    def _judge(self, is_optimal: bool) -> None:
+        """Short of the optimum, a model may rightly cost more than the checker: it may pay for a setup left unused."""
+        ledger = self.ledger
+        if self._scores:
+            own, checked = self._scores
+            is_apart = not math.isclose(own, checked, rel_tol=TOLERANCE, abs_tol=TOLERANCE / 10)
+            if is_apart and (is_optimal or beats(own, checked, ledger.sense)):
+                ledger.refute(
+                    f"The model's objective and the checker's disagree: the model scores its best solution at "
+                    f"{number(own)}, and the checker at {number(checked)}."
+                )
+        if (best := ledger.certain) and ledger.bound is not None and beats(best.objective, ledger.bound, ledger.sense):
+            ledger.refute(
+                f"The model cuts off a known solution, or overcharges for it: its bound is {number(ledger.bound)}, "
+                f"and the checker accepts a solution of {number(best.objective)}."
+            )
+
+    def _written(self, best: Incumbent) -> Vector | None:
+        assert self.compiled.write
+        program, values = self.program, self.compiled.write(best.solution)
+        if not np.isnan(values).any() and program.admits(values):
+            return values
+        if not (breach := self.compiled.breach(values)) and np.isnan(values).any():
+            lower, upper = (np.where(np.isnan(values), ends, values) for ends in (program.lower, program.upper))
+            options = Options(
+                time.monotonic() + COMPLETING_SHARE * self.ledger.time_left(), purpose="completing the start"
+            )
+            rest = finish(solve(self.solver, replace(program, lower=lower, upper=upper), options))
+            if rest.ending != "infeasible":
+                return rest.values
+        if self.ledger.certain:
+            self.ledger.refute(
+                f"The model cuts off a known solution, of {number(best.objective)}: "
+                f"as `write` sets it, it breaks {breach or 'the constraints, whatever the other variables are'}."
+            )
+        return None
+
+    def _without_solution(self) -> Exception:
+        if not self._is_known_to_be_feasible():
+            return super()._without_solution()
+        self.ledger.refute("The model cuts off every solution, though the instance has one.")
+        return MethodError("the solver had nothing to find")

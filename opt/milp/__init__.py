@@ -1,1 +1,0 @@
-"""HiGHS, CBC and any installed solver, behind one adapter."""

@@ -1,0 +1,134 @@
+"""The figures that every study gets."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from opt.plots import COLOURS
+from opt.report.comparison import Comparison
+from opt.report.exhibits import Chart
+from opt.report.figures import drawing
+from opt.report.measures import metrics
+from opt.report.measures.metrics import Reals
+from opt.report.statistics import inference
+from opt.report.statistics.ranking import Ranking
+from opt.report.tables.summary import ALL, claims
+
+MOST_INSTANCES = 12  # that get a convergence plot of their own
+MOST_SEEDS = 5  # on one
+MOST_PANELS, MOST_BARS = 5, 24  # of the split gaps
+
+
+def overview(comparison: Comparison) -> Iterator[Chart]:
+    """Over the ranked instances, for as many of the ranked methods as there are colours."""
+    if not (ranking := comparison.ranking):
+        return
+    methods = ranking.methods[: len(COLOURS)]
+    trials = comparison.ranked[comparison.ranked["method"].isin(methods)]
+    which = f" The best {len(methods)} of {len(ranking.methods)} methods are drawn." * (methods != ranking.methods)
+
+    def by_instance(values: pd.Series) -> pd.DataFrame:
+        return values.groupby([trials["instance"], trials["method"]]).mean().unstack().dropna(axis=1, how="all")
+
+    def shares(name: str, title: str, label: str, least: float, table: pd.DataFrame, caption: str) -> Chart:
+        values = {method: table[method].fillna(np.inf).to_numpy() for method in methods if method in table}
+        draw = partial(drawing.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
+        return Chart(name, caption + which, draw)
+
+    def profile(name: str, what: str, seconds: pd.Series) -> Chart:
+        table = by_instance(seconds)
+        ratios = pd.DataFrame(metrics.performance_ratios(table.to_numpy()), columns=table.columns)
+        caption = f"The share of instances on which a method's time to {what} is within a factor of the fastest's. "
+        caption += "Every seed must get there, and times below a millisecond tie."
+        return shares(name, f"Performance profile: time to {what}", "Factor of the fastest", 1, ratios, caption)
+
+    if len(traced := trials[trials["primal_integral"].notna()]):
+        seconds = np.geomspace(drawing.EARLIEST_SECONDS, max(traced["limit"].max(), 0.01), 120)
+        gaps = {m: _mean_gaps(traced[traced["method"] == m], seconds) for m in methods if m in set(traced["method"])}
+        caption = "The mean primal gap of the incumbents, in which no solution counts as 100%. The floor stands for 0."
+        yield Chart(
+            "convergence", caption + which, partial(drawing.plot_mean_gaps, seconds=seconds, gaps=gaps, methods=methods)
+        )
+        yield profile(
+            "profile",
+            "the reference",
+            trials["seconds_to_best"].fillna(np.inf).where(trials["primal_integral"].notna()),
+        )
+    if (proved := trials["proved"]).any():
+        can_prove = proved.groupby(trials["method"]).transform("any")
+        chart = profile("profile-proof", "a proof", trials["seconds"].where(proved).fillna(np.inf).where(can_prove))
+        yield chart._replace(caption=chart.caption + claims(trials))
+    caption = (
+        "The share of instances whose final primal gap is at most this, with seeds averaged and a failure at 100%."
+    )
+    table = 100 * by_instance(trials["primal_gap"])
+    yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", drawing.SMALLEST_GAP, table, caption)
+    yield from _intervals(ranking)
+    for number, trend in enumerate(comparison.trends, 1):
+        caption = f"Mean gap and time by {trend.feature}; a failure counts as 100% and as the limit. {trend.finding}"
+        name = re.sub(r"[^\w-]", "_", trend.feature, flags=re.ASCII)[:40]
+        name += "" if name == trend.feature.lower() else f"-{number}"  # two may not differ in a file's name
+        draw = partial(drawing.plot_trend, trend=trend, methods=methods)
+        yield Chart(f"by-{name}", caption.strip() + claims(trials) * (trend.gap_name == "Solver gap") + which, draw)
+
+
+def gap_split(comparison: Comparison) -> Iterator[Chart]:
+    """By group if those are few, and otherwise over all instances."""
+    for exhibit in (each for each in comparison.exhibits if each.name == "gap-split"):
+        groups: dict[str, dict[str, Reals]] = {}
+        for group, method, *shares, _ in exhibit.rows:
+            groups.setdefault(str(group), {})[str(method)] = np.array(shares, dtype=float)
+        overall = dict(list(groups.pop(ALL).items())[:MOST_BARS])
+        if not any(shares.any() for shares in overall.values()):
+            return
+        closed = [group for group, bars in groups.items() if not any(shares.any() for shares in bars.values())]
+        groups = {group: bars for group, bars in groups.items() if group not in closed}
+        is_few = groups and len(groups) <= MOST_PANELS and sum(map(len, groups.values())) <= MOST_BARS
+        drawn = groups if is_few else {"The gap, split at the reference": overall}
+        left_out = f" Left out, since every gap is closed: {'; '.join(closed)}." * bool(is_few and closed)
+        yield Chart(exhibit.name, exhibit.note + left_out, partial(drawing.plot_split, panels=drawn))
+
+
+def tukey_chart(name: str, caption: str, label: str, parts: Mapping[str, Mapping[str, Reals]]) -> Chart:
+    intervals = {
+        title: dict(zip(groups, inference.tukey(list(groups.values())), strict=True)) for title, groups in parts.items()
+    }
+    caption += " Two means differ at the 5% level where their intervals do not overlap."
+    return Chart(name, caption, partial(drawing.plot_intervals, label=label, panels=intervals))
+
+
+def _intervals(ranking: Ranking) -> Iterator[Chart]:
+    """A method that often fails would leave the others no instances, so it is left out instead."""
+    losses = ranking.losses.loc[:, ranking.losses.notna().mean() >= 0.8].dropna()
+    if len(losses) >= inference.FEWEST_INSTANCES and len(losses.columns) > 1:
+        caption = f"Tukey's HSD intervals, on the {len(losses)} instances that these methods always solved."
+        if left_out := [method for method in ranking.methods if method not in losses]:
+            caption += f" Left out for failing too often: {', '.join(left_out)}."
+        label = "Mean RPD, per cent" if ranking.measure == "rpd" else "Mean excess over the reference"
+        yield tukey_chart("tukey", caption, label, {"Tukey intervals": {m: losses[m].to_numpy() for m in losses}})
+
+
+def _mean_gaps(trials: pd.DataFrame, seconds: Reals) -> Reals:
+    """What came in the grace after the limit counts at the limit."""
+    curves = []
+    for trace, reference, value in zip(trials["trace"], trials["reference"], trials["value"], strict=True):
+        times, objectives, _ = (trace[:0] if np.isnan(value) else trace).T
+        gaps = metrics.primal_gap(np.append(np.nan, objectives), reference)
+        curves.append(gaps[np.searchsorted(times.clip(max=seconds[-1]), seconds, side="right")])
+    return 100 * pd.DataFrame(curves).groupby(trials["instance"].to_numpy()).mean().mean().to_numpy()
+
+
+def by_instance(comparison: Comparison) -> Iterator[Chart]:
+    """Of instances spread evenly through the study. A method that did not run on one hands its colour to the next."""
+    trials, ranked = comparison.trials[comparison.trials["reference"].notna()], comparison.methods
+    names = trials["instance"].unique()
+    for place in np.unique(np.linspace(0, len(names) - 1, min(len(names), MOST_INSTANCES)).round().astype(int)):
+        own = trials[trials["instance"] == names[place]].groupby("method").head(MOST_SEEDS)
+        present = set(own["method"])
+        others = (method for method in ranked[len(COLOURS) :] if method in present)
+        methods = [method if method in present else next(others, method) for method in ranked[: len(COLOURS)]]
+        own = own[own["method"].isin(methods)]
+        yield Chart(f"instance-{place + 1}", "", partial(drawing.plot_convergence, trials=own, methods=methods))

@@ -1,0 +1,1 @@
+"""What each trial achieved, against its instance's reference."""

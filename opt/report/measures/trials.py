@@ -1,0 +1,143 @@
+"""Each trial against its instance's reference: its solution, its bound, both over time, and its formulation."""
+
+import json
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opt.core.budget import DEFAULT_SECONDS
+from opt.core.objectives import ROUNDING
+from opt.report.measures import metrics
+from opt.solvers.backends import BACKENDS
+from opt.study.contents import RUN, UNCHECKED
+from opt.study.revisions import stored_revisions
+
+PROOFS = "optimal", "infeasible", "unbounded"
+PRIMAL = ["excess", "rpd", "primal_gap", "primal_integral", "excess_integral", "seconds_to_best"]
+DUAL = ["dual_gap", "dual_integral", "primal_dual_integral", "solution_share", "bound_share"]
+SIZES = ["rows", "columns", "integers", "nonzeros"]
+COUNTS = [*SIZES, "nodes", "iterations", "solves"]
+MODEL = ["formulation", *COUNTS, "build_seconds", "relaxation", "root_bound"]
+MODEL += ["lp_gap", "root_gap", "root_gap_closed", "gap_closed"]
+
+
+def with_records(trials: pd.DataFrame) -> pd.DataFrame:
+    """The solver's record and the formulation's description as columns."""
+    rows = [_record(solver or {}, model or {}) for solver, model in zip(trials["solver"], trials["model"], strict=True)]
+    columns = pd.DataFrame(rows, trials.index, MODEL[: MODEL.index("lp_gap")])
+    stored = zip(
+        trials["method_name"],
+        stored_revisions(trials),
+        trials["solver"].notna() | trials["objective"].isna(),
+        strict=True,
+    )
+    is_traced = [name not in BACKENDS or BACKENDS[name].was_traced(*rest) for name, *rest in stored]
+    columns["is_traced"] = (trials["origin"] == RUN) & np.array(is_traced, bool)
+    return trials.join(columns.astype(dict.fromkeys(columns.columns[1:-1], float)))
+
+
+def _record(solver: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:
+    """A formulation that adapts to its time or its start may have given the trial another model than was described."""
+    is_same = not solver or all(solver[size] == model.get(size) for size in SIZES)
+    return model | solver | {"formulation": model.get("name")} | ({} if is_same else {"relaxation": None})
+
+
+def measured(trials: pd.DataFrame) -> pd.DataFrame:
+    """Adds the measures, and `value`: the objective of a trial that ended well. What an `error` found is no result."""
+    good = trials["status"].isin(["optimal", "feasible"])
+    trials = trials.assign(
+        value=trials["objective"].where(good),
+        failed=~good & ~trials["status"].isin(PROOFS),
+        proved=trials["status"].isin(PROOFS) & ~trials["contradicted"],
+        limit=_limits(trials),
+    )
+    reference, sense = trials["reference"], trials["sense"]
+    z = np.where(metrics.primal_gap(trials["value"], reference) <= ROUNDING, reference, trials["value"])
+    z = np.where(trials["leans"] & (metrics.excess(z, reference, sense) < 0), reference, z)  # it gains nothing by that
+    gap = np.where(metrics.excess(z, reference, sense) < 0, 0, metrics.primal_gap(z, reference))  # as unchecked may be
+    over_time = [_over_time(trial) for trial in trials.assign(worst=_worst_excess(trials)).itertuples()]
+    trials = trials.assign(
+        excess=metrics.excess(z, reference, sense),
+        rpd=metrics.rpd(z, reference, sense),
+        primal_gap=np.where(reference.isna() & ~trials["failed"], np.nan, gap),
+        is_best=metrics.reaches(z, reference, sense),
+        **dict(zip([*PRIMAL[-3:], *DUAL[1:3]], np.array(over_time).T, strict=True)),
+    )
+    limit = trials["limit"]
+    return trials.assign(
+        run=trials["seconds"].mask(trials["failed"]).fillna(limit).clip(upper=limit),
+        to_best=trials["seconds_to_best"].fillna(limit).clip(upper=limit).where(trials["primal_integral"].notna()),
+        **_of_bounds(trials),
+    )
+
+
+def _of_bounds(trials: pd.DataFrame) -> dict[str, Any]:
+    """A missing or false bound counts at its worst. A root bound that a solver does not tell is unknown."""
+    reference, sense, value = trials["reference"], trials["sense"], trials["value"]
+    bound = trials["bound"].mask(trials["contradicted"])
+    relaxation = trials["relaxation"].where(metrics.reaches(trials["relaxation"], reference, sense))
+    root = trials["root_bound"].where(bound.notna())
+    tells = trials["method_name"].isin(list(BACKENDS)) & trials["is_traced"] & ~trials["proved"]  # so it had none
+    has_root = trials["rows"].notna() & (root.notna() | bound.isna() | tells)
+    solution_share, bound_share = metrics.split_gap(value, reference, bound, sense)
+    return {
+        "solver_gap": np.where(trials["proved"], 0, metrics.dual_gap(bound, value)),
+        "dual_gap": reference.where(reference.isna(), metrics.dual_gap(bound, reference)),
+        "solution_share": solution_share,
+        "bound_share": bound_share,
+        "lp_gap": relaxation.where(relaxation.isna(), metrics.dual_gap(relaxation, reference)),
+        "root_gap": np.where(has_root & reference.notna(), metrics.dual_gap(root, reference), np.nan),
+        "root_gap_closed": np.where(has_root, metrics.gap_closed(root, relaxation, reference), np.nan),
+        "gap_closed": metrics.gap_closed(bound, relaxation, reference),
+    }
+
+
+def _limits(trials: pd.DataFrame) -> pd.Series:
+    """The common limit on each instance: its longest. Under evaluations alone, its longest run stands in."""
+    is_counted = trials["max_evaluations"].notna() | (trials["origin"] != RUN)
+    own = trials["time_limit"].fillna(trials["seconds"].where(is_counted, DEFAULT_SECONDS))
+    return own.groupby(trials["instance"]).transform("max").fillna(DEFAULT_SECONDS)
+
+
+def _worst_excess(trials: pd.DataFrame) -> pd.Series:
+    """The worst of any incumbent on the instance, which the excess integral charges for having none."""
+    worst = [np.nanmax(trial.sense * trial.trace[:, 1], initial=-np.inf) for trial in trials.itertuples()]
+    excess = (worst - trials["sense"] * trials["reference"]).mask(trials["origin"] == UNCHECKED)
+    return excess.groupby(trials["instance"]).transform("max").clip(lower=0)
+
+
+def _over_time(trial: Any) -> tuple[float, ...]:
+    """The primal and excess integrals, when it reached the reference, and the dual and primal-dual integrals."""
+    if not trial.is_traced or np.isnan(reference := trial.reference):
+        return (np.nan,) * 5
+    seconds, objectives, bounds = trial.trace.T
+    z = np.append(np.nan, objectives * (np.nan if trial.failed else 1))
+    z = np.where(trial.leans & (metrics.excess(z, reference, trial.sense) < 0), reference, z)
+    bound = np.append(np.nan, bounds * (np.nan if trial.contradicted else 1))
+    over_time = partial(metrics.integral, seconds, trial.limit)
+    charge = np.nan if trial.failed and not trial.worst else trial.worst  # a failure must not look perfect
+    reached = seconds[metrics.reaches(z[1:], reference, trial.sense)]
+    return (
+        over_time(metrics.primal_gap(z, reference)),
+        over_time(np.where(np.isnan(z), charge, metrics.excess(z, reference, trial.sense))),
+        reached[0] if len(reached) else np.nan,
+        over_time(metrics.dual_gap(bound, reference)),
+        over_time(metrics.dual_gap(bound, z)),
+    )
+
+
+def is_on_solver(trials: pd.DataFrame) -> pd.Series:
+    return trials["method_name"].isin(list(BACKENDS))
+
+
+def is_bounding(trials: pd.DataFrame) -> pd.Series:
+    """Whether the trial's method works on a bound. A heuristic may state one of 0, where no cost is negative."""
+    own = is_on_solver(trials) | (trials["bound_kind"] == "claimed") | (trials["bound"].fillna(0) != 0)
+    return own.groupby(trials["method"]).transform("any")
+
+
+def unpacked(texts: pd.Series, key: str, default: Any = None) -> pd.Series:
+    """One entry of each trial's `params` or `statistics`."""
+    return texts.map(lambda text: json.loads(text).get(key, default) if isinstance(text, str) else default)

@@ -1,0 +1,147 @@
+"""How a paper's conclusion is judged: a test gives `Evidence`, and the evidence under each reading gives a `Finding`.
+
+Every test is two-sided, at `inference.LEVEL`, on one number for each independent unit: an instance, or on a single
+instance a seed.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from opt.report.statistics import inference
+from opt.report.statistics.inference import FEWEST_INSTANCES, LEVEL
+
+
+class Outcome(StrEnum):
+    HOLDS = "holds"
+    FAILS = "fails"
+    NOT_SHOWN = "not shown"
+    DEPENDS = "depends on a lost setting"
+
+
+class Evidence(NamedTuple):
+    """What the trials say of a claim, under one reading of the paper."""
+
+    outcome: Outcome
+    text: str = ""
+    p: float = math.nan  # 0 for a checked counterexample, and NaN without a test
+
+    def saying(self, text: str) -> Self:
+        return self._replace(text=text + f" (p = {self.p:.2g})" * (self.p > 0) + ".")
+
+    def unlike(self, difference: str, helps: bool = False) -> Self:
+        """Nothing fails under conditions unlike the paper's. Nor does it hold, if the `difference` helps the claim."""
+        if not difference:
+            return self
+        stands = self.outcome == Outcome.HOLDS and not helps
+        outcome = self.outcome if stands else Outcome.NOT_SHOWN
+        return self._replace(outcome=outcome, text=f"{self.text} Unlike the paper: {difference}.")
+
+
+class Finding(NamedTuple):
+    claim: str  # the paper's, in our words
+    outcome: Outcome
+    evidence: str
+
+    def __str__(self) -> str:
+        return f"{self.claim} {self.outcome.capitalize()}: {self.evidence}"
+
+
+UNDECIDED = Evidence(Outcome.NOT_SHOWN)
+COUNTEREXAMPLE = Evidence(Outcome.FAILS, p=0.0)
+
+
+def judged(claim: str, evidence: Evidence | Mapping[str, Evidence]) -> Finding:
+    """A claim holds, or fails, only if it does so under every reading of the paper's lost settings."""
+    readings = {"": evidence} if isinstance(evidence, Evidence) else evidence
+    first, *others = readings.values()
+    if not others:
+        return Finding(claim, first.outcome, first.text)
+    outcomes = {each.outcome for each in readings.values()}
+    if outcomes >= {Outcome.HOLDS, Outcome.FAILS}:
+        outcome = Outcome.DEPENDS
+    else:
+        outcome = first.outcome if len(outcomes) == 1 else Outcome.NOT_SHOWN
+    lines = (f"\n- With {name}, {each.outcome}: {each.text}" for name, each in readings.items())
+    return Finding(claim, outcome, "".join(lines))
+
+
+def all_of(parts: Iterable[Evidence]) -> Evidence:
+    """It holds if every part does. One part can refute it, once Bonferroni's correction has allowed for the choice."""
+    parts = list(parts)
+    least = len(parts) * min((part.p for part in parts if part.outcome == Outcome.FAILS), default=1.0)
+    if parts and least < LEVEL:
+        return Evidence(Outcome.FAILS, p=least)
+    if parts and all(part.outcome == Outcome.HOLDS for part in parts):
+        return Evidence(Outcome.HOLDS, p=float(np.max([part.p for part in parts])))
+    return UNDECIDED
+
+
+def always(cases: ArrayLike) -> Evidence:
+    """True in every case, of enough for a sign test. An exception shows nothing: it may be a search's bad luck."""
+    return Evidence(Outcome.HOLDS) if np.size(cases) >= FEWEST_INSTANCES and np.all(cases) else UNDECIDED
+
+
+def ahead(margins: ArrayLike) -> Evidence:
+    """That paired margins are positive, by Wilcoxon's signed ranks."""
+    margins = _known(margins)
+    (pair,) = inference.pairwise(np.column_stack([np.zeros_like(margins), margins]))
+    return _tested(pair.p, pair.favours_first)
+
+
+def best(losses: pd.DataFrame, column: str) -> Evidence:
+    """That one column is lower than each of the others."""
+    return all_of(ahead(losses[rival] - losses[column]) for rival in losses.columns.drop(column))
+
+
+def below(values: ArrayLike, limit: float) -> Evidence:
+    """That the mean is under a limit, by Student's t."""
+    values = _known(values)
+    if len(values) < FEWEST_INSTANCES:
+        return UNDECIDED
+    if np.allclose(values, values[0], rtol=1e-9, atol=0):
+        return ahead(limit - values)
+    return _tested(stats.ttest_1samp(values, limit).pvalue, values.mean() < limit)
+
+
+def exceeds(first: ArrayLike, second: ArrayLike) -> Evidence:
+    """That one sample tends to be above another, by Mann and Whitney's ranks."""
+    first, second = _known(first), _known(second)
+    if min(len(first), len(second)) < 2 or not np.ptp([*first, *second]):
+        return UNDECIDED
+    test = stats.mannwhitneyu(first, second)
+    return _tested(test.pvalue, test.statistic > len(first) * len(second) / 2)
+
+
+def rises(values: pd.Series, along: ArrayLike) -> Evidence:
+    """That values grow with a factor, by Kendall's tau."""
+    if len(values) < FEWEST_INSTANCES or values.nunique() < 2 or not np.ptp(along):
+        return UNDECIDED
+    test = stats.kendalltau(values, along)
+    return _tested(test.pvalue, test.statistic > 0)
+
+
+def alike(first: ArrayLike, second: ArrayLike, margin: float) -> Evidence:
+    """That two means are within a margin of each other, by Welch's t. Finding no difference would not show that."""
+    first, second = _known(first), _known(second)
+    if min(len(first), len(second)) < FEWEST_INSTANCES or not (np.ptp(first) and np.ptp(second)):
+        return UNDECIDED
+    low, high = sorted((first, second), key=np.mean)
+    test = stats.ttest_ind(low + margin, high, equal_var=False)
+    return _tested(test.pvalue, test.statistic > 0)
+
+
+def _tested(p: float, is_as_claimed: bool) -> Evidence:
+    return Evidence((Outcome.HOLDS if is_as_claimed else Outcome.FAILS) if p < LEVEL else Outcome.NOT_SHOWN, p=float(p))
+
+
+def _known(values: ArrayLike) -> np.ndarray:
+    """Nothing, if any is unknown: a test on the successes alone would flatter."""
+    found = np.asarray(values, dtype=float)
+    return found if np.isfinite(found).all() else found[:0]

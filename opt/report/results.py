@@ -1,0 +1,45 @@
+"""The table with a row a trial, which is results.csv."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from opt.report.comparison import Comparison
+from opt.report.measures.trials import COUNTS, DUAL, MODEL, PRIMAL
+from opt.study.contents import COLUMNS, UNCHECKED, Contents
+
+FIXED = [*COLUMNS, "group", "reference", "reference_kind", *PRIMAL, "bound_kind", "checked", *DUAL, *MODEL]
+
+
+def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
+    """In the study's order. Parameters, features and factors follow, with a prefix if a name is taken."""
+    if not compared:
+        return contents.trials.reindex(columns=FIXED)
+    trials = pd.concat([comparison.trials for comparison in compared]).sort_index()
+    table = trials.assign(method=contents.trials["method"], checked=trials["origin"] != UNCHECKED)[FIXED]
+    columns = dict(table.astype(dict.fromkeys(COUNTS, "Int64")).items())
+    params = trials["params"].map({text: _flat(json.loads(text)) for text in set(trials["params"])})
+    for kind, entries in (("param", params), ("feature", trials["features"]), ("factor", trials["factors"].map(_flat))):
+        for name, values in pd.DataFrame(list(entries), trials.index).items():
+            if name not in columns:
+                columns[name] = values
+            elif not _agrees(values, columns[name]):
+                columns[f"{kind}_{name}"] = values
+    return pd.DataFrame(columns)
+
+
+def _agrees(values: pd.Series, others: pd.Series) -> bool:
+    """As a parameter `formulation` does with the column of that name, or a generator's `periods` with the feature."""
+    return others.name not in COLUMNS and list(values.dropna()) == list(
+        others[values.notna()].astype(object).fillna("")
+    )
+
+
+def _flat(entries: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in entries.items():
+        plain = json.dumps(value) if isinstance(value, list) else value
+        flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: plain}
+    return flat

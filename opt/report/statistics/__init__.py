@@ -1,0 +1,1 @@
+"""Rankings, significance tests and trends."""

@@ -1,0 +1,133 @@
+"""Who leads on one problem, by how much, and how sure that is. "Won" needs a test against every other method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from opt.core.tables import listed, significant
+from opt.report.measures import metrics
+from opt.report.statistics import inference
+from opt.report.statistics.inference import FEWEST_INSTANCES, LEVEL, Pair
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Over the instances that all these methods have reached, with seeds averaged first. The best comes first."""
+
+    measure: str  # "rpd", or "excess" if some reference is 0
+    losses: pd.DataFrame  # instance by method; NaN if any seed failed
+    failures: pd.Series  # by method: trials
+    integrals: pd.Series  # by method: the mean primal integral
+    ranks: pd.Series
+    friedman: float
+    pairs: list[Pair]
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.losses.columns)
+
+    @property
+    def measure_name(self) -> str:
+        return "RPD" if self.measure == "rpd" else "excess"
+
+    def shown(self, loss: float) -> str:
+        return f"{significant(loss)}%" if self.measure == "rpd" else significant(loss)
+
+
+def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
+    """By mean rank, then mean loss, then primal integral. A failed trial counts as worse than any solution."""
+    trials = trials[~trials["method"].isin(partial) & trials["reference"].notna()]
+    trials = trials[trials.groupby("instance")["method"].transform("nunique") == trials["method"].nunique()]
+    if trials.empty:
+        return None
+    measure = "excess" if metrics.is_zero(trials["reference"]).any() else "rpd"
+    loss = trials[measure].mask(trials["is_best"], 0.0)
+
+    def by_instance(values: pd.Series) -> pd.DataFrame:
+        """Put back in order afterwards, since `unstack(sort=False)` mislabels values in pandas 2."""
+        table = values.groupby([trials["instance"], trials["method"]]).mean().unstack()
+        return table.loc[list(trials["instance"].unique()), list(trials["method"].unique())]
+
+    seeds = trials.groupby(["instance", "method"]).size().max()
+    penalised = by_instance(loss.fillna((1 + np.nan_to_num(loss.max())) * (1 + seeds)))
+    references = trials.groupby("instance")["reference"].first()[penalised.index].to_numpy()
+    close = metrics.tolerance(references) * (1 if measure == "excess" else 100 / np.abs(references))
+    penalised = _tied(penalised, close)
+    ranks = pd.Series(inference.mean_ranks(penalised.to_numpy()), index=penalised.columns)
+    integrals = by_instance(trials["primal_integral"]).mean()
+    order = sorted(ranks.index, key=lambda m: (ranks[m], penalised[m].mean(), np.nan_to_num(integrals[m], nan=np.inf)))
+    ordered = penalised[order].to_numpy()
+    return Ranking(
+        measure,
+        losses=by_instance(loss).mask(by_instance(trials["failed"]) > 0)[order],
+        failures=trials.groupby("method")["failed"].sum()[order],
+        integrals=integrals[order],
+        ranks=ranks[order],
+        friedman=inference.friedman(ordered),
+        pairs=inference.pairwise(ordered),
+    )
+
+
+def _tied(losses: pd.DataFrame, tolerance: np.ndarray) -> pd.DataFrame:
+    """Values of an instance that differ by rounding become equal, so that noise wins nothing."""
+    values = losses.to_numpy(copy=True)
+    for row, close in zip(values, tolerance, strict=True):
+        order = np.argsort(row)
+        for lower, higher in pairwise(order):
+            if row[higher] - row[lower] <= close:
+                row[higher] = row[lower]
+    return pd.DataFrame(values, losses.index, losses.columns)
+
+
+def verdict(ranking: Ranking | None) -> str:
+    if ranking is None:
+        return "There is nothing to rank: no instance has both a solution and a trial of every method."
+    methods, count = ranking.methods, len(ranking.losses)
+    first, instances = methods[0], f"{count} instance{'s' * (count != 1)}"
+    if len(methods) == 1:
+        return f"Only {first} ran on every instance, so there is no ranking."
+    pairs = ranking.pairs[: len(methods) - 1]  # the first's
+    tied = [first, *(methods[pair.second] for pair in pairs if pair.ties == count)]
+    has_won = all(pair.favours_first and _is_significant(ranking, pair) for pair in pairs)
+    lead = f"{listed(tied)} tied" if len(tied) > 1 else f"{first} won" if has_won else f"{first} ranks first"
+    if pair := next((pair for pair in pairs if pair.ties < count), None):
+        lead = lead if pair.favours_first else f"There is no clear winner: {lead}"
+        score = f"better on {pair.wins} of {instances} and worse on {pair.losses}"
+        sentences = [
+            f"{lead}, ahead of {methods[pair.second]}: {score}.",
+            *_margin(ranking, first, methods[pair.second]),
+        ]
+        sentences.append(_certainty(ranking, pair))
+        if len(tied) == 1 and not has_won and pair.favours_first and _is_significant(ranking, pair):
+            rivals = [methods[p.second] for p in pairs if not (p.favours_first and _is_significant(ranking, p))]
+            sentences.append(f"No test puts it ahead of {listed(rivals)}.")
+    else:
+        sentences = [f"{lead} on {'all ' * (count > 1)}{instances}."]
+    if len(integrals := ranking.integrals[tied].dropna()) > 1:
+        least, next_least = map(significant, integrals.iloc[:2])
+        sentences.append(f"Of those that tied, {first} has the least primal integral: {least} against {next_least}.")
+    return " ".join(sentences)
+
+
+def _margin(ranking: Ranking, first: str, second: str) -> Iterator[str]:
+    failures, shared = ranking.failures[[first, second]], ranking.losses[[first, second]].dropna()
+    if len(shared):
+        where = f" on the {len(shared)} that both always solved" * bool(failures.any())
+        yield f"Mean {ranking.measure_name}{where}: {' against '.join(map(ranking.shown, shared.mean()))}."
+    if failures.any():
+        yield f"Failed trials: {failures[first]} against {failures[second]}."
+
+
+def _certainty(ranking: Ranking, pair: Pair) -> str:
+    if np.isnan(pair.corrected):
+        return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
+    test = f"Wilcoxon with Holm's correction, p = {pair.corrected:.2g}"
+    subject = "The difference" if pair.favours_first else f"By size, {ranking.methods[pair.second]} is ahead, and that"
+    return f"{subject} is {'' if _is_significant(ranking, pair) else 'not '}significant ({test})."
+
+
+def _is_significant(ranking: Ranking, pair: Pair) -> bool:
+    return pair.corrected < LEVEL and not ranking.friedman >= LEVEL

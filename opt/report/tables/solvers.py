@@ -1,0 +1,149 @@
+"""The tables of a solver-gap study: formulations, the two shares of a gap, and the solvers' settings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opt.core.tables import Value, listed, rounded
+from opt.report.exhibits import Exhibit
+from opt.report.measures import metrics
+from opt.report.measures.references import PROVED
+from opt.report.measures.trials import is_bounding, is_on_solver
+from opt.report.tables.summary import by_group, claims, mean_of, per_cent
+from opt.solvers.backends import BACKENDS
+
+NODE_SHIFT = 10
+BORROWED = " *"
+
+FORMULATIONS = (
+    "Means over instances, with seeds averaged first. Sizes are before presolve. The LP gap and the root gap compare "
+    "the relaxation, and the bound before branching, with the reference; no bound counts as 100%. Closed is the share "
+    "of the LP gap that the root and the whole run closed, on the instances that have an LP gap. Nodes and seconds are "
+    f"geometric means shifted by {NODE_SHIFT} and {{shift:g}} s; a > marks those that include trials without a proof."
+)
+SPLIT = (
+    "The gap between a trial's solution and its bound, split at the reference: a better heuristic can only remove the "
+    "solution's share, and a better model only the bound's. A trial without either counts as 100% missing."
+)
+SETTINGS = (
+    "Every other setting is the solver's default. Each solver is given a minimisation, with tiny costs scaled up by a "
+    "power of two."
+)
+
+
+def formulations(trials: pd.DataFrame, shift: float) -> Iterator[Exhibit]:
+    def row(own: pd.DataFrame) -> list[Value]:
+        is_open = own["lp_gap"].isna() | (own["lp_gap"] > 0)
+        sizes = (rounded(mean_of(own, name), ",.0f") for name in ("rows", "columns", "nonzeros"))
+        gaps = (per_cent(mean_of(own[own["reference"].notna()], name)) for name in ("lp_gap", "root_gap"))
+        closed = (per_cent(mean_of(own[is_open & own["reference"].notna()], f"{x}gap_closed")) for x in ("root_", ""))
+        above = "" if own["proved"].all() else ">"
+        nodes = own["nodes"].where(own["is_cut"] | own["solver"].notna() & own["proved"], own["nodes"].fillna(0))
+        nodes = metrics.shifted_geometric_mean(nodes.to_numpy(), NODE_SHIFT) if own["nodes"].notna().any() else None
+        seconds = metrics.shifted_geometric_mean(own["run"].where(own["proved"], own["limit"]), shift)
+        effort = rounded(nodes, lambda n: f"{above}{abs(n):,.0f}"), rounded(seconds, lambda s: f"{above}{s:.2f}")
+        return [*sizes, *gaps, *closed, f"{own['proved'].sum()}/{len(own)}", *effort]
+
+    modelled = trials[trials["method"].isin(trials.loc[is_on_solver(trials) & trials["rows"].notna(), "method"])]
+    if len(modelled):
+        header = ["Rows", "Columns", "Nonzeros", "LP gap %", "Root gap %", "Closed at root %", "Closed in all %"]
+        note = (
+            FORMULATIONS.format(shift=shift) + _unproved(modelled, "those gaps are upper estimates") + claims(modelled)
+        )
+        table = _marked(modelled).sort_index()
+        yield by_group("formulations", "Formulations", [*header, "Proved", "Nodes", "Seconds"], table, row, note)
+
+
+def gap_split(trials: pd.DataFrame) -> Iterator[Exhibit]:
+    """A heuristic is set against the best proved bound of the study, or it would have no gap to split."""
+    sound = trials["bound"].where((trials["bound_kind"] == "proved") & ~trials["contradicted"])
+    best = trials["sense"] * (trials["sense"] * sound).groupby(trials["instance"]).transform("max")
+    borrows = ~is_bounding(trials)
+    if borrows.all() or trials["reference"].isna().all():
+        return
+    shares = metrics.split_gap(trials["value"], trials["reference"], best, trials["sense"])
+    trials = _marked(trials).assign(
+        solution_share=trials["solution_share"].mask(borrows, shares[0]),
+        bound_share=trials["bound_share"].mask(borrows, shares[1]),
+    )
+    trials["method"] += np.where(borrows, BORROWED, "")
+    trials = trials[trials["reference"].notna() | trials["failed"]]
+    trials = trials.assign(missing=trials["bound_share"].isna()).fillna({"solution_share": 0, "bound_share": 0})
+
+    def row(own: pd.DataFrame) -> list[Value]:
+        parts = [mean_of(own, name) for name in ("solution_share", "bound_share", "missing")]
+        return list(map(per_cent, [*parts, sum(parts)]))
+
+    note = SPLIT + _unproved(trials, "some of the bound's share may belong to the solution") + claims(trials)
+    note += " A * marks a method without bounds, which is set against the study's best." * bool(borrows.any())
+    header = ["Solution's share %", "Bound's share %", "Missing %", "Gap %"]
+    yield by_group("gap-split", "The gap, split", header, trials, row, note)
+
+
+def settings(trials: pd.DataFrame) -> Iterator[Exhibit]:
+    """A setting of ours that slows a solver comes first."""
+    handicaps = {each: each.handicap for each in BACKENDS.values() if each.handicap}
+    rows: list[list[Value]] = []
+    recorded = trials[trials["solver"].notna()]
+    for solver, own in recorded.groupby(recorded["solver"].map(_title), sort=False):
+        key = str(own["solver"].iloc[0]["name"])
+        for option in dict.fromkeys(name for record in own["solver"] for name in record["options"]):
+            values = own["solver"].map(lambda record, name=option: record["options"].get(name)).dropna()
+            why = BACKENDS[key].why_set(option) if key in BACKENDS else None
+            for value, methods in _by_value(option, key, values, own["method"]).items():
+                used = "all" if set(methods) == set(own["method"]) else listed(methods)
+                rows.append([solver, option, value, used, why or "Set by the study"])
+    note = SETTINGS + _guarded(recorded)
+    if len(
+        older := trials[is_on_solver(trials) & trials["solver"].isna() & trials["value"].notna() & (trials["run"] > 0)]
+    ):
+        older = older[~older["method"].isin(recorded["method"])]
+        for backend, (name, value, _) in handicaps.items():
+            if ran := list(older.loc[older["method_name"] == backend.name, "method"].unique()):
+                rows.append([backend.title, name, value, listed(ran), backend.why_set(name)])
+        if len(older):
+            note = f"No settings were stored for {listed(list(older['method'].unique()))}, whose gap to stop at was 0."
+    if rows:
+        reasons = [backend.why_set(name) for backend, (name, *_) in handicaps.items()]
+        slowed = [row[0] for row in rows if row[4] in reasons]
+        rows.sort(key=lambda row: (row[0] not in slowed, row[4] not in reasons))
+        yield Exhibit(
+            "settings", "Solver settings", ["Solver", "Setting", "Value", "Methods", "Why"], rows, note, labels=5
+        )
+
+
+def _by_value(option: str, solver: str, values: pd.Series, methods: pd.Series) -> dict[str, list[str]]:
+    texts = values.map(lambda value: f"{value:g}" if isinstance(value, float) else str(value))
+    varying = BACKENDS[solver].varying if solver in BACKENDS else {}
+    texts = texts.map(lambda text: varying.get(option, text))
+    return {str(text): list(own.unique()) for text, own in methods[texts.index].groupby(texts, sort=False)}
+
+
+def _title(record: dict[str, Any]) -> str:
+    name = BACKENDS[record["name"]].title if record["name"] in BACKENDS else record["name"]
+    return f"{name} {record['version'] or ''}".strip()
+
+
+def _guarded(recorded: pd.DataFrame) -> str:
+    again = [record for record in recorded["solver"] if record["solves"] > 1]
+    if not again:
+        return ""
+    later = sorted({f"{k}={v}" for record in again for k, values in record["other_options"].items() for v in values})
+    return (
+        f" In {len(again):,} of {len(recorded):,} trials the solver ran more than once, on a part of the model or to "
+        "confirm a proof on a rescaled one, and its nodes are added up."
+    ) + f" Those other solves also used {', '.join(later)}." * bool(later)
+
+
+def _marked(trials: pd.DataFrame) -> pd.DataFrame:
+    claims_any = trials["bound_kind"].isin(["claimed", "refuted"]).groupby(trials["method"]).transform("any")
+    return trials.assign(method=trials["method"] + np.where(claims_any, " (claimed)", ""))
+
+
+def _unproved(trials: pd.DataFrame, consequence: str) -> str:
+    kinds = trials.drop_duplicates("instance")["reference_kind"].dropna()
+    if not (count := int((kinds != PROVED).sum())):
+        return " Every reference is a proved optimum."
+    return f" On {count} of {len(kinds)} instances the reference is not proved optimal, so {consequence}."

@@ -1,0 +1,196 @@
+"""The tables that every study gets."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from opt.core.tables import Value, amount, rounded
+from opt.report.exhibits import Exhibit
+from opt.report.measures import metrics
+from opt.report.statistics.inference import FEWEST_INSTANCES
+from opt.report.statistics.ranking import Ranking
+from opt.study.contents import UNCHECKED
+
+ALL = "All"
+VIRTUAL = "Virtual best"
+MOST_COLUMNS = 12  # of methods, in the table by instance
+
+QUALITY = (
+    "Best: trials that reached the reference. Failed: trials that ended without a checked solution, or in an error. "
+    "So that no method gains by failing, the columns from Mean to RPD cover only the compared instances: those on "
+    "which no trial failed, leaving aside a method that solved none. Mean, best of seeds and spread (the standard "
+    "deviation over seeds) are of the objective, found for each instance and then averaged. RPD leaves out "
+    "references of 0. The primal gap covers every instance, and counts a failure as 100%."
+)
+EFFORT = (
+    "Proved: trials that proved optimality, infeasibility or unboundedness, and are not contradicted. "
+    "The solver gap counts a trial without a solution or a bound as 100%. Times are geometric means shifted by "
+    "{shift:g} s, in which a failure, or never reaching the reference, counts as the limit. The integrals run to the "
+    "common limit, and count a missing solution or bound as a gap of 1; the excess integral charges the worst excess "
+    "of any incumbent on that instance instead."
+)
+PORTFOLIO = (
+    f" {VIRTUAL}: on each instance, the method with the best solution, which for the solver gap, the seconds to best "
+    "and the integrals is the best method by that measure."
+)
+RACED = ["solver_gap", "to_best", "primal_integral", "excess_integral", "dual_integral", "primal_dual_integral"]
+
+
+def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
+    """Adds the trials of each instance's best method once more. What is unchecked cannot be the best."""
+    sound = trials[trials["origin"] != UNCHECKED]
+    if sound["method"].nunique() < 2 or VIRTUAL in set(trials["method"]):
+        return trials
+    merits = ["failed", "primal_gap", "excess", "solver_gap", "to_best", "run"]
+    level = sound.assign(**{name: sound[name].mask(sound["is_best"], 0) for name in ("primal_gap", "excess")})
+    means = level.groupby(["instance", "method"], sort=False)[merits].mean().reset_index()
+    best = means.sort_values(merits, kind="stable").drop_duplicates("instance")[["instance", "method"]]
+    least = sound.groupby(["instance", "method"])[RACED].mean().groupby("instance").min()
+    virtual = sound.merge(best).drop(columns=RACED).join(least, on="instance").assign(method=VIRTUAL)
+    bounds = sound["bound"].mask(sound["contradicted"]).groupby(sound["instance"]).first()  # only counted
+    return pd.concat([trials, virtual.assign(bound=virtual["instance"].map(bounds))], ignore_index=True)
+
+
+def quality(trials: pd.DataFrame) -> Exhibit:
+    signed = trials.assign(signed=trials["sense"] * trials["value"])
+    each = (
+        signed.groupby(["group", "method", "instance"], sort=False)
+        .agg(
+            sense=("sense", "first"),
+            trials=("seed", "size"),
+            best=("is_best", "sum"),
+            failed=("failed", "sum"),
+            mean=("value", "mean"),
+            least=("signed", "min"),
+            spread=("value", "std"),
+            **{name: (name, "mean") for name in ("excess", "rpd", "primal_gap")},
+        )
+        .reset_index()
+    )
+
+    def with_compared(part: pd.DataFrame) -> pd.DataFrame:
+        is_solved = (part["failed"] == 0) & part["mean"].notna()
+        spoils = (part["failed"] > 0) & is_solved.groupby(part["method"]).transform("any")
+        return part.assign(compared=is_solved & ~part["instance"].isin(part.loc[spoils, "instance"]))
+
+    def row(own: pd.DataFrame) -> list[Value]:
+        counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed", "compared"))]
+        shared = own[own["compared"]]
+        objectives = (rounded(z.mean() + 0.0, amount) for z in (shared["mean"], shared["sense"] * shared["least"]))
+        rest = shared["spread"].mean(), shared["excess"].mean(), shared["rpd"].mean(), 100 * own["primal_gap"].mean()
+        return [*counts, *objectives, *map(rounded, rest)]
+
+    header = ["Instances", "Trials", "Best", "Failed", "Compared", "Mean", "Best of seeds", "Spread", "Excess", "RPD %"]
+    note = QUALITY + PORTFOLIO * (VIRTUAL in set(trials["method"]))
+    return by_group("quality", "Quality", [*header, "Primal gap %"], each, row, note, with_compared)
+
+
+def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
+    """Where no method has a bound, nothing is said of bounds."""
+    has_bounds = bool(trials["bound"].notna().any())
+    integrals = ["primal", "excess", *["dual", "primal_dual"] * has_bounds]
+
+    def row(own: pd.DataFrame) -> list[Value]:
+        bounded = int((own["bound"].notna() & ~own["contradicted"]).sum())
+        times = (own[name].dropna() for name in ("run", "to_best"))
+        means = [metrics.shifted_geometric_mean(each, shift) if len(each) else None for each in times]
+        areas = own.groupby("instance")[[f"{name}_integral" for name in integrals]].mean().mean()
+        gap = 100 * mean_of(own, "solver_gap") if has_bounds else None
+        return [len(own), int(own["proved"].sum()), bounded, *map(rounded, (gap, *means, *areas))]
+
+    header = ["Trials", "Proved", "With bound", "Solver gap %", "Seconds", "Seconds to best"]
+    header += [f"{name.replace('_', '-').capitalize()} integral" for name in integrals]
+    note = EFFORT.format(shift=shift) + claims(trials) + PORTFOLIO * (VIRTUAL in set(trials["method"]))
+    return by_group("effort", "Speed and proof", header, trials, row, note)
+
+
+def claims(trials: pd.DataFrame) -> str:
+    if not (claimants := list(trials.loc[trials["bound_kind"] == "claimed", "method"].unique())):
+        return ""
+    return f" The bounds and proofs of {', '.join(claimants)} are claimed by a user's own code, and not confirmed."
+
+
+def mean_of(trials: pd.DataFrame, column: str) -> float:
+    """With seeds averaged first. It is unknown if any value is, since a mean of the rest might flatter."""
+    values = trials[column].astype(float)
+    return np.nan if values.isna().any() else values.groupby(trials["instance"]).mean().mean()
+
+
+def per_cent(share: float) -> Value:
+    return rounded(100 * share, lambda value: "<0.01" if 0 < value < 0.005 else f"{value:.2f}")
+
+
+def by_group(
+    name: str,
+    title: str,
+    header: list[str],
+    data: pd.DataFrame,
+    row: Callable[[pd.DataFrame], list[Value]],
+    note: str,
+    prepare: Callable[[pd.DataFrame], pd.DataFrame] = lambda part: part,
+) -> Exhibit:
+    parts = [(ALL, data), *(data.groupby("group", sort=False) if data["group"].nunique() > 1 else ())]
+    by_method = ((group, prepare(part).groupby("method", sort=False)) for group, part in parts)
+    rows = [[group, method, *row(own)] for group, part in by_method for method, own in part]
+    return Exhibit(name, title, ["Group", "Method", *header], rows, note, labels=2)
+
+
+def by_instance(trials: pd.DataFrame, methods: list[str]) -> Exhibit:
+    pairs = trials.groupby(["instance", "method"]).agg(
+        mean=("value", "mean"), failed=("failed", "sum"), status=("status", "first")
+    )
+    found = dict(zip(pairs.index, pairs.itertuples(index=False), strict=True))
+
+    def outcome_of(instance: str, method: str) -> Value:
+        if (instance, method) not in found:
+            return None
+        mean, failed, status = found[instance, method]
+        return status if np.isnan(mean) else f"{amount(mean)} ({failed} failed)" if failed else rounded(mean, amount)
+
+    shown = methods[:MOST_COLUMNS]
+    rows = [
+        [name, kind if isinstance(kind, str) else None, rounded(value, amount), *(outcome_of(name, m) for m in shown)]
+        for name, kind, value in trials[["instance", "reference_kind", "reference"]]
+        .drop_duplicates("instance")
+        .to_numpy()
+    ]
+    note = "Each method's mean objective over its seeds." + f" These are the first {len(shown)} methods." * (
+        shown != methods
+    )
+    return Exhibit(
+        "instances", "By instance", ["Instance", "The reference is", "Reference", *shown], rows, note, labels=2
+    )
+
+
+def tests(ranking: Ranking) -> Iterator[Exhibit]:
+    count, methods = len(ranking.losses), ranking.methods
+    if count < FEWEST_INSTANCES:
+        outcome = f"There are too few instances for a test, which needs {FEWEST_INSTANCES}."
+    elif len(methods) < 3:
+        outcome = "Friedman's test needs three methods."
+    else:
+        outcome = f"Friedman's test that all methods are alike: p = {ranking.friedman:.2g}."
+    note = f"Instances ranked: {count}, with seeds averaged first. A failure ranks below any solution. {outcome}"
+    shared = ranking.losses.dropna(axis=1, how="all").dropna().reindex(columns=methods)
+    note += f" The mean covers the {len(shared)} on which no trial failed." * bool(ranking.failures.any())
+    rows: list[list[Value]] = [
+        [m, rounded(ranking.ranks[m], ".2f"), rounded(shared[m].mean()), int(ranking.failures[m])] for m in methods
+    ]
+    measure = "Mean RPD %" if ranking.measure == "rpd" else "Mean excess"
+    yield Exhibit("ranking", "Ranking", ["Method", "Mean rank", measure, "Failed"], rows, note)
+    rows = [
+        [
+            methods[p.first],
+            methods[p.second],
+            p.wins,
+            p.ties,
+            p.losses,
+            rounded(p.p, ".2g"),
+            rounded(p.corrected, ".2g"),
+        ]
+        for p in ranking.pairs
+    ]
+    note = f"Two-sided Wilcoxon signed-rank tests on {ranking.measure_name}, with Holm's correction over all pairs."
+    header = ["Method", "Against", "Better", "Tied", "Worse", "p", "Corrected p"]
+    yield Exhibit("pairs", "Pairs of methods", header, rows, outcome if count < FEWEST_INSTANCES else note, labels=2)

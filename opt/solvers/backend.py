@@ -1,0 +1,220 @@
+"""The contract with a solver: what it declares, what it is asked, and what it says."""
+
+import importlib
+import math
+import re
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from formulations.matrices import Program, Vector
+from instances.errors import InputError, located, shown, unknown
+from opt.core.result import MethodError
+
+Ending = Literal["finished", "stopped", "infeasible"]  # finished means within the MIP gap that was asked for
+Setting = str | float  # or a bool
+Emphasis = Literal["haste", "bound", "interior"]  # a quick sub-MILP; the dual bound of a good start; an LP's centre
+
+WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
+BOUND_EVERY_SECONDS = 0.05
+COUNTS_EVERY_SECONDS = 0.25  # in case the solver is killed
+
+# Why a user may not make a setting.
+TIME = "the time limit is the run's, which every method shares. Use --time-limit"
+SEED = "it follows from the run's seed. Use --seed"
+THREADS = "a study must know how many cores a trial takes. Use the parameter threads"
+GAP = "a proof is judged by the relative gap alone. Use the parameter gap"
+CUTOFF = "the solver's bound and its verdict of infeasible would then hold only beyond that value"
+TOLERANCE = "lotbench chooses tolerances and scaling by the model's numbers, so that its bounds hold"
+MODEL = "the solver would then answer for another model than the one that it was given"
+OUTPUT = "lotbench reads the solver's output for the trace and the log, and keeps its files. Use --log"
+
+
+class SolverError(MethodError):
+    """The solver crashed or gave an answer that cannot be right."""
+
+
+class NumericalError(SolverError):
+    """A failure that other scaling or other settings may avoid."""
+
+
+class Options(NamedTuple):
+    deadline: float  # on `time.monotonic`, which all processes of a machine share
+    seed: int = 1
+    threads: int = 1
+    gap: float = 0.0
+    tolerance: float | None = None  # on rows, integer variables and reduced costs, in place of the solver's own
+    presolve: bool = True
+    emphasis: Emphasis | None = None
+    settings: Mapping[str, Setting] = {}  # a user's, by the solver's names. Those above prevail
+    permute: bool = False
+    is_shared: bool = False  # solutions may be offered while it runs
+    purpose: str = WHOLE  # for the log
+
+
+class Event(NamedTuple):
+    """An objective without values is an incumbent that the solver has not handed over. A bound is a dual bound."""
+
+    at: float
+    values: Vector | None = None
+    objective: float | None = None
+    bound: float | None = None
+    duals: Vector | None = None
+    doubt: str | None = None  # why the bound is missing, or short of the solver's own
+
+
+class News(NamedTuple):
+    """Of how a solve is going, for its record alone. Counts are those so far."""
+
+    said: str = ""  # more of its log
+    settings: dict[str, Setting] | None = None  # all that differ from the solver's defaults
+    root: float | None = None  # the bound before branching
+    nodes: int | None = None
+    iterations: int | None = None
+
+
+Listener = Callable[[Event], None]
+
+
+class Job:
+    """One solve as a back end sees it: what to do, and how to say what it finds."""
+
+    def __init__(self, program: Program, options: Options, start: Vector | None, tell: Callable[[Any], None]) -> None:
+        self.program, self.options, self.start, self.tell = program, options, start, tell
+        self.offers: list[Vector] = []  # from elsewhere, the best last
+        self.is_stopped = False
+        self._bound = -math.inf
+        self._root: float | None = None
+        self._told_at, self._counted_at = -math.inf, time.monotonic()
+
+    def say(self, text: str) -> None:
+        self.tell(News(said=text))
+
+    def found(self, values: Vector) -> None:
+        self.tell(Event(time.monotonic(), values))
+
+    def offered(self) -> Vector | None:
+        offers, self.offers = self.offers, []
+        return offers[-1] if offers else None
+
+    def progress(self, bound: float, nodes: int) -> None:
+        """It may be called at every node, and passes on only some."""
+        now, is_finite = time.monotonic(), abs(bound) < 1e19
+        self._root = bound if nodes == 0 and is_finite else self._root
+        if is_new := is_finite and bound != self._bound and now > self._told_at + BOUND_EVERY_SECONDS:
+            self._bound, self._told_at = bound, now
+            self.tell(Event(now, bound=bound))
+        if (is_new and nodes == 0) or now > self._counted_at + COUNTS_EVERY_SECONDS:
+            self._counted_at = now
+            self.tell(News(root=self._root, nodes=nodes))
+
+    def end(self, bound: float, nodes: int, iterations: int, duals: Vector | None = None) -> None:
+        if is_finite := abs(bound) < 1e19:
+            self.tell(Event(time.monotonic(), bound=bound, duals=duals))
+        self.tell(News(root=bound if is_finite and nodes <= 1 else self._root, nodes=nodes, iterations=iterations))
+
+
+class Names(NamedTuple):
+    """A solver's own, for the settings that follow from a run."""
+
+    time_limit: str
+    seed: str
+    threads: str
+    gap: str
+
+
+class Backend:
+    """A solver. It runs in a process of its own, so any can be paused, and killed if it overruns."""
+
+    name: ClassVar[str]  # of its method
+    title: ClassVar[str]
+    module: ClassVar[str]  # that it imports
+    installation: ClassVar[str]  # how to get it
+    takes: ClassVar[str] = "LPs and MILPs"
+    takes_solutions: ClassVar[bool] = True  # while it runs
+    is_punctual: ClassVar[bool] = False  # or else it is told to stop a little early, so that its answer is in time
+
+    names: ClassVar[Names]
+    tolerances: ClassVar[tuple[str, ...]]
+    without_presolve: ClassVar[Mapping[str, Setting]]
+    emphases: ClassVar[Mapping[Emphasis, Mapping[str, Setting]]] = {}
+    reasons: ClassVar[Mapping[str, str]] = {}  # for any other settings that lotbench makes
+    refused: ClassVar[Mapping[str, str]]  # by a pattern for a setting's whole name, in any case
+    handicap: ClassVar[tuple[str, str, str] | None] = None  # a setting of ours that slows it, its value, and a remark
+    revision: ClassVar[int] = 1  # see `opt.study.revisions`
+
+    @property
+    def varying(self) -> dict[str, str]:
+        """The settings that no two solves share, and what each is."""
+        return {self.names.time_limit: "the time left", self.names.seed: "by the seed"}
+
+    def version(self) -> str:
+        """It raises a `SolverError` if the solver cannot be run."""
+        raise SolverError(f"{self.title} has no version")
+
+    def defaults(self) -> Mapping[str, Setting]:
+        """Of every setting."""
+        return {}
+
+    def tried(self, name: str, value: Setting) -> Setting | None:
+        """The value as the solver spells it, or None if it would not take it."""
+        return None
+
+    def run(self, job: Job) -> Ending:
+        raise SolverError(f"{self.title} cannot solve")
+
+    def streams(self, threads: int) -> bool:
+        """Whether it hands over each incumbent as it finds it."""
+        return True
+
+    def was_traced(self, revision: int, has_record: bool) -> bool:
+        """Whether a stored trial has a trace."""
+        return revision >= self.revision
+
+    def package(self) -> Any:
+        try:
+            return importlib.import_module(self.module)
+        except ImportError:
+            raise SolverError(f"{self.title} is not installed; {self.installation} brings it") from None
+
+    def full_name(self, name: str) -> str:
+        names = {each.lower(): each for each in self.defaults()}
+        if (plain := name.lower().replace(".", "_")) not in names:
+            raise unknown(f"{self.title} option", name, names.values())
+        return names[plain]
+
+    def option(self, given: str, value: Setting) -> tuple[str, Setting]:
+        """A user's setting, as the solver spells it."""
+        refused = dict(zip(self.names, (TIME, SEED, THREADS, GAP), strict=True)) | dict(self.refused)
+        with located(name := self.full_name(given)):
+            for names, why in refused.items():
+                if re.fullmatch(names, name, re.IGNORECASE) and (name, value) != (self.handicap or ())[:2]:
+                    raise InputError(f"cannot be set, because {why}.")
+            if (taken := self.tried(name, value)) is None:
+                raise InputError(f"{self.title} does not take {shown(value)}. Its default is {self.defaults()[name]}.")
+        return name, taken
+
+    def settings(self, job: Job) -> dict[str, Setting]:
+        """Those that differ from the defaults. Call it once the model is loaded, since the time limit runs from now."""
+        options, seconds = job.options, job.options.deadline - time.monotonic()
+        seconds = round(max(1e-3, seconds if self.is_punctual else 0.99 * seconds - 0.02), 4)
+        settings = {**(self.emphases.get(options.emphasis, {}) if options.emphasis else {}), **options.settings}
+        settings |= dict(
+            zip(self.names, (seconds, options.seed % 2_000_000_000, options.threads, options.gap), strict=True)
+        )
+        settings |= dict.fromkeys(self.tolerances, options.tolerance) if options.tolerance else {}
+        settings |= {} if options.presolve else self.without_presolve
+        settings = self.adjusted(settings, options)
+        job.tell(News(settings=(changed := {k: v for k, v in settings.items() if self.defaults().get(k) != v})))
+        return changed
+
+    def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
+        """For what the declarations cannot say."""
+        return settings
+
+    def why_set(self, name: str) -> str | None:
+        """For the report."""
+        reasons = ["The run's limit, less the time to build the model", "The trial's seed", "The parameter threads"]
+        ours = dict(zip(self.names, [*reasons, "The parameter gap: at 0, optimal means proved"], strict=True))
+        ours |= dict.fromkeys(self.tolerances, "The model's numbers come near the default tolerance")
+        return (ours | dict(self.reasons)).get(name)

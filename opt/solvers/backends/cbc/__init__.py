@@ -1,0 +1,170 @@
+"""The CBC binary that PuLP brings. Its log gives the trace, and its incumbents come only at the end."""
+
+import math
+import os
+import re
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from formulations.matrices import Program, Vector
+from opt.solvers import backend
+from opt.solvers.backend import Backend, Ending, Event, Job, Names, NumericalError, Options, Setting, SolverError
+from opt.solvers.backends import highs
+from opt.solvers.backends.cbc import options as parameters
+from opt.solvers.backends.cbc.log import Log
+from opt.system.programs import lines_of, output_of
+
+NUDGE_AFTER_SECONDS = 0.1  # past the limit. It then finishes its node, and writes its incumbent
+EARLIER = 3  # incumbents that are kept, in case the last comes too late
+MATCH = 1e-6  # between an objective in the log and that of such a file, which has eight digits
+LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
+
+
+class Cbc(Backend):
+    name, title, module, installation = "cbc", "CBC", "pulp", "`pip install 'pulp<4'`"
+    takes_solutions, is_punctual = False, True
+    names = Names("seconds", "randomCbcSeed", "threads", "ratioGap")
+    tolerances = "integerTolerance", "primalTolerance", "dualTolerance"
+    without_presolve = {"presolve": "off", "cutsOnOff": "off"}
+    handicap = "preprocess", "off", "CBC ran with its preprocessing off, which can slow it."
+    reasons = {
+        "preprocess": "With it, CBC gives false verdicts and bounds. Without it, CBC may be slower",
+        "maxSavedSolutions": "So that a solution found too late does not replace one found in time",
+        "timeMode": "Wall time, as for every method",
+        "increment": "The default would pass over a slightly better solution",
+    }
+    refused = {
+        "preprocess|tunePreProcess": (
+            "with it, CBC calls feasible models infeasible when time runs out, and gives false bounds"
+        ),
+        "timeMode": backend.TIME,
+        "allowableGap|increment": backend.GAP,
+        "cutoff": backend.CUTOFF,
+        ".*Tolerance|.*Scale|dualBound": backend.TOLERANCE,
+        "direction|fixOnDj|tightenFactor|slpValue|cplexUse|artificialCost|testOsi|errorsAllowed": backend.MODEL,
+        "vubheuristic|localTreeSearch|d?extra.": "CBC may then skip part of the search, and still claim a proof",
+        "maxSavedSolutions|s?logLevel": backend.OUTPUT,
+        "messages|printingOptions|outputFormat|cppGenerate|keepNames|pOptions|verbose": backend.OUTPUT,
+    }
+
+    def binary(self) -> str:
+        if not os.access(path := self.package().PULP_CBC_CMD.pulp_cbc_path, os.X_OK):
+            raise SolverError(f"CBC cannot be run: PuLP has no executable at {path}")
+        return path
+
+    def version(self) -> str:
+        highs.BACKEND.package()  # which writes its models
+        with suppress(OSError, IndexError):
+            return output_of([self.binary(), "-quit"]).partition("Version:")[2].split()[0]
+        raise SolverError(f"CBC cannot be run: {self.binary()} does not start")
+
+    def streams(self, threads: int) -> bool:
+        return False
+
+    def defaults(self) -> dict[str, Setting]:
+        """Only these are ever set to them."""
+        return {"ratioGap": 0, "threads": 0}
+
+    def full_name(self, name: str) -> str:
+        return parameters.full_name(self.binary(), name)
+
+    def tried(self, name: str, value: Setting) -> Setting:
+        return parameters.tried(self.binary(), name, value)
+
+    def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
+        own: dict[str, Setting] = {"preprocess": "off", "timeMode": "elapsed", "maxSavedSolutions": EARLIER}
+        seed = 1 + options.seed % (2**31 - 1)  # 0 would mean the time of day
+        return (
+            settings
+            | own
+            | {"increment": 1e-7, "randomCbcSeed": seed, "threads": options.threads * (options.threads > 1)}
+        )
+
+    def run(self, job: Job) -> Ending:
+        program, options = job.program, job.options
+        constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
+        log = Log(job, program.offset - constant)
+        with tempfile.TemporaryDirectory(prefix="lotbench-") as name:
+            folder = Path(name)
+            highs.BACKEND.loaded(_with_column(program, constant)).writeModel(str(folder / "model.mps"))
+            words = [word for flag, value in self.settings(job).items() for word in (f"-{flag}", str(value))]
+            if job.start is not None:
+                values = enumerate([*job.start.tolist(), 1.0])
+                (folder / "start.txt").write_text("".join(f"{j} c{j} {x!r}\n" for j, x in values))
+                words += ["-mipStart", "start.txt"]
+            words += ["-solve", "-saveSolution", "values.bin", "-solution", "verdict.txt"]
+            # Writing one of these costs an LP solve, which CBC skips unless we have made their folder.
+            words += [word for n in range(EARLIER) for word in ("-nextBestSolution", f"earlier/{n}.txt")]
+
+            def is_over() -> bool:
+                return job.is_stopped or time.monotonic() > options.deadline + NUDGE_AFTER_SECONDS
+
+            for line in lines_of([self.binary(), "model.mps", *words], folder, is_over):
+                log.read(line)
+                if log.incumbents and log.is_late(log.incumbents[-1][0]):
+                    (folder / "earlier").mkdir(exist_ok=True)
+            return _ending(job, log, folder)
+
+
+def _with_column(program: Program, constant: float) -> Program:
+    """MPS readers disagree about a constant in the objective, and a gap must be relative to the whole of it."""
+    more = {"cost": constant, "lower": 1.0, "upper": 1.0, "integer": False}
+    longer = {name: np.append(getattr(program, name), value) for name, value in more.items()}
+    matrix = sparse.hstack([program.matrix, sparse.csc_array((len(program.row_lower), 1))], "csc")
+    return replace(program, **longer, offset=0.0, matrix=matrix)  # type: ignore[arg-type]
+
+
+def _ending(job: Job, log: Log, folder: Path) -> Ending:
+    """Once it is out of time, CBC's verdict may be an artefact of stopping."""
+    verdict, cut_short = folder / "verdict.txt", job.is_stopped or time.monotonic() >= job.options.deadline
+    said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
+    if not said and not cut_short:
+        raise NumericalError(f"CBC ended without an answer. Its last words: {log.last_line}")
+    if not said or "infeasible" in said.lower():
+        return "stopped" if cut_short else "infeasible"
+    if not said.startswith(("Optimal", "Stopped")):
+        raise SolverError(f"CBC ended with the status {said!r}")
+    for path in sorted(folder.glob("earlier/*.txt"), reverse=True):  # it may have improved after the limit
+        if (values := _listed(path, len(job.program.cost))) is not None:
+            objective = job.program.objective(values)
+            at, value = min(reversed(log.incumbents), key=lambda each: abs(each[1] - objective))
+            if abs(value - objective) <= MATCH * np.abs(job.program.cost * values).sum():
+                job.tell(Event(at, values))
+    duals, values = _saved((folder / "values.bin").read_bytes())
+    job.tell(Event(log.incumbents[-1][0] if log.incumbents else time.monotonic(), values))
+    if (
+        cut_short
+        or said.startswith("Stopped on time")
+        or (said.startswith("Stopped") and LIMITS & {*job.options.settings})
+    ):
+        return "stopped"
+    if said.startswith("Stopped"):
+        raise NumericalError(f"CBC gave up early, with the status {said!r}")
+    bound = log.completed - log.gap_left if job.program.integer.any() else job.program.dual_bound(duals, values)
+    if math.isfinite(bound):
+        log.bounded(bound)
+    return "finished"
+
+
+def _saved(saved: bytes) -> tuple[Vector, Vector]:
+    """The duals, and the columns but the constant's, at full precision. First come two sizes and the objective."""
+    rows, columns = np.frombuffer(saved, np.int32, 2).tolist()
+    numbers = np.frombuffer(saved, np.float64, offset=16)
+    return numbers[rows : 2 * rows], numbers[2 * rows : 2 * rows + columns - 1]
+
+
+def _listed(path: Path, columns: int) -> Vector | None:
+    """It lists those that are not 0. The constant's column comes last, unless there was no such solution."""
+    values = np.zeros(columns + 1)
+    for column, value in re.findall(r"(?m)^[ *]*\d+ +c(\d+) +(\S+)", path.read_text()):
+        values[int(column)] = float(value)
+    return values[:-1] if values[-1] == 1 else None
+
+
+BACKEND = Cbc()

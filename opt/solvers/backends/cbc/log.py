@@ -1,0 +1,70 @@
+"""What CBC's log says: when each incumbent came, its dual bounds, and its effort."""
+
+import math
+import re
+import time
+from typing import Any
+
+from opt.solvers.backend import Event, Job, News
+
+ROUNDING = 5e-8  # it prints eight significant digits
+
+_INCUMBENT = re.compile(r"Cbc00(?:04|12|16)I Integer solution of (\S+) found")
+_REPEATED = re.compile(r"found by (?:Previous solution|Reduced search)")  # on either side of a restart
+_PUMPED = re.compile(r"Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from)")
+_BOUND = re.compile(r"(?:Cbc00(?:05|10)I .*best possible|Cbc0013I At root node, .* objective from \S+ to) ([^\s)]+)")
+_GAP_LEFT = re.compile(r"Cbc0011I Exiting as integer gap of (\S+)")
+_COMPLETED = re.compile(r"Cbc0001I Search completed - best objective ([^\s,]+)")
+_RELAXED = re.compile(r"Continuous objective value is (\S+)")  # to six digits
+_COUNTS = {
+    "nodes": re.compile(r"(?:Cbc0010I After|Enumerated nodes:) +(\d+)"),
+    "iterations": re.compile(r"(?:Total iterations: +|Optimal objective \S+ - )(\d+)"),
+}
+
+
+class Log:
+    def __init__(self, job: Job, shift: float) -> None:
+        """The program's objective is CBC's plus `shift`."""
+        self.job, self.shift, self.last_line = job, shift, ""
+        self.incumbents: list[tuple[float, float]] = []  # when each was found, and its objective
+        self.completed, self.gap_left = -math.inf, 0.0  # what a whole search has proved is the first less the second
+        self._has_branched, self._has_ended, self._pumped_at = False, False, 0.0
+
+    def is_late(self, at: float) -> bool:
+        return at > self.job.options.deadline
+
+    def read(self, line: str) -> None:
+        self._has_ended |= line.startswith(("Unable to open file ./earlier", "Alternative solution"))  # our own doing
+        if self._has_ended:
+            return
+        now, self.last_line = time.monotonic(), line.strip() or self.last_line
+        found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.match(line))}
+        self._has_branched |= bool(found.get("nodes") or re.search(r"Cbc0004I.*\b[1-9]\d* nodes", line))
+        if match := _INCUMBENT.match(line):
+            at, objective = self._pumped_at if self._pumped_at and "pump" in line else now, float(match[1]) + self.shift
+            if not (_REPEATED.search(line) and self.incumbents and objective >= self.incumbents[-1][1]):
+                self.incumbents.append((at, objective))
+                self.job.tell(Event(at, objective=_widened(match[1], ROUNDING) + self.shift))
+        elif _PUMPED.match(line):  # announced as an incumbent only when the feasibility pump ends
+            self._pumped_at = now
+        elif match := _GAP_LEFT.match(line):  # after a restart, it goes on to call the result optimal
+            self.gap_left = max(self.gap_left, _widened(match[1], ROUNDING))
+        elif (match := _COMPLETED.match(line)) and abs(float(match[1])) < 1e49:
+            self.completed = float(match[1]) + self.shift
+        elif (match := _BOUND.match(line)) and abs(float(match[1])) < 1e49:
+            # It bounds only the solutions that would beat the incumbent, and can itself be far above the optimum.
+            least = min([float(match[1]), *(objective - self.shift for _, objective in self.incumbents)])
+            self.bounded(_widened(least, -ROUNDING) + self.shift)
+        elif match := _RELAXED.match(line):
+            found["root"] = _widened(match[1], -100 * ROUNDING) + self.shift
+        self.job.tell(News(said=line.rstrip() + "\n", **found))
+
+    def bounded(self, bound: float) -> None:
+        self.job.tell(Event(time.monotonic(), bound=bound))
+        if not self._has_branched:
+            self.job.tell(News(root=bound))
+
+
+def _widened(printed: str | float, share: float) -> float:
+    """The most, or the least, that a number in the log can stand for."""
+    return float(printed) + share * abs(float(printed))

@@ -1,0 +1,103 @@
+"""Gurobi, through its own interface. Pyomo's would give a stopped LP's objective as a bound."""
+
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from opt.solvers import backend
+from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
+
+ENDINGS: dict[str, Ending] = {"OPTIMAL": "finished", "INFEASIBLE": "infeasible", "INTERRUPTED": "stopped"}
+
+
+class Gurobi(Backend):
+    name, title, module, installation = "gurobi", "Gurobi", "gurobipy", "`pip install gurobipy`"
+    revision = 2
+    names = Names("TimeLimit", "Seed", "Threads", "MIPGap")
+    tolerances = "IntFeasTol", "FeasibilityTol", "OptimalityTol"
+    without_presolve = {"Presolve": 0}
+    emphases = {"bound": {"Heuristics": 0}}
+    refused = {
+        "MIPGapAbs": backend.GAP,
+        "Cutoff": backend.CUTOFF,
+        ".*Tol": backend.TOLERANCE,
+        "Log.*|OutputFlag|.*File": backend.OUTPUT,
+    }
+
+    def version(self) -> str:
+        return ".".join(map(str, self.package().gurobi.version()))
+
+    @functools.cache
+    def defaults(self) -> dict[str, Setting]:
+        with self._model() as model:
+            found = (model.getParamInfo(name) for name in dir(self.package().GRB.Param) if name[0] != "_")
+            return {info[0]: info[-1] for info in found if info}
+
+    def tried(self, name: str, value: Setting) -> Setting | None:
+        """It would bring a value into range, with a mere warning."""
+        try:
+            with self._model() as model:
+                model.setParam(name, value := int(value) if isinstance(value, bool) else value)
+                return value if model.getParamInfo(name)[2] == value else None
+        except (SolverError, TypeError, ValueError, OverflowError):
+            return None
+
+    def run(self, job: Job) -> Ending:
+        self.defaults()  # first, since a licence may allow only one environment
+        program, codes, is_mip = job.program, self.package().GRB, job.program.integer.any()
+        (rows, senses, sides), at = program.one_sided(), codes.Callback
+
+        def follow(model: Any, where: int) -> None:
+            if where == at.MESSAGE:
+                job.say(model.cbGet(at.MSG_STRING))
+            elif where == at.MIPSOL:
+                job.found(model.cbGetSolution(x))
+            elif where == at.MIP:
+                job.progress(model.cbGet(at.MIP_OBJBND), int(model.cbGet(at.MIP_NODCNT)))
+            elif (values := job.offered()) is not None:
+                model.cbSetSolution(x, values)
+                model.cbUseSolution()
+            if job.is_stopped:
+                model.terminate()
+
+        with self._model() as model:
+            kinds = np.where(program.integer, "I", "C")
+            x, model.ObjCon = (
+                model.addMVar(len(kinds), program.lower, program.upper, program.cost, kinds),
+                program.offset,
+            )
+            if len(rows):
+                model.addMConstr(program.matrix.tocsr()[rows], x, senses, sides)
+            if job.start is not None and is_mip:
+                x.Start = job.start
+            for name, value in (self.settings(job) | {"OutputFlag": 1}).items():
+                model.setParam(name, value)
+            model.optimize(follow, [at.MESSAGE, at.MIPSOL, at.MIP, *[at.MIPNODE] * job.options.is_shared])
+            status = next(name for name in dir(codes.Status) if getattr(codes.Status, name) == model.Status)
+            if status not in ENDINGS and not status.endswith("_LIMIT"):
+                kind = NumericalError if status in ("NUMERIC", "SUBOPTIMAL") else SolverError
+                raise kind(f"Gurobi ended with the status {status!r}")
+            bound, duals = model.ObjBound if is_mip and status != "INFEASIBLE" else -np.inf, None
+            if model.SolCount:
+                job.found(x.X)
+                if not is_mip and all(hasattr(row, "Pi") for row in model.getConstrs()[:1]):
+                    np.add.at(duals := np.zeros(len(program.row_lower)), rows, model.getAttr("Pi", model.getConstrs()))
+                    bound = program.dual_bound(duals, x.X)
+            job.end(bound, int(model.NodeCount) if is_mip else 0, int(model.IterCount + model.BarIterCount), duals)
+        return ENDINGS.get(status, "stopped")
+
+    @contextmanager
+    def _model(self) -> Iterator[Any]:
+        """In an environment that says nothing, and gives back its licence afterwards."""
+        gurobi = self.package()
+        try:
+            with gurobi.Env(params={"OutputFlag": 0, "LogToConsole": 0}) as quiet, gurobi.Model(env=quiet) as model:
+                yield model
+        except gurobi.GurobiError as error:  # such as a licence's limit
+            raise SolverError(f"Gurobi failed: {error}") from None
+
+
+BACKEND = Gurobi()

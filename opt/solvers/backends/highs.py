@@ -1,0 +1,125 @@
+"""HiGHS. It can go seconds without looking at its clock or calling back, which is when it is killed."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from formulations.matrices import Program
+from opt.solvers import backend
+from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
+
+ENDINGS: dict[str, Ending] = {"kOptimal": "finished", "kInfeasible": "infeasible"}
+STOPS = "kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kObjectiveTarget"
+NO_HEURISTICS = {
+    f"mip_heuristic_run_{name}": False for name in ("root_reduced_cost", "feasibility_jump", "rins", "rens")
+}
+HASTE = dict(list(NO_HEURISTICS.items())[:2]) | {"mip_detect_symmetry": False, "mip_pscost_minreliable": 0}
+
+
+class Highs(Backend):
+    name, title, module, installation = "highs", "HiGHS", "highspy", "`pip install highspy`"
+    is_punctual = True
+    names = Names("time_limit", "random_seed", "threads", "mip_rel_gap")
+    tolerances = "mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance"
+    without_presolve = {"presolve": "off"}
+    emphases = {
+        "haste": HASTE | {"mip_allow_restart": False},
+        "bound": NO_HEURISTICS | {"mip_allow_restart": False},
+        "interior": {"solver": "ipm", "run_crossover": "off", "presolve": "off"},
+    }
+    reasons = dict.fromkeys(emphases["haste"], "In the neighbourhood search: it pays only in a long solve")
+    refused = {
+        "mip_abs_gap": backend.GAP,
+        "objective_bound": backend.CUTOFF,
+        ".*_tolerance|infinite_.*|.*_matrix_value|user_.*_scale": backend.TOLERANCE,
+        "solve_relaxation|use_implied_bounds_from_presolve|icrash.*": backend.MODEL,
+        "output_flag|log_.*|.*_file|timeless_log": backend.OUTPUT,
+    }
+
+    def version(self) -> str:
+        return self._silent().version()
+
+    @functools.cache
+    def defaults(self) -> dict[str, Setting]:
+        highs, names = self._silent(), (name for name in dir(self.package().HighsOptions) if name[0] != "_")
+        return {name: highs.getOptionValue(name)[1] for name in names}
+
+    def full_name(self, name: str) -> str:
+        """Its list of options lacks some that it takes."""
+        status, default = self._silent().getOptionValue(name)
+        if status.name != "kError":
+            self.defaults().setdefault(name, default)
+        return super().full_name(name)
+
+    def tried(self, name: str, value: Setting) -> Setting | None:
+        """Some of its switches are true or false, and others on or off. Either form does for both."""
+        kind: Any = type(self.defaults()[name])
+        if kind is str and isinstance(value, bool):
+            value = "on" if value else "off"
+        elif kind is bool and isinstance(value, str):
+            value = {"on": True, "off": False}.get(value, value)
+        elif kind in (int, float) and type(value) in (int, float) and kind(value) == value:
+            value = kind(value)
+        is_fit = type(value) is kind and not (isinstance(value, int) and abs(value) >= 2**31)
+        return value if is_fit and self._silent().setOptionValue(name, value).name != "kError" else None
+
+    def loaded(self, program: Program) -> Any:
+        highs, package, matrix = self._silent(), self.package(), program.matrix
+        sizes = len(program.cost), len(program.row_lower), matrix.nnz
+        kind = int(package.MatrixFormat.kColwise), int(package.ObjSense.kMinimize)
+        limits = program.lower, program.upper, program.row_lower, program.row_upper
+        parts = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+        status = highs.passModel(
+            *sizes, *kind, program.offset, program.cost, *limits, *parts, program.integer.astype(np.int32)
+        )
+        if status.name == "kError":
+            raise SolverError("HiGHS refused the model")
+        return highs
+
+    def run(self, job: Job) -> Ending:
+        highs, is_mip = self.loaded(job.program), job.program.integer.any()
+        for name, value in (self.settings(job) | {"log_to_console": False, "output_flag": True}).items():
+            if highs.setOptionValue(name, value).name == "kError":
+                raise SolverError(f"HiGHS refused {name}={value}")
+        if job.start is not None:
+            highs.setSolution(len(job.start), np.arange(len(job.start), dtype=np.int32), job.start)
+
+        def follow(event: Any) -> None:
+            job.progress(event.data_out.mip_dual_bound, event.data_out.mip_node_count)
+            event.interrupt(job.is_stopped)
+
+        def collect(event: Any) -> None:
+            if (values := job.offered()) is not None:
+                event.data_in.setSolution(values)
+
+        highs.cbLogging.subscribe(lambda event: job.say(event.message))
+        highs.cbMipInterrupt.subscribe(follow)
+        highs.cbMipImprovingSolution.subscribe(lambda event: job.found(np.array(event.data_out.mip_solution)))
+        if job.options.is_shared:
+            highs.cbMipUserSolution.subscribe(collect)
+        highs.resetGlobalScheduler(True)  # it keeps its first number of threads, for us and for a user's own HiGHS
+        highs.run()
+        highs.resetGlobalScheduler(True)
+
+        status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+        if status.name not in (*ENDINGS, *STOPS):
+            kind = NumericalError if status.name in ("kSolveError", "kUnknown") else SolverError
+            raise kind(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+        if info.primal_solution_status == self.package().SolutionStatus.kSolutionStatusFeasible:
+            job.found(np.array(found.col_value))
+        duals = np.array(found.row_dual) if found.dual_valid and not is_mip else None
+        bound = info.mip_dual_bound if is_mip else -math.inf  # for an LP that is a meaningless 0
+        bound = bound if duals is None else job.program.dual_bound(duals, np.array(found.col_value))
+        iterations = max(0, info.simplex_iteration_count) + max(0, info.ipm_iteration_count)
+        job.end(-math.inf if status.name == "kInfeasible" else bound, max(0, info.mip_node_count), iterations, duals)
+        return ENDINGS.get(status.name, "stopped")
+
+    def _silent(self) -> Any:
+        highs = self.package().Highs()
+        highs.silent()
+        return highs
+
+
+BACKEND = Highs()

@@ -1,0 +1,130 @@
+"""SCIP. With several threads it runs its concurrent search, which hands over nothing until it ends."""
+
+import functools
+import math
+import tempfile
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from formulations.matrices import Program
+from opt.solvers import backend
+from opt.solvers.backend import Backend, Ending, Job, Names, News, NumericalError, Options, Setting, SolverError
+
+LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
+ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "infeasible": "infeasible"}
+
+
+class Scip(Backend):
+    name, title, module, installation = "scip", "SCIP", "pyscipopt", "`pip install pyscipopt`"
+    names = Names("limits/time", "randomization/randomseedshift", "parallel/maxnthreads", "limits/gap")
+    tolerances = "numerics/feastol", "numerics/epsilon"
+    without_presolve = {"presolving/maxrounds": 0}
+    emphases = {"haste": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0}}
+    reasons = dict.fromkeys(("lp/threads", "parallel/minnthreads"), "The parameter threads")
+    refused = {
+        "timing/.*": backend.TIME,
+        "lp/threads|parallel/minnthreads": backend.THREADS,
+        "limits/absgap": backend.GAP,
+        "numerics/.*": backend.TOLERANCE,
+        "reoptimization/.*|constraints/countsols/.*|exact/.*": backend.MODEL,
+        "misc/catchctrlc|.*filename": backend.OUTPUT,
+    }
+
+    def version(self) -> str:
+        scip = self.package().Model()
+        return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+
+    def streams(self, threads: int) -> bool:
+        return threads == 1
+
+    def was_traced(self, revision: int, has_record: bool) -> bool:
+        return has_record
+
+    @functools.cache
+    def defaults(self) -> dict[str, Setting]:
+        return self.package().Model().getParams()
+
+    def tried(self, name: str, value: Setting) -> Setting | None:
+        kind: Any = type(self.defaults()[name])
+        try:
+            if type(value) is kind or (kind in (int, float) and type(value) in (int, float) and kind(value) == value):
+                self.package().Model().setParam(name, kind(value))
+                return kind(value)
+        except (ValueError, TypeError, OverflowError, LookupError):
+            pass
+        return None
+
+    def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
+        if tolerance := options.tolerance:
+            settings |= dict(zip(self.tolerances, (max(tolerance, LEAST_TOLERANCE), tolerance / 100), strict=True))
+        return settings | {"parallel/minnthreads": options.threads}
+
+    def run(self, job: Job) -> Ending:
+        scip, columns = self._loaded(job.program)
+
+        def solution(values: Any) -> Any:
+            made = scip.createOrigSol()
+            for column, value in zip(columns, values.tolist(), strict=True):
+                made[column] = value
+            return made
+
+        def tell_best(*_: Any) -> None:
+            best = scip.getBestSol()
+            job.found(np.array([scip.getSolVal(best, column) for column in columns]))
+
+        def follow(*_: Any) -> dict[str, Any]:
+            """As a heuristic, since its events give a false bound as it frees its tree."""
+            job.progress(scip.getDualbound(), scip.getNTotalNodes() - 1)
+            if job.is_stopped:
+                scip.interruptSolve()
+            is_taken = (values := job.offered()) is not None and scip.trySol(solution(values), printreason=False)
+            return {"result": package.SCIP_RESULT.FOUNDSOL if is_taken else package.SCIP_RESULT.DIDNOTRUN}
+
+        package, is_alone = self.package(), self.streams(job.options.threads)
+        if job.start is not None:
+            scip.addSol(solution(job.start))
+        scip.setParams(self.settings(job) | {"misc/catchctrlc": False})
+        if is_alone:
+            scip.attachEventHandlerCallback(tell_best, [package.SCIP_EVENTTYPE.BESTSOLFOUND])
+            timing = package.SCIP_HEURTIMING.BEFORENODE | package.SCIP_HEURTIMING.DURINGLPLOOP
+            link = type("Link", (package.Heur,), {"heurexec": follow})()
+            scip.includeHeur(link, "lotbench", "solutions from elsewhere", "@", timingmask=timing)
+        with tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
+            scip.setLogfile(str(log := Path(folder, "log")))
+            try:
+                scip.optimizeNogil() if is_alone else scip.solveConcurrent()
+            except Exception as error:  # it raises no narrower kind
+                raise NumericalError(f"SCIP failed: {error}") from None
+            finally:
+                scip.setLogfile(None)
+                job.say(log.read_text(errors="replace"))
+        status, nodes = scip.getStatus(), scip.getNTotalNodes()
+        if status not in ENDINGS and not status.endswith(("limit", "interrupt")):
+            raise SolverError(f"SCIP ended with the status {status!r}")
+        if scip.getNSols():
+            tell_best()
+        job.end(-math.inf if status == "infeasible" else scip.getDualbound(), nodes, nodes and scip.getNLPIterations())
+        if nodes > 1 and is_alone:
+            job.tell(News(root=min(scip.getDualbound(), scip.getDualboundRoot())))
+        scip.freeProb()  # and not whenever Python collects it, which could be within a later solve
+        return ENDINGS.get(status, "stopped")
+
+    def _loaded(self, program: Program) -> tuple[Any, list[Any]]:
+        package, by_row = self.package(), program.matrix.tocsr()
+        (scip := package.Model()).hideOutput()
+        kinds = np.where(program.integer, np.where((program.lower == 0) & (program.upper == 1), "B", "I"), "C").tolist()
+        limits = program.lower, program.upper, program.row_lower, program.row_upper
+        lower, upper, *sides = (each.clip(-scip.infinity(), scip.infinity()).tolist() for each in limits)
+        columns = [scip.addVar("", *each) for each in zip(kinds, lower, upper, program.cost.tolist(), strict=True)]
+        scip.addObjoffset(program.offset)
+        terms, weights = [package.scip.Term(column) for column in columns], by_row.data.tolist()
+        terms = [terms[j] for j in by_row.indices.tolist()]
+        for low, high, (a, b) in zip(*sides, pairwise(by_row.indptr.tolist()), strict=True):
+            scip.addCons(package.ExprCons(package.Expr(dict(zip(terms[a:b], weights[a:b], strict=True))), low, high))
+        return scip, columns
+
+
+BACKEND = Scip()

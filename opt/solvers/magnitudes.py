@@ -1,0 +1,95 @@
+"""A MILP's coefficient range, and so whether it is badly scaled and how far a solver can be trusted with it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.matrices import Program, Vector
+
+# A solver resolves two orders of magnitude fewer than its tolerance has, and its own is about 1e-6.
+PLAIN_RANGE = 1e4
+WIDEST_RANGE, FIRM_TOLERANCE = 1e5, 1e-7
+USUAL_TERMS = 1e-4, 1e7
+WIDEST_COST_RANGE = 1e9
+LARGEST_STEP = 1e6  # an integer variable's coefficient: with more, a solver's tolerance on it is worth a whole unit
+DROPPED = 1e-9  # HiGHS takes a coefficient this small for 0, however large its variable
+RESOLVABLE_RANGE = 1e9  # scaled, under tight tolerances, and solved twice
+
+
+class Magnitudes(NamedTuple):
+    grain: Vector  # [column]: the least value that matters, which for an integer variable is 1
+    size: Vector  # [column]: the largest that it is likely to take
+    smallest: Vector  # [row]: its least constant or term, each column being at its grain
+    largest: Vector  # [row]: and its greatest
+
+    @property
+    def coefficient_range(self) -> float:
+        """The finest distinction that any row draws. It stays, since integer variables cannot be scaled."""
+        return float((self.largest / self.smallest).max(initial=1))
+
+
+def magnitudes_of(program: Program) -> Magnitudes:
+    """A continuous column takes its magnitudes from the constants and integer variables that it shares a row with."""
+    rows, columns, weight = program.rows, program.columns, np.abs(program.coefficients)
+    is_integer, count = program.integer[columns], len(program.row_lower)
+    # Only a side that excludes 0 forces anything to be that small.
+    forced = np.maximum(program.row_lower, -program.row_upper).clip(min=0)
+    sides = np.abs([program.row_lower, program.row_upper])
+    least = np.fmin(_least(rows[is_integer], weight[is_integer], count), np.where(forced > 0, forced, np.nan))
+    most = np.fmax(_most(rows[is_integer], weight[is_integer], count), np.where(sides < np.inf, sides, 0).max(axis=0))
+
+    reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+    known = np.where((reach > 0) & (reach < np.inf), reach, np.nan)
+    size = _most(columns, most[rows] / np.where(weight > 0, weight, np.nan), len(reach))
+    size = np.nan_to_num(np.fmin(known, size), nan=1.0)
+    grain = _least(columns, least[rows] / np.where(weight > 0, weight, np.nan), len(reach))
+    grain = np.where(program.integer, 1.0, np.fmin(grain, size))
+    smallest = np.nan_to_num(np.fmin(least, _least(rows, weight * grain[columns], count)), nan=1.0)
+    largest = np.fmax(np.fmax(most, _most(rows, weight * grain[columns], count)), smallest)
+    return Magnitudes(grain, np.maximum(size, grain), smallest, largest)
+
+
+def is_well_scaled(program: Program) -> bool:
+    """Whether a solver can be trusted with the program as it stands."""
+    found = magnitudes_of(program)
+    mixed = program.rows[~program.integer[program.columns]]  # a sum of integers alone gathers no rounding error
+    costs = np.abs(program.cost)[program.cost != 0]
+    return bool(
+        found.coefficient_range <= WIDEST_RANGE
+        and found.smallest.min(initial=1) >= USUAL_TERMS[0]
+        and found.largest[mixed].max(initial=1) <= USUAL_TERMS[1]
+        and _largest_step(program) <= LARGEST_STEP
+        and not np.any((program.coefficients != 0) & (np.abs(program.coefficients) <= DROPPED))
+        and costs.max(initial=0) <= WIDEST_COST_RANGE * costs.min(initial=1)
+    )
+
+
+def tolerance_for(program: Program) -> float | None:
+    """For a well scaled program: the solver's own, unless a row draws a distinction that comes near it.
+
+    A constant of a millionth of an integer variable's coefficient is one, and has made presolve fix it wrongly.
+    """
+    is_integer = program.integer[program.columns]
+    sides = np.abs([program.row_lower, program.row_upper])[:, program.rows[is_integer]]
+    slight = (sides > 0) & (sides * PLAIN_RANGE < np.abs(program.coefficients[is_integer]))
+    is_wide = max(magnitudes_of(program).coefficient_range, _largest_step(program) / 10) > PLAIN_RANGE
+    return FIRM_TOLERANCE if slight.any() or is_wide else None
+
+
+def _largest_step(program: Program) -> float:
+    """In a row of integer variables alone, where nothing can take up a slight excess."""
+    is_pure = program.by_row(~program.integer[program.columns]) == 0
+    return float(np.abs(program.coefficients[is_pure[program.rows]]).max(initial=0))
+
+
+def _least(groups: np.ndarray, values: Vector, count: int) -> Vector:
+    """Of each group's positive values, or NaN if it has none."""
+    least = np.full(count, np.nan)
+    np.fmin.at(least, groups, np.where(values > 0, values, np.nan))
+    return least
+
+
+def _most(groups: np.ndarray, values: Vector, count: int) -> Vector:
+    most = np.full(count, np.nan)
+    np.fmax.at(most, groups, np.where(values > 0, values, np.nan))
+    return most

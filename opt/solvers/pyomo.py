@@ -1,0 +1,112 @@
+"""From a Pyomo model to the matrix model, and between its variables and vectors. Nothing else sets or reads them."""
+
+import threading
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pyomo.common import dependencies
+
+# Pyomo imports `scipy.stats` as soon as anything imports SciPy, which takes as long as all else that a small MILP
+# needs. The hook is private, so if it has moved, or has run already, only time is lost.
+with suppress(AttributeError):
+    if isinstance(dependencies.scipy, dependencies.DeferredImportModule):
+        dependencies.scipy._indicator_flag._callback = None
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy import sparse
+
+from formulations.base import Built, Compiled, Model
+from formulations.matrices import TOLERANCE, Program, Vector
+from instances.base import Instance, Solution
+from opt.system.foreign import CodeError
+
+
+def compiled(built: Built, instance: Instance) -> Compiled | None:
+    """None if a constraint without free variables does not hold. Fixed and unused variables have no column."""
+    model, turn = built.model, threading.Lock()
+    try:
+        form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM, set_sense=None)
+    except InfeasibleConstraintException:
+        return None
+    except (InvalidExpressionError, ValueError) as error:
+        raise CodeError(f"the formulation's model is not linear, or not complete: {error}") from None
+    variables, used = form.columns, set(map(id, form.columns))
+    unused = [each for each in model.component_data_objects(pyo.Var) if id(each) not in used and not each.fixed]
+    side, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
+    bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)  # None becomes NaN
+    program = Program(
+        cost=form.c.toarray()[0].astype(float),
+        offset=float(form.c_offset[0]),
+        lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+        upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+        integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        row_lower=np.where(side <= 0, rhs, -np.inf),
+        row_upper=np.where(side >= 0, rhs, np.inf),
+        matrix=sparse.csc_array(form.A, dtype=float),
+    )
+
+    def load(values: Vector) -> None:
+        for variable, value in zip(variables, np.where(np.isnan(values), np.array(None), values).tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def read(values: Vector) -> Solution:
+        with turn:
+            load(values)
+            for variable in (each for each in unused if each.value is None):  # which `read` may yet look at
+                variable.set_value(_nearest(0.0, *variable.bounds), skip_validation=True)
+            return built.read(instance, model)
+
+    def write(solution: Solution) -> Vector:
+        assert built.write
+        with turn:
+            load(np.full(len(variables), np.nan))
+            built.write(instance, model, solution)
+            return np.array([variable.value for variable in variables], dtype=float)
+
+    def breach(values: Vector) -> str | None:
+        with turn:
+            load(values)
+            return _breach(model, variables)
+
+    return Compiled(
+        program.normalised(int(form.objectives[0].sense)),
+        lambda: [variable.name for variable in variables],
+        read,
+        write if built.write else None,
+        built.restriction,
+        built.slack,
+        breach,
+    )
+
+
+def prepare() -> None:
+    """Load whatever compiling needs, off the clock."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.cost, model.rule = pyo.Objective(expr=model.x), pyo.Constraint(expr=model.x >= 0)
+    compiled(Built(model, lambda *_: Solution(problem=""), None), Instance(problem=""))
+
+
+def _breach(model: Model, variables: list[Any]) -> str | None:
+    excesses = {}
+    for rule in model.component_data_objects(pyo.Constraint, active=True):
+        if (value := pyo.value(rule.body, exception=False)) is not None:
+            excesses[f"the constraint {rule.name}"] = _excess(value, rule.lb, rule.ub)
+    for variable in variables:
+        if (value := variable.value) is not None:
+            fraction = abs(value - round(value)) if variable.is_integer() else 0
+            excesses[f"the domain of {variable.name}"] = max(fraction, _excess(value, *variable.bounds))
+    worst = max(excesses, key=excesses.__getitem__, default=None)
+    return worst if worst and excesses[worst] > TOLERANCE else None
+
+
+def _nearest(value: float, low: float | None, high: float | None) -> float:
+    return min(max(value, -np.inf if low is None else low), np.inf if high is None else high)
+
+
+def _excess(value: float, low: float | None, high: float | None) -> float:
+    nearest = _nearest(value, low, high)
+    return abs(value - nearest) / (1 + abs(nearest))

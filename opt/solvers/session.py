@@ -1,0 +1,191 @@
+"""One solve by any solver: started, listened to, paused, offered solutions, and stopped. All solves pass through here.
+
+The solver runs in a child process, which is kept for the next solve. So it can be paused while another part has the
+core, Ctrl-C cannot be swallowed, and a solver that overruns or crashes takes nothing with it.
+"""
+
+import atexit
+import logging
+import math
+import queue
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Generator, Iterator
+from contextlib import closing, suppress
+from typing import Any, NamedTuple, TypeVar
+
+from formulations.matrices import Program, Vector
+from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, SolverError
+from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.journal import Journal
+from opt.solvers.transforms import Transformed, shuffled
+from opt.system.child import Child, Reply, start_thread
+
+KILL_AFTER_SECONDS = 0.25  # past the limit, or after being told to stop
+HANDOVER_SECONDS = 5.0  # likewise, for a solver whose incumbent would be lost
+LOOK_EVERY_SECONDS = 0.02
+
+T = TypeVar("T")
+Steps = Generator["Session", None, T]  # work that yields whenever it waits for a session, which may then be paused
+
+log = logging.getLogger("lotbench")
+
+_idle: dict[str, list[tuple[Child, str]]] = defaultdict(list)  # by solver, each with its version
+_jobs: list[Job] = []  # in a child: the one that it is doing
+
+
+class Solver(NamedTuple):
+    """A back end, as one run uses it."""
+
+    backend: Backend
+    journal: Journal | None = None
+
+    def steps(self, given: Transformed, options: Options, start: Vector | None, listen: Listener) -> Steps[Ending]:
+        """The start, and what `listen` hears, are in the terms of the program that was transformed."""
+        session = Session(
+            self, given.then(shuffled(given.program, options.seed)) if options.permute else given, options, start
+        )
+        try:
+            while not session.ending:
+                yield session
+                for event in session.events(time.monotonic() + LOOK_EVERY_SECONDS):
+                    listen(event)
+            return session.ending
+        finally:
+            for event in session.stop():
+                listen(event)
+
+
+def finish(steps: Steps[T], halt: threading.Event | None = None) -> T:
+    """Without pausing. Once `halt` is set, the solver is stopped, and a `SolverError` says so."""
+    with closing(steps):
+        try:
+            while not (halt and halt.is_set()):
+                next(steps)
+        except StopIteration as end:
+            return end.value
+    raise SolverError("the run has ended")
+
+
+class Session:
+    def __init__(self, solver: Solver, given: Transformed, options: Options, start: Vector | None) -> None:
+        self.backend, self.given, self.deadline = solver.backend, given, options.deadline
+        self.streams, self.is_paused = self.backend.streams(options.threads), False
+        self.ending: Ending | None = None
+        self._child, self._version = _taken(self.backend.name)
+        self._kill_at = options.deadline + (KILL_AFTER_SECONDS if self.streams else HANDOVER_SECONDS)
+        self._record = solver.journal.begin(given, options, self._version) if solver.journal else lambda news: None
+        self._child.send((self.backend.name, given.program, options, None if start is None else given.apply(start)))
+
+    def events(self, until: float) -> Iterator[Event]:
+        """It raises what the solver raised, and sets `ending` when there will be no more."""
+        while not self.ending and (now := time.monotonic()) < until:
+            try:
+                body = self._child.inbox.get(timeout=max(0.0, min(until, self._kill_at) - now))
+            except queue.Empty:
+                if time.monotonic() >= self._kill_at:
+                    self.ending = "stopped"
+                    self._child.kill()
+                return
+            if isinstance(body, News):
+                self._record(body)
+            elif isinstance(body, Event):
+                yield self.given.inverted(body)
+            elif body is None:
+                self.ending = "stopped"
+                raise SolverError(f"{self.backend.title} crashed (exit status {self._child.kill()})")
+            else:
+                self.ending = "stopped" if isinstance(body, SolverError) else body
+                _idle[self.backend.name].append((self._child, self._version))
+                if isinstance(body, SolverError):
+                    raise body
+
+    def pause(self, is_paused: bool = True) -> None:
+        """It keeps its tree, and its clock runs on."""
+        if is_paused != self.is_paused and not self.ending:
+            self._child.pause(is_paused)
+            self.is_paused = is_paused
+
+    def offer(self, values: Vector) -> None:
+        """The solver tests what it is given."""
+        if self.backend.takes_solutions and not (self.ending or self.is_paused):
+            self._child.send(self.given.apply(values))
+
+    def stop(self) -> Iterator[Event]:
+        """What it hands over as it stops."""
+        if self.ending:
+            return
+        try:
+            self.pause(False)
+            self._child.send("stop")
+            if not self.streams:
+                log.warning(f"Waiting for {self.backend.title} to hand over its solution. Ctrl-C gives it up.")
+            self._kill_at = min(
+                self._kill_at, time.monotonic() + (LOOK_EVERY_SECONDS if self.streams else HANDOVER_SECONDS)
+            )
+            with suppress(SolverError):
+                yield from self.events(math.inf)
+        finally:
+            if not self.ending:
+                self._child.kill()
+
+
+def prepare(name: str, processes: int = 1) -> str:
+    """Start so many, so that their imports are not timed. Return the solver's version."""
+    ready = [_taken(name) for _ in range(min(processes, len(_idle[name])))]
+    _idle[name] += ready + _started(name, processes - len(ready))
+    return _idle[name][-1][1]
+
+
+def solved_here(program: Program, options: Options) -> list[Event]:
+    """What the default solver says of an LP that is lotbench's own affair, and in no run's record."""
+    said: list[Any] = []
+    with suppress(SolverError):
+        BACKENDS[DEFAULT].run(Job(program, options, None, said.append))
+    return [each for each in said if isinstance(each, Event)]
+
+
+def _taken(name: str) -> tuple[Child, str]:
+    with suppress(IndexError):
+        while not (child := _idle[name].pop())[0].is_usable():
+            child[0].kill()
+        return child
+    return _started(name, 1)[0]
+
+
+def _started(name: str, count: int) -> list[tuple[Child, str]]:
+    children = [Child(_serve) for _ in range(count)]
+    for child in children:
+        child.send(name)
+    answers = [child.inbox.get() for child in children]
+    for failure in (answer for answer in answers if not isinstance(answer, str)):
+        statuses = [child.kill() for child in children]
+        raise failure or SolverError(f"{BACKENDS[name].title} did not start (exit status {statuses[0]})")
+    return list(zip(children, answers, strict=True))
+
+
+@atexit.register
+def _close() -> None:
+    for child, _ in (each for children in _idle.values() for each in children):
+        child.kill()
+
+
+def _serve(request: Any, reply: Reply) -> None:
+    """In the child. The solver has a thread of its own, so that this one can go on hearing offers."""
+
+    def answer(work: Any, *arguments: Any) -> None:
+        try:
+            reply(work(*arguments))
+        except Exception as error:  # a solver's package may raise anything, such as for want of memory
+            reply(error if isinstance(error, SolverError) else SolverError(f"the solver failed: {error!r}"))
+
+    if isinstance(request, tuple):
+        _jobs[:] = [Job(*request[1:], reply)]  # type: ignore[call-arg]
+        start_thread(answer, BACKENDS[request[0]].run, _jobs[0])
+    elif not isinstance(request, str):
+        _jobs[0].offers.append(request)
+    elif request == "stop":
+        _jobs[0].is_stopped = True
+    else:
+        answer(BACKENDS[request].version)

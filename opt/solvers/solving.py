@@ -1,0 +1,106 @@
+"""Solves a program with any solver, and believes none without checking."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.matrices import Program, Vector
+from opt.core.objectives import FLOOR, OPTIMAL_GAP
+from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options
+from opt.solvers.magnitudes import is_well_scaled, tolerance_for
+from opt.solvers.polishing import truly_feasible
+from opt.solvers.robust import AGREEMENT, RobustSolve
+from opt.solvers.session import Solver, Steps
+from opt.solvers.transforms import as_it_is
+
+RESOLUTION = 1e-6  # a solver prunes a node that could gain no more than this, however small the objective is
+QUICK_SECONDS = 0.1  # a solve as short is repeated for the last digit of its bound
+
+
+class Outcome(NamedTuple):
+    """Running out of time is no error, with a solution or not."""
+
+    ending: Ending
+    values: Vector | None  # the best solution, which is truly feasible
+    bound: float
+
+
+def solve(
+    solver: Solver,
+    program: Program,
+    options: Options,
+    start: Vector | None = None,
+    listen: Listener = lambda event: None,
+    robustly: bool = False,
+) -> Steps[Outcome]:
+    """`listen` hears of each better solution, with its objective, and of each bound.
+
+    A badly scaled program, or a numerical failure, calls for a `RobustSolve` too.
+    """
+    best, bound, incumbent = math.inf, -math.inf, None
+
+    def hear(event: Event, is_exact: bool = False) -> None:
+        """An exact solution replaces a cheaper one that leans on a tolerance."""
+        nonlocal best, bound, incumbent
+        if event.values is not None:
+            values = truly_feasible(program, event.values)
+            if values is None or (program.objective(values) >= best and not is_exact):
+                return
+            best, incumbent = program.objective(values), values
+            event = Event(event.at, values, best)
+        bound = bound if event.bound is None else max(bound, event.bound)
+        if event.bound is None or math.isfinite(event.bound):
+            listen(event)
+
+    def plainly(unit: float = 1.0) -> Steps[Ending]:
+        """With the objective measured in `unit`, which a second solve makes finer if the first proved too little."""
+        began, is_coarse, title = time.monotonic(), False, solver.backend.title
+
+        def hear_resolved(event: Event) -> None:
+            nonlocal is_coarse
+            proved = None if event.bound is None else _resolved(program, event.bound, unit)
+            is_coarse = is_coarse if proved is None else proved != event.bound
+            hear(event._replace(bound=proved))
+
+        own = options._replace(
+            tolerance=tolerance_for(program), purpose=options.purpose if unit == 1 else "a finer bound"
+        )
+        ending = yield from solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
+        if ending == "infeasible" and incumbent is not None:
+            raise NumericalError(f"{title} calls the model infeasible, though it has a solution")
+        if ending == "finished" and incumbent is None:
+            raise NumericalError(f"{title} finished without a solution that satisfies the model")
+        is_short = best - bound > max(options.gap, OPTIMAL_GAP) * abs(best)
+        is_quick = time.monotonic() < began + QUICK_SECONDS and not options.gap
+        if ending == "finished" and is_coarse and unit == 1 and (is_short or is_quick):
+            return (yield from plainly(2.0 ** math.floor(math.log2(_negligible(best) / RESOLUTION / 2))))
+        return ending
+
+    if start is not None or not len(program.cost):
+        hear(Event(time.monotonic(), np.zeros(0) if start is None else start))
+    if not len(program.cost):  # no solver takes a model without columns
+        hear(Event(time.monotonic(), bound=best))
+        return Outcome("infeasible" if incumbent is None else "finished", incumbent, best)
+    if time.monotonic() >= options.deadline:
+        return Outcome("stopped", incumbent, bound)
+    if not robustly and is_well_scaled(program):
+        try:
+            return Outcome((yield from plainly()), incumbent, bound)
+        except NumericalError:
+            bound = -math.inf
+    ending = yield from RobustSolve(solver, program, options, incumbent, lambda event: hear(event, True)).run()
+    return Outcome(ending, incumbent, bound)
+
+
+def _negligible(objective: float) -> float:
+    return max(AGREEMENT * abs(objective), FLOOR / 10)
+
+
+def _resolved(program: Program, bound: float, unit: float) -> float:
+    """A solver's dual bound, less what it may have overlooked. That is nothing where objectives differ by 1 or more."""
+    is_stepped = np.all((program.cost == 0) | (program.integer & (program.cost == program.cost.round())))
+    if is_stepped or not program.integer.any() or RESOLUTION * unit <= _negligible(bound):
+        return bound
+    return max(bound - RESOLUTION * unit, min(bound, program.least_objective()))

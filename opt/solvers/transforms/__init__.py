@@ -1,0 +1,59 @@
+"""Other programs that stand for one: scaled, shuffled, or a part of it. Each takes a solution there and back."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from formulations.matrices import Indices, Mask, Program, Vector
+from opt.solvers.backend import Event
+
+
+class Transformed(NamedTuple):
+    """The original's solution is `origin`, with `units` times this one's added in `columns`."""
+
+    program: Program
+    origin: Vector
+    columns: Indices
+    units: Vector
+    cost_unit: float = 1.0  # the original's objective is this one's times that
+    changes: str = ""  # for the log
+
+    def apply(self, x: Vector) -> Vector:
+        return (x - self.origin)[self.columns] / self.units
+
+    def invert(self, x: Vector) -> Vector:
+        values = self.origin.copy()
+        values[self.columns] += x * self.units
+        return values
+
+    def inverted(self, event: Event) -> Event:
+        objective, bound = (None if each is None else each * self.cost_unit for each in (event.objective, event.bound))
+        return Event(event.at, None if event.values is None else self.invert(event.values), objective, bound)
+
+    def then(self, other: "Transformed") -> "Transformed":
+        """`other` is of this one's program."""
+        parts = self.invert(other.origin), self.columns[other.columns], self.units[other.columns] * other.units
+        return Transformed(other.program, *parts, self.cost_unit * other.cost_unit, self.changes + other.changes)
+
+
+def as_it_is(program: Program, cost_unit: float = 1.0) -> Transformed:
+    """But for the unit of its objective."""
+    count, scale = len(program.cost), program.scale * cost_unit
+    given = replace(program, cost=program.cost / cost_unit, offset=program.offset / cost_unit, scale=scale)
+    return Transformed(given, np.zeros(count), np.arange(count), np.ones(count), cost_unit)
+
+
+def shuffled(program: Program, seed: int) -> Transformed:
+    """With its rows and columns in another order."""
+    rows, columns = map(np.random.default_rng(seed).permutation, program.matrix.shape)
+    return as_it_is(program.part(rows, columns))._replace(columns=columns, changes=", shuffled")
+
+
+def around(program: Program, x: Vector, free: Mask) -> Transformed:
+    """The sub-model with all but the `free` columns held at `x`. Rows without a free column go, so `x` must fit."""
+    held = np.where(free, 0, x)
+    taken, rows = program.matrix @ held, program.by_row(free[program.columns]) > 0
+    moved = {"row_lower": program.row_lower - taken, "row_upper": program.row_upper - taken}
+    part = replace(program, offset=program.objective(held), **moved).part(rows, free)
+    return Transformed(part, held, np.flatnonzero(free), np.ones(len(part.cost)))

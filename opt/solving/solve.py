@@ -1,0 +1,84 @@
+"""`solve`, which after the run tests a user's claims against solutions that were found without their code."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
+
+from instances.base import Instance
+from opt.core.budget import Settings
+from opt.core.lookup import problem_of
+from opt.core.objectives import beats
+from opt.core.result import Result, TracePoint
+from opt.core.scoreboard import CLAIMED, false_claim
+from opt.files.documents import InstanceSource, SolutionSource, load
+from opt.files.native import adopted
+from opt.library import registry
+from opt.methods.registry import methods_of
+from opt.methods.user import Function
+from opt.solving.choice import choose_method
+from opt.solving.running import execute
+
+SECOND_OPINION = Settings(time_limit=0.5, max_evaluations=50_000)
+
+
+def solve(
+    instance: InstanceSource,
+    method: str | Function = "auto",
+    *,
+    time_limit: float | None = None,
+    max_evaluations: int | None = None,
+    seed: int = 1,
+    start: SolutionSource | None = None,
+    params: Mapping[str, object] | None = None,
+) -> Result:
+    """Run a method, and return its best solution as the checker scores it.
+
+    `method` is a name, "file.py:function", or a function `(instance, run)`. With no budget the limit is 10 s;
+    `max_evaluations` alone lifts it, and then the seed decides the solution. The result is never worse than `start`.
+    Ctrl-C returns the best so far. Only bad input raises (`InputError`); any other failure is a status.
+    A Pyomo model or a PuLP problem gets the solution in its variables.
+    """
+    foreign = adopted(instance)
+    instance = load(foreign.data if foreign else instance)
+    settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
+    choice = choose_method(problem_of(instance), method, params or {}, settings)
+    result = audited(instance, execute(instance, choice, settings, start))
+    if foreign:
+        foreign.hand_back(result)
+    return result
+
+
+def audited(instance: Instance, result: Result) -> Result:
+    """This can only take a claim away. It is off the clock, and the solutions that it sees are never passed on."""
+    if result.bound_kind != "claimed":
+        return result
+    sense = problem_of(instance).sense_of(instance)
+    for objective in _known_objectives(instance):
+        if result.bound is None or beats(objective, result.bound, sense):
+            return replace(
+                result,
+                status="feasible" if result.solution else "no_solution",
+                bound=None,
+                gap=None,
+                bound_kind="refuted",
+                message=result.message.replace(CLAIMED, false_claim(result.bound, objective)),
+                trace=_without_bounds(result.trace),
+                solver=result.solver and replace(result.solver, root_bound=None),
+            )
+    return result
+
+
+def _without_bounds(trace: tuple[TracePoint, ...]) -> tuple[TracePoint, ...]:
+    firsts = (next(points) for _, points in groupby(trace, lambda point: point.objective))
+    return tuple(replace(point, bound=None) for point in firsts if point.objective is not None)
+
+
+def _known_objectives(instance: Instance) -> Iterator[float]:
+    problem = problem_of(instance)
+    if known := registry.known(instance):
+        yield known.objective
+    elif problem.is_built_in and "search" in methods_of(problem):
+        with suppress(ImportError):  # where a user's heuristics.py hides ours
+            found = execute(instance, choose_method(problem, "search", {}, SECOND_OPINION), SECOND_OPINION)
+            yield from [] if found.objective is None else [found.objective]
