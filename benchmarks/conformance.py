@@ -25,7 +25,9 @@ def main() -> None:
             params = {k: v for k, v in cases.settings_for(seed).items() if k == "gap" or method in cases.SOLVERS}
             result = opt.solve(case, method, time_limit=30, seed=seed, params=params)
             fault = next(cases.false_numbers(case, optimum, result), None)
-            is_short = result.status in ("feasible", "no_solution") and "gap" not in params
+            is_short = (
+                result.status in ("feasible", "no_solution") and "gap" not in params and cases.can_prove(method, case)
+            )
             count["FALSE" if fault else "unproved" if is_short else result.status] += 1
             if fault or is_short:
                 print(f"{case.name}, {method}: {f'FALSE: {fault}' if fault else result.message}", flush=True)

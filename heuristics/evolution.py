@@ -70,7 +70,7 @@ class Progress(Scalars):
 
 class Evolution(NamedTuple):
     lower: Reals  # [variable]
-    upper: Reals  # for a whole variable, one above its largest value
+    upper: Reals  # for an integer variable, one above its largest value
     whole: NDArray[np.bool_]
     members: Reals  # [generation's parity, member, variable]: not truncated
     values: Reals  # [member]: infinite if it breaks a constraint
@@ -86,7 +86,7 @@ class Evolution(NamedTuple):
 def evolution_for(
     lower: Reals, upper: Reals, whole: NDArray[np.bool_], constraints: int, params: EvolutionParams
 ) -> Evolution:
-    """The bounds of whole variables must be whole. Unless `stop` is "paper", a run that ends starts another."""
+    """The bounds of integer variables must be whole. Unless `stop` is "paper", a run that ends starts another."""
     variables = len(lower)
     size = params.population or max(FEWEST_MEMBERS, round(params.members_per_variable * variables))
     now = Progress(

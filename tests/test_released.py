@@ -224,26 +224,18 @@ def test_the_parameters_of_a_solver_and_of_the_methods_on_any_model(solver):
     assert opt.solve("cyclic/illustrative-2", "branch", params={"threads": 2, "gap": 0}).status == "optimal"
     model = opt.formulate("model/workshop")
     model.write_solution(model, result)
-    assert model.read_solution(model) == result.solution and model.x and model.rows and model.objective
+    assert model.read_solution(model) == result.solution and {"x", "rows", "objective"} <= set(dir(model))
 
 
 def test_the_commands_for_own_models_and_stored_studies(lotbench, tmp_path):
     (tmp_path / "demand.csv").write_text("sku,when,sold,note\nA,2027-01-04,5,x\nA,2027-01-12,7,y")
     (tmp_path / "s.toml").write_text('instances = ["w.mps"]\nmethods = ["highs"]')
     (tmp_path / "theirs.csv").write_text("instance,method,seed,solution\nw,theirs,1,w.sol")
-    table = [
-        "product=sku",
-        "period=when",
-        "demand=sold",
-        "ignore=note",
-        "blank=0",
-        "repeats=sum",
-        "totals=drop",
-        "bucket=week",
-    ]
-    costs = ["container_capacity=9", "container_cost=1", "setup_cost=1", "holding_cost=1"]
+    table = "product=sku period=when demand=sold ignore=note blank=0 repeats=sum totals=drop bucket=week"
+    costs = "container_capacity=9 container_cost=1 setup_cost=1 holding_cost=1"
+    flags = [f"--{flag}={pair}" for flag, pairs in (("read", table), ("set", costs)) for pair in pairs.split()]
     commands = f"""
-        convert demand.csv d.json --problem freight --read {" --read ".join(table)} --set {" --set ".join(costs)}
+        convert demand.csv d.json --problem freight {" ".join(flags)}
         convert model/workshop w.mps
         describe w.mps --param formulation=given --time-limit 9 --json
         solve w.mps --method cbc --param options.cuts=off --log w.log --output w.sol

@@ -27,7 +27,7 @@ def repair_for(equalities: Integers, whole: np.ndarray) -> Repair:
 
 @kernel
 def repaired(tape: Tape, evolution: Evolution, repair: Repair) -> float:
-    """Evaluate the evolution's point, after moving it. Whole variables stay, as do those that reach a bound."""
+    """Evaluate the evolution's point, after moving it. Integer variables stay, as do those that reach a bound."""
     point, lower, upper = evolution.point, evolution.lower, evolution.upper
     for step in range(MOST_STEPS + 1):
         value, excess = evaluate(tape, point, evolution.violation), 0.0

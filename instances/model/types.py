@@ -49,7 +49,7 @@ class Variables(Columnar):
     costs: Numbers
 
     def integer_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """With a whole variable's rounded inwards, which not every solver does."""
+        """With an integer variable's rounded inwards, which not every solver does."""
         return (
             np.where(self.integer, np.ceil(self.lower - NEARLY_WHOLE), self.lower) + 0.0,
             np.where(self.integer, np.floor(self.upper + NEARLY_WHOLE), self.upper) + 0.0,

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+import opt.solvers.lean_pyomo  # noqa: F401
 from formulations.base import Built, Model, Reader
 from instances.records import Real
 from opt.core.ledger import Ledger

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field, StrictBool, create_model, field_validator, model_validator
 
+import opt.solvers.lean_pyomo  # noqa: F401
 from instances.errors import InputError, shown, unknown
 from instances.records import Real, require_distinct
 from opt.core.ledger import Ledger

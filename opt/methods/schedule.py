@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import create_model
 
+import opt.solvers.lean_pyomo  # noqa: F401
 from instances.records import Params
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.method import Method

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import opt.solvers.lean_pyomo  # noqa: F401
 from opt.core.ledger import RefusedError
 from opt.core.method import Method
 from opt.core.result import sentence

@@ -131,11 +131,14 @@ class Backend:
     module: ClassVar[str]  # that it imports
     installation: ClassVar[str]  # how to get it
     takes: ClassVar[str] = "LPs and MILPs"
+    takes_continuous: ClassVar[bool] = True  # or else it proves nothing of a model with continuous variables
     takes_solutions: ClassVar[bool] = True  # while it runs
     is_punctual: ClassVar[bool] = False  # or else it is told to stop a little early, so that its answer is in time
 
     names: ClassVar[Names]
-    tolerances: ClassVar[tuple[str, ...]]
+    tolerances: ClassVar[
+        tuple[str, ...]
+    ]  # one that has none works in exact arithmetic, and needs no guard against them
     without_presolve: ClassVar[Mapping[str, Setting]]
     emphases: ClassVar[Mapping[Emphasis, Mapping[str, Setting]]] = {}
     reasons: ClassVar[Mapping[str, str]] = {}  # for any other settings that lotbench makes

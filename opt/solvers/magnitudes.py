@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.matrices import Program, Vector
+from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
 
 # A solver resolves two orders of magnitude fewer than its tolerance has, and its own is about 1e-6.
 PLAIN_RANGE = 1e4
@@ -58,7 +58,6 @@ def is_well_scaled(program: Program) -> bool:
         found.coefficient_range <= WIDEST_RANGE
         and found.smallest.min(initial=1) >= USUAL_TERMS[0]
         and found.largest[mixed].max(initial=1) <= USUAL_TERMS[1]
-        and _largest_step(program) <= LARGEST_STEP
         and not np.any((program.coefficients != 0) & (np.abs(program.coefficients) <= DROPPED))
         and costs.max(initial=0) <= WIDEST_COST_RANGE * costs.min(initial=1)
     )
@@ -72,7 +71,9 @@ def tolerance_for(program: Program) -> float | None:
     is_integer = program.integer[program.columns]
     sides = np.abs([program.row_lower, program.row_upper])[:, program.rows[is_integer]]
     slight = (sides > 0) & (sides * PLAIN_RANGE < np.abs(program.coefficients[is_integer]))
-    is_wide = max(magnitudes_of(program).coefficient_range, _largest_step(program) / 10) > PLAIN_RANGE
+    if (step := _largest_step(program)) > LARGEST_STEP:
+        return TIGHT_TOLERANCE
+    is_wide = max(magnitudes_of(program).coefficient_range, step / 10) > PLAIN_RANGE
     return FIRM_TOLERANCE if slight.any() or is_wide else None
 
 

@@ -32,11 +32,14 @@ def truly_feasible(program: Program, values: Vector) -> Vector | None:
     return x if program.fits(x, STRICT_TOLERANCE) else None
 
 
-def completion(program: Program, x: Vector) -> Vector | None:
-    """By an LP with the integer variables held. It may not improve on `x`: that would not be the solver's work."""
+def completion(program: Program, x: Vector, may_improve: bool = False) -> Vector | None:
+    """By an LP with the integer variables held. To improve on `x` would not be the solver's work."""
     rest = around(program, x, ~program.integer & (program.lower < program.upper))
     if len((lp := rest.program).cost):
-        sides = np.append(lp.row_lower, lp.cost @ rest.apply(x)), np.append(lp.row_upper, np.inf)
+        sides = (
+            np.append(lp.row_lower, -np.inf if may_improve else lp.cost @ rest.apply(x)),
+            np.append(lp.row_upper, np.inf),
+        )
         matrix = sparse.vstack([lp.matrix, sparse.csc_array([lp.cost])], "csc")
         events = solved_here(
             replace(lp, row_lower=sides[0], row_upper=sides[1], matrix=matrix),

@@ -1,18 +1,9 @@
 """From a Pyomo model to the matrix model, and between its variables and vectors. Nothing else sets or reads them."""
 
 import threading
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from pyomo.common import dependencies
-
-# Pyomo imports `scipy.stats` as soon as anything imports SciPy, which takes as long as all else that a small MILP
-# needs. The hook is private, so if it has moved, or has run already, only time is lost.
-with suppress(AttributeError):
-    if isinstance(dependencies.scipy, dependencies.DeferredImportModule):
-        dependencies.scipy._indicator_flag._callback = None
-
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat

@@ -85,6 +85,8 @@ def solve(
         return Outcome("infeasible" if incumbent is None else "finished", incumbent, best)
     if time.monotonic() >= options.deadline:
         return Outcome("stopped", incumbent, bound)
+    if not solver.backend.tolerances:
+        return Outcome((yield from solver.steps(as_it_is(program), options, incumbent, hear)), incumbent, bound)
     if not robustly and is_well_scaled(program):
         try:
             return Outcome((yield from plainly()), incumbent, bound)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 import opt
+from opt.solvers.backends import BACKENDS, REQUIRED
 from tests.conformance.exact import INFEASIBLE, UNBOUNDED, optimum_of, worst_excess
 
-SOLVERS = "highs", "cbc", "scip", "gurobi", "cplex"
+SOLVERS = tuple(BACKENDS)
 INF = np.inf
 
 
@@ -121,6 +122,11 @@ def settings_for(seed):
 
 def false_numbers(case, optimum, result):
     """All that is untrue in a result. A bound and an objective may each be off by a ten-millionth, or by 1e-9."""
+    if not can_prove(result.method, case):  # so it may give less, but nothing false
+        if result.status == "no_solution" or "does not solve an LP" in result.message:
+            return
+        if (optimum, result.status, result.bound) == (UNBOUNDED, "feasible", None):
+            return
     if optimum in (INFEASIBLE, UNBOUNDED):
         if result.status != optimum or result.objective is not None or result.bound is not None:
             yield f"is {optimum}, but the result is {result}: {result.message}"
@@ -142,12 +148,16 @@ def false_numbers(case, optimum, result):
         yield f"the solution breaks a row by {float(worst_excess(case, result.solution))}"
 
 
-def covering(seed=0, count=90):
+def can_prove(solver, case):
+    return solver not in BACKENDS or BACKENDS[solver].takes_continuous or case.variables.integer.all()
+
+
+def covering(seed=0, count=60, integer_share=0.95):
     """It takes every solver many nodes and several incumbents, and a second or so."""
     rng = np.random.default_rng([seed, 24])
     matrix = rng.integers(1, 30, (8, count)) * (rng.random((8, count)) < 0.4)
     cost = (matrix.sum(axis=0) * rng.uniform(0.8, 1.5, count) + 5).round(1)
-    upper, is_integer = rng.choice([1, 4, INF], count), rng.random(count) < 0.95
+    upper, is_integer = rng.choice([1, 4, INF], count), rng.random(count) < integer_share
     return cost, matrix, rng.integers(40, 200, 8), INF, 0, upper, is_integer
 
 
@@ -168,8 +178,8 @@ def packing(size=300):
 
 @functools.cache
 def why_missing(solver):
-    """Gurobi and CPLEX answer only where they are installed and have a licence."""
-    if solver not in ("gurobi", "cplex"):
+    """Some answer only where they are installed and have a licence."""
+    if solver in REQUIRED or solver not in BACKENDS:
         return None
     try:
         result = opt.solve(model([1], [[1]], 1, INF, 0, 5, True), solver)

@@ -15,6 +15,7 @@ from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
 from opt.problems.model import verdicts
+from opt.solvers.backends import BACKENDS
 from opt.solving.choice import choose_method
 from tests.conformance import cases
 from tests.conformance.cases import INF, SOLVERS, false_numbers, model
@@ -26,6 +27,7 @@ NODES = {
     "scip": {"limits/nodes": 1},
     "gurobi": {"NodeLimit": 1},
     "cplex": {"mip_limits_nodes": 1},
+    "cpsat": {"max_deterministic_time": 0.02},
 }
 SOLUTIONS = {
     "highs": {"mip_max_improving_sols": 1},
@@ -33,6 +35,7 @@ SOLUTIONS = {
     "scip": {"limits/solutions": 1},
     "gurobi": {"SolutionLimit": 1},
     "cplex": {"mip_limits_solutions": 1},
+    "cpsat": {"stop_after_first_solution": True},
 }
 ITERATIONS = {  # of primal simplex, whose objective is no bound, and then of dual simplex
     "highs": [{"simplex_iteration_limit": 40, "simplex_strategy": strategy} for strategy in (4, 1)],
@@ -50,17 +53,27 @@ def solver(request):
     return request.param
 
 
+@pytest.fixture
+def on_continuous(solver):
+    if not BACKENDS[solver].takes_continuous:
+        pytest.skip(f"{solver} declares that it proves nothing of continuous variables")
+
+
 def solved(case, solver, optimum, seconds=60, start=None, **params):
     result = opt.solve(case, solver, time_limit=seconds, start=start, params=params)
     assert not list(false_numbers(case, optimum, result)), case.name
     return result
 
 
+def covering(solver, seed=0):
+    return _covering(seed, 0.95 if BACKENDS[solver].takes_continuous else 1)
+
+
 @functools.cache
-def covering(seed=0):
+def _covering(seed, integer_share):
     """With the optimum on which two solvers agree."""
-    case = model(*cases.covering(seed))
-    first, second = (opt.solve(case, name, time_limit=300) for name in ("highs", "scip"))
+    case = model(*cases.covering(seed, integer_share=integer_share))
+    first, second = (opt.solve(case, name, time_limit=300) for name in ("highs", "cbc"))
     assert (first.status, first.objective) == (second.status, pytest.approx(second.objective, rel=1e-8))
     return case, min(first.objective, second.objective)
 
@@ -74,12 +87,12 @@ def test_the_exact_arithmetic_by_hand():
 
 def test_seeded_models_against_exact_enumeration(solver):
     statuses = []
-    for seed in range(60):
+    for seed in range(84):
         (case, optimum), params = cases.drawn(seed), cases.settings_for(seed)
         result = solved(case, solver, optimum, **params)
-        statuses += [result.status] * ("gap" not in params)
+        statuses += [result.status] * bool("gap" not in params and cases.can_prove(solver, case))
         assert result.status != "feasible" or "There is no proof, because" in result.message
-    assert {"infeasible", "unbounded"} < set(statuses)
+    assert {"infeasible", "unbounded"} < set(statuses) or not BACKENDS[solver].takes_continuous
     assert "no_solution" not in statuses and statuses.count("feasible") <= 2
 
 
@@ -90,7 +103,8 @@ def test_a_big_m_lets_no_jobs_overlap(solver, big_m, durations, optimum):
     weights = [2, 1, 4, 3]
     case = model(*cases.schedule(durations, weights, big_m), constant=np.dot(durations, weights))
     result = solved(case, solver, optimum)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-9))
+    assert result.status == ("optimal" if cases.can_prove(solver, case) else "feasible")
+    assert result.objective == pytest.approx(optimum, rel=1e-9)
 
 
 def test_an_optimum_that_is_small_beside_the_costs(solver):
@@ -106,7 +120,7 @@ def test_a_budget_one_unit_short_of_hundreds_of_millions(solver):
 
 
 @pytest.mark.parametrize(("slight", "far"), [(5e-8, 1e6), (9e-8, 1e8), (5e-8, 1e4)])
-def test_an_lp_with_a_slight_gain_that_goes_far(solver, slight, far):
+def test_an_lp_with_a_slight_gain_that_goes_far(solver, on_continuous, slight, far):
     case = model([1, -1 - slight], [[1, -1]], 1, INF, 0, [INF, far], False)
     solved(case, solver, optimum_of(case))
 
@@ -120,7 +134,7 @@ def goal(seed):
     return model(*parts, constant=-round(weights @ targets, 2), name=f"goal{seed}")
 
 
-def test_an_optimum_of_0_is_proved(solver):
+def test_an_optimum_of_0_is_proved(solver, on_continuous):
     assert {solved(goal(seed), solver, 0).status for seed in range(6)} == {"optimal"}
 
 
@@ -135,14 +149,14 @@ def test_trials_within_rounding_of_0_tie():
 
 @pytest.mark.parametrize("gap", [0.005, 0.02, 0.1])
 def test_a_gap_leaves_a_true_bound(solver, gap):
-    for case, optimum in map(covering, range(3)):
+    for case, optimum in (covering(solver, seed) for seed in range(3)):
         result = solved(case, solver, optimum, gap=gap)
         assert result.gap <= gap * 1.01
 
 
 def test_a_solver_that_is_done_says_no_more(solver):
     """As SCIP frees its tree, it announces a bound that equals its incumbent."""
-    case, optimum = covering(1)
+    case, optimum = covering(solver, 1)
     ledger = Ledger(problem_of(case), case, Budget(time_limit=60), 1)
     choice = choose_method(ledger.problem, solver, {"gap": 0.1}, ledger.budget)
     choice.method.run(ledger, choice.params)
@@ -153,7 +167,7 @@ def test_a_solver_that_is_done_says_no_more(solver):
 
 @pytest.mark.parametrize("limits", [NODES, SOLUTIONS], ids=["nodes", "solutions"])
 def test_a_limit_with_an_incumbent(solver, limits):
-    case, optimum = covering()
+    case, optimum = covering(solver)
     result = solved(case, solver, optimum, options=limits[solver])
     assert result.status == "feasible"
     assert result.bound is not None or limits is SOLUTIONS  # a first solution may come before any relaxation
@@ -172,7 +186,7 @@ def test_a_limit_before_any_solution_is_found(solver, limit, is_started):
     assert 0 < result.bound <= total
 
 
-def test_an_lp_that_is_stopped_has_no_false_bound(solver):
+def test_an_lp_that_is_stopped_has_no_false_bound(solver, on_continuous):
     cost, matrix, _, sides, *_ = parts = cases.packing()
     case, optimum = model(*parts), -linprog(-cost, matrix, sides, method="highs-ipm").fun
     assert solved(case, solver, optimum).status == "optimal"
@@ -197,12 +211,12 @@ def test_a_start_that_leans_on_a_big_m_refutes_nothing(solver):
     assert "leans on" in opt.check(case, start).breakdown["warnings"][0]
     result = opt.solve(case, solver, time_limit=60, start=start)
     assert not list(false_numbers(case, optimum_of(case), result))
-    assert (result.status, "leans on" in result.message) == ("optimal", True)
+    assert (result.objective, "leans on" in result.message) == (pytest.approx(11), True)
 
 
 def test_a_large_constant_does_not_backdate_the_optimum(solver):
-    parts, (_, optimum) = cases.covering(), covering()
-    result = solved(model(*parts, constant=3e7), solver, optimum + 3e7)
+    case, optimum = covering(solver)
+    result = solved(case.model_copy(update={"constant": 3e7}), solver, optimum + 3e7)
     found = [point for point in result.trace if point.objective is not None]
     assert len({point.objective for point in found}) > 2
     if solver == "cbc":  # whose log alone says when

@@ -130,10 +130,13 @@ def test_auto_takes_any_solver_and_formulation_on_every_problem(solver, threads)
         (packing(), "given"),
     ]:
         result = opt.solve(
-            source, time_limit=60, params={"solver": solver, "formulation": formulation, "threads": threads}
+            source,
+            time_limit=60 if BACKENDS[solver].takes_continuous else 2,
+            params={"solver": solver, "formulation": formulation, "threads": threads},
         )
         exact = opt.solve(source, "highs", time_limit=60)
-        assert (result.status, result.objective) == ("optimal", pytest.approx(exact.objective)), result.message
+        assert result.objective == pytest.approx(exact.objective), result.message
+        assert result.status == "optimal" or not BACKENDS[solver].takes_continuous
         assert result.solver is None or result.solver.name == solver
 
 

@@ -169,7 +169,10 @@ def test_an_error_keeps_what_was_found_before_it():
 )
 def test_a_bound_that_a_checked_solution_beats_is_dropped(maximise, bound, expected):
     ledger = Ledger(
-        dataclasses.replace(PROBLEMS["cyclic"], maximise=maximise, extras=Extras(examples=[FIRST])), FIRST, Budget(), 1
+        dataclasses.replace(PROBLEMS["cyclic"], maximise=maximise, extras=Extras(is_trusted=True, examples=[FIRST])),
+        FIRST,
+        Budget(),
+        1,
     )
     ledger.tighten(bound, ledger.started)
     ledger.claim(1000 if maximise else 1, ledger.started)  # a solver's claim that is never confirmed

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 # Each has a module of its name here, and comes with that distribution.
 REQUIRED = {"highs": "highspy", "cbc": "pulp", "scip": "pyscipopt"}
-DISTRIBUTIONS = REQUIRED | {"gurobi": "gurobipy", "cplex": "cplex"}
+DISTRIBUTIONS = REQUIRED | {"gurobi": "gurobipy", "cplex": "cplex", "cpsat": "ortools"}
 DEFAULT = "highs"
 
 

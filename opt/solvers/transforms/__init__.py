@@ -29,7 +29,8 @@ class Transformed(NamedTuple):
 
     def inverted(self, event: Event) -> Event:
         objective, bound = (None if each is None else each * self.cost_unit for each in (event.objective, event.bound))
-        return Event(event.at, None if event.values is None else self.invert(event.values), objective, bound)
+        values = None if event.values is None else self.invert(event.values)
+        return Event(event.at, values, objective, bound, doubt=event.doubt)
 
     def then(self, other: "Transformed") -> "Transformed":
         """`other` is of this one's program."""

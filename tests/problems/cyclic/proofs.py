@@ -71,7 +71,7 @@ def assert_branch_proves(case, optimum, threads=1):
         if is_tight:
             search.best = math.nextafter(optimum, math.inf)
             search.walks = search._walks()
-            search.question = next(search.walks)
+            search.target = next(search.walks)
         until = 0
         while search.evaluations >= until:
             until = search.evaluations + 1 + search.evaluations // 4

@@ -1,0 +1,190 @@
+"""CP-SAT, from OR-Tools. It knows only bounded integers, so it has a bound only where its model is exactly ours.
+
+Elsewhere it is a heuristic: continuous variables lie on a grid, and an LP then fits them to its integers.
+"""
+
+import functools
+import math
+import time
+from importlib.metadata import version
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from formulations.matrices import Program, Vector
+from opt.solvers import backend
+from opt.solvers.backend import Backend, Ending, Event, Job, Names, Options, Setting, SolverError
+from opt.solvers.polishing import completion
+from opt.solvers.transforms.tightening import narrowed
+
+GRID = 1000  # steps in a unit of a continuous variable, or in its range if that is less
+WIDEST = 1e7  # in place of a missing bound, unless a limit in the model is near that
+LARGEST_SUM = 2.0**52
+MULTIPLIERS = np.unique([10.0**digits * 2.0**bits for digits in range(13) for bits in (0, 4, 12, 24)])
+
+
+class Integers(NamedTuple):
+    """Our variables are CP-SAT's times `units`."""
+
+    units: Vector
+    lower: Vector
+    upper: Vector
+
+
+class CpSat(Backend):
+    name, title, module = "cpsat", "CP-SAT", "ortools.sat.python.cp_model"
+    installation = "lotbench's extra `cpsat`"
+    takes = "MILPs, with a bound only if every variable is an integer"
+    takes_solutions, takes_continuous = False, False
+    names = Names("max_time_in_seconds", "random_seed", "num_workers", "relative_gap_limit")
+    tolerances = ()
+    without_presolve = {"cp_model_presolve": False}
+    reasons = {"absolute_gap_limit": "The default would pass over a slightly better solution"}
+    refused = {
+        "num_search_workers": backend.THREADS,
+        "absolute_gap_limit": backend.GAP,
+        "mip_.*": backend.TOLERANCE,
+        "fix_variables_to_their_hinted_value|enumerate_all_solutions|stop_after_presolve": backend.MODEL,
+        "log_.*": backend.OUTPUT,
+    }
+
+    def version(self) -> str:
+        self.package()
+        return version("ortools")
+
+    @functools.cache
+    def defaults(self) -> dict[str, Setting]:
+        own = self.package().CpSolver().parameters
+        values = {name: getattr(own, name) for name in dir(own) if name[0].islower()}
+        return {name: value for name, value in values.items() if isinstance(value, str | int | float)}
+
+    def tried(self, name: str, value: Setting) -> Setting | None:
+        try:
+            setattr(self.package().CpSolver().parameters, name, value)
+        except TypeError:
+            return None
+        return value
+
+    def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
+        """Its own gap is of its scaled objective, so `run` keeps to ours."""
+        own: dict[str, Setting] = {"absolute_gap_limit": 0, "relative_gap_limit": 0}
+        return settings | own
+
+    def run(self, job: Job) -> Ending:
+        program, package = job.program, self.package()
+        if not program.integer.any():
+            raise SolverError("CP-SAT does not solve an LP. Any other solver does")
+        model, solver, grid = package.CpModel(), package.CpSolver(), _on_a_grid(program)
+        is_exact = _add_rows(model.proto, program, grid) and program.integer.all()
+        multiplier, error = _add_objective(model.proto, program, grid)
+        if job.start is not None:
+            model.proto.solution_hint.vars.extend(range(len(job.start)))
+            model.proto.solution_hint.values.extend(
+                _listed((job.start / grid.units).round().clip(grid.lower, grid.upper))
+            )
+        best, stated, holds = math.inf, -math.inf, is_exact and _covers(grid, program, math.inf)
+
+        def proved() -> float:
+            return stated / multiplier + program.offset - error if holds else -math.inf
+
+        def hear(bound: float) -> None:
+            nonlocal stated
+            stated = bound
+            job.progress(proved(), 1)
+            if job.is_stopped or (job.options.gap and best - proved() <= job.options.gap * abs(best) < math.inf):
+                solver.stop_search()
+
+        def take(found: Any) -> None:
+            nonlocal best, holds
+            x = np.array(found.response_proto.solution) * grid.units
+            if (fitted := x if is_exact else completion(program, x, may_improve=True)) is not None:
+                job.found(fitted)
+                best = min(best, program.objective(fitted))
+                holds = holds or (is_exact and _covers(grid, program, best))
+            hear(found.best_objective_bound)
+
+        for name, value in (self.settings(job) | {"log_search_progress": True, "log_to_stdout": False}).items():
+            setattr(solver.parameters, name, value)
+        solver.parameters.catch_sigint_signal = False
+        solver.log_callback, solver.best_bound_callback = lambda line: job.say(f"{line}\n"), hear
+        listener = type("Listener", (package.CpSolverSolutionCallback,), {"on_solution_callback": take})()
+        if (status := solver.solve(model, listener).name) == "MODEL_INVALID":
+            raise SolverError(f"CP-SAT refused the model: {solver.solution_info()[:200]}")
+        stated = solver.best_objective_bound if status in ("OPTIMAL", "FEASIBLE") else stated
+        job.end(
+            -math.inf if status == "INFEASIBLE" else proved(),
+            solver.num_branches,
+            solver.response_proto.num_lp_iterations,
+        )
+        if not holds:
+            job.tell(Event(time.monotonic(), doubt="CP-SAT's model, in bounded integers, is not exactly this one"))
+            return "stopped"
+        is_near = best - proved() <= job.options.gap * abs(best) < math.inf
+        return "infeasible" if status == "INFEASIBLE" else "finished" if status == "OPTIMAL" or is_near else "stopped"
+
+
+def _on_a_grid(program: Program) -> Integers:
+    narrow, limits = (
+        narrowed(program) or program,
+        np.abs([*program.row_lower, *program.row_upper, *program.lower, *program.upper]),
+    )
+    widest = min(1e12, max(WIDEST, 10 * limits[np.isfinite(limits)].max(initial=0)))
+    lower, upper = narrow.lower.clip(min=-widest), narrow.upper.clip(max=widest)
+    units = np.where(program.integer, 1.0, 10.0 ** np.floor(np.log10((upper - lower).clip(1e-6, 1))) / GRID)
+    units = np.where(program.integer, 1.0, np.maximum(units, 10.0 ** np.ceil(np.log10((upper - lower + 1) / 1e9))))
+    return Integers(units, np.floor(lower / units + 1e-6), np.ceil(upper / units - 1e-6))
+
+
+def _covers(grid: Integers, program: Program, cutoff: float) -> bool:
+    """Whether every solution that costs no more is within CP-SAT's bounds."""
+    narrow = narrowed(program, cutoff + 1e-9 * abs(cutoff))
+    return narrow is None or bool(np.all((grid.lower <= narrow.lower) & (narrow.upper <= grid.upper)))
+
+
+def _multipliers(weights: Vector, groups: np.ndarray, reach: Vector, count: int) -> tuple[Vector, np.ndarray]:
+    """For each group the least that makes integers of its weights, or else the most that its sum allows; and which."""
+    most = LARGEST_SUM / np.bincount(groups, np.abs(weights) * reach.clip(min=1), count).clip(min=1e-200)
+    chosen = np.full(count, np.inf)
+    for multiplier in MULTIPLIERS:
+        is_off = np.abs(weights * multiplier - (weights * multiplier).round()) > 1e-14 * np.abs(weights * multiplier)
+        chosen[np.isinf(chosen) & (np.bincount(groups, is_off, count) == 0)] = multiplier
+        if np.isfinite(chosen).all():
+            break
+    return np.minimum(chosen, most), chosen <= most
+
+
+def _add_rows(proto: Any, program: Program, grid: Integers) -> bool:
+    """And the variables. Return whether the rows are exact. An equality gets the room that its grid needs."""
+    for ends in zip(_listed(grid.lower), _listed(grid.upper), strict=True):
+        proto.variables.add().domain.extend(ends)
+    matrix, reach = program.matrix.tocsr(), np.maximum(np.abs(grid.lower), np.abs(grid.upper))
+    rows, weights = matrix.tocoo().row, matrix.data * grid.units[matrix.indices]
+    multipliers, is_exact = _multipliers(weights, rows, reach[matrix.indices], len(program.row_lower))
+    np.maximum.at(room := np.zeros(len(multipliers)), rows, np.abs(weights) * ~program.integer[matrix.indices] / 2.001)
+    room *= program.row_lower == program.row_upper
+    low, high = (program.row_lower - room) * multipliers, (program.row_upper + room) * multipliers
+    low, high = np.ceil(low - 1e-15 * np.abs(low)), np.floor(high + 1e-15 * np.abs(high))
+    columns, coefficients = matrix.indices.tolist(), _listed((weights * multipliers[rows]).round())
+    for (a, b), least, most in zip(pairwise(matrix.indptr.tolist()), _listed(low), _listed(high), strict=True):
+        row = proto.constraints.add().linear
+        row.vars.extend(columns[a:b])
+        row.coeffs.extend(coefficients[a:b])
+        row.domain.extend([least, most] if least <= most else [2**61, 2**61])
+    return bool(is_exact.all())
+
+
+def _add_objective(proto: Any, program: Program, grid: Integers) -> tuple[float, float]:
+    """Return its multiplier, and the most by which rounding its costs can change it."""
+    costs, reach = program.cost * grid.units, np.maximum(np.abs(grid.lower), np.abs(grid.upper))
+    (multiplier,), (is_exact,) = _multipliers(costs, np.zeros(len(costs), int), reach, 1)
+    proto.objective.vars.extend(range(len(costs)))
+    proto.objective.coeffs.extend(_listed(rounded := (costs * multiplier).round()))
+    return multiplier, 0.0 if is_exact else float(np.abs(costs - rounded / multiplier) @ reach)
+
+
+def _listed(values: Vector) -> list[int]:
+    return values.clip(-(2.0**61), 2.0**61).astype(np.int64).tolist()
+
+
+BACKEND = CpSat()
