@@ -135,14 +135,15 @@ class RobustSolve:
         if len(answers) < 2 and not any(each.ending == "stopped" for each in answers.values()):
             self.doubt = trouble if self._in_time() else self.doubt
             return Answer("stopped")
+        is_denied = self.best is None and all(each.ending == "infeasible" for each in answers.values())
+        resolvable = RESOLVABLE_RANGE / (100 if is_denied else 1)  # two solves agree on a false "infeasible" sooner
         if (
             not linear
-            and (widest := min(each.view.coefficient_range for each in answers.values() if each.view))
-            > RESOLVABLE_RANGE
+            and (widest := min(each.view.coefficient_range for each in answers.values() if each.view)) > resolvable
         ):
             self.doubt = (
                 f"a constraint mixes quantities that differ by a factor of {widest:.0e}, "
-                f"and a solver can resolve {RESOLVABLE_RANGE:.0e}"
+                f"and a solver can resolve {resolvable:.0e}"
             )
             return Answer("stopped")
         return min(answers.values(), key=lambda each: each.bound)

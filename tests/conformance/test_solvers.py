@@ -125,6 +125,15 @@ def test_an_lp_with_a_slight_gain_that_goes_far(solver, on_continuous, slight, f
     solved(case, solver, optimum_of(case))
 
 
+def test_a_big_m_beside_a_missing_bound_is_not_infeasible(solver, on_continuous):
+    links = np.hstack([np.eye(3), -1e10 * np.eye(3)])
+    sides = [-INF, -INF, -INF, 21.25], [0, 0, 0, INF]
+    case = model(
+        [3.5, 0.5, 2.5, 9, 20, 29], [*links, [1, 1, 1, 0, 0, 0]], *sides, 0, [8, 20, INF, 1, 1, 1], np.arange(6) > 2
+    )
+    assert solved(case, solver, 43.375).status == "optimal"
+
+
 def goal(seed):
     """The weighted overshoot of targets that can all be met, so the optimum is 0 but for rounding."""
     rng = np.random.default_rng(seed)

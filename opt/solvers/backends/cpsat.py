@@ -19,7 +19,7 @@ from opt.solvers.polishing import completion
 from opt.solvers.transforms.tightening import narrowed
 
 GRID = 1000  # steps in a unit of a continuous variable, or in its range if that is less
-WIDEST = 1e7  # in place of a missing bound, unless a limit in the model is near that
+WIDEST = 1e6  # in place of a wider bound, unless the model forces something near that
 LARGEST_SUM = 2.0**52
 MULTIPLIERS = np.unique([10.0**digits * 2.0**bits for digits in range(13) for bits in (0, 4, 12, 24)])
 
@@ -125,11 +125,9 @@ class CpSat(Backend):
 
 
 def _on_a_grid(program: Program) -> Integers:
-    narrow, limits = (
-        narrowed(program) or program,
-        np.abs([*program.row_lower, *program.row_upper, *program.lower, *program.upper]),
-    )
-    widest = min(1e12, max(WIDEST, 10 * limits[np.isfinite(limits)].max(initial=0)))
+    narrow = narrowed(program) or program
+    forced = np.max([0, *program.row_lower, *-program.row_upper, *narrow.lower, *-narrow.upper])
+    widest = max(WIDEST, 100 * forced)
     lower, upper = narrow.lower.clip(min=-widest), narrow.upper.clip(max=widest)
     units = np.where(program.integer, 1.0, 10.0 ** np.floor(np.log10((upper - lower).clip(1e-6, 1))) / GRID)
     units = np.where(program.integer, 1.0, np.maximum(units, 10.0 ** np.ceil(np.log10((upper - lower + 1) / 1e9))))
