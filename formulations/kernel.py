@@ -94,6 +94,15 @@ def uncompiled(function: F) -> F:
     return function.py_func  # type: ignore[attr-defined]
 
 
+def is_cached(user: Callable[..., Any]) -> bool:
+    """Whether any kernel of the problem that has this function or class is on disk."""
+    return any(
+        _cache_folder(_package_of(user), numba.config.CACHE_DIR).rglob(
+            f"{Path(inspect.getfile(user)).parent.name}_*/*.nbi"
+        )
+    )
+
+
 def _package_of(function: Callable[..., Any]) -> Path:
     """Its problem's, however deep within that it is."""
     folder = Path(inspect.getfile(function)).parent

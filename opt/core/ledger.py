@@ -44,7 +44,7 @@ class Ledger(Scoreboard):
 
     @contextmanager
     def working(self, name: str, rng: np.random.Generator) -> Iterator[None]:
-        """Meanwhile this thread draws from `rng`, and a better bound is credited to `name` in the statistics."""
+        """Meanwhile this thread draws from `rng`, and what it finds is credited to `name` in the statistics."""
         before, self._stages[threading.get_ident()] = self._stage, (name, rng)
         try:
             yield
@@ -88,6 +88,6 @@ class Ledger(Scoreboard):
             self.tighten(better.objective, at)
 
     def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
-        if (name := self._stage[0]) and objective is None:
-            self.statistics["bound_by"] = name
+        if name := self._stage[0]:
+            self.statistics["bound_by" if objective is None else "found_by"] = name
         super()._record(at, objective, bound)

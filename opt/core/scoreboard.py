@@ -58,6 +58,7 @@ class Scoreboard:
         self._doubt: str | None = None
         self._before_slack: float | None = None  # the best bound from which some was taken off
         self._ended: float | None = None
+        self._breaks: list[tuple[float, float]] = []  # when each began, and its seconds
         self._turn = threading.RLock()  # between lanes
         self.halted = threading.Event()  # set by a lane that has made the others needless
         self.started = time.monotonic()
@@ -75,6 +76,16 @@ class Scoreboard:
     def latest(self) -> float:
         """At which anything still counts."""
         return self.end + GRACE_SECONDS
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """For compiling what turns out to be needed. Nothing else may be running meanwhile."""
+        began = time.monotonic()
+        try:
+            yield
+        finally:
+            self._breaks.append((began, seconds := time.monotonic() - began))
+            self.started, self.deadline = self.started + seconds, self.deadline + seconds
 
     def stop_clock(self) -> None:
         """The method is done. What follows, such as explaining its verdict, is not its time."""
@@ -225,7 +236,8 @@ class Scoreboard:
         return self.sense * a < self.sense * b
 
     def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
-        self._points.append(TracePoint(max(0.0, at - self.started), objective, bound))
+        since = sum(seconds for began, seconds in self._breaks if began > at)
+        self._points.append(TracePoint(max(0.0, at + since - self.started), objective, bound))
         if self._watch:
             self._watch(self._points[-1])
 

@@ -69,6 +69,7 @@ def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
         prepare_milp(problem, solver, formulation_of(problem, params.formulation))
         if heuristic := _heuristic_of(problem, params):
             heuristic.prepare(problem, heuristic.params())
+            heuristic.compile(problem)
 
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()

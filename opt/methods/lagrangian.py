@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from formulations.matrices import Indices, Program, Vector
 from opt.solvers.backend import Options
-from opt.solvers.session import solved_here
+from opt.solvers.backends.own_lps import solved_here
 
 NEGLIGIBLE_COST = 1e-8  # of the largest; such noise would make a block badly scaled
 

@@ -49,18 +49,16 @@ class Lns:
         self._idle = 0.0  # since the last improvement, in the time of a whole try
         self._usual_gain = 0.0
 
-    def improve(self, deadline: float, patience: float = math.inf) -> None:
-        """Until `deadline`, or `patience` seconds without a better solution. It needs one to start from."""
-        gives_up = time.monotonic() + patience
-        while time.monotonic() < min(deadline, gives_up) and self.ledger.time_left():
+    def improve(self, deadline: float) -> None:
+        """It needs a solution to start from. A sub-MILP that is begun by `deadline` may run on past it."""
+        while time.monotonic() < deadline and self.ledger.time_left():
             if (shared := self.milp.incumbent()) is not None and self._improves(shared):
                 self.x, self.objective = shared, self.program.objective(shared)
             if self.x is None or self.is_exhausted or self.ledger.within(self.gap):
                 return
-            if self._try(self.x, deadline):
-                gives_up = time.monotonic() + patience
+            self._try(self.x, self.ledger.deadline)
 
-    def _try(self, x: Vector, deadline: float) -> bool:
+    def _try(self, x: Vector, deadline: float) -> None:
         """A neighbourhood grows while it is solved in time, and shrinks when it is not. Stagnation adds time."""
         ledger, began, before, record = self.ledger, time.monotonic(), self.objective, self._chosen()
         seconds = max(SECONDS_EACH[0], SECONDS_EACH[1] * (ledger.deadline - ledger.started)) * (1 + self._idle / 6)
@@ -81,7 +79,6 @@ class Lns:
         record.is_tried |= not is_finished or took > seconds / 10
         self._idle = 0 if has_improved else self._idle + took / seconds
         self.is_exhausted = is_finished and bool(free[self._movable].all())
-        return has_improved
 
     def _chosen(self) -> Record:
         """In proportion to its recent improvements for its time, once each has had a fair try."""

@@ -88,6 +88,7 @@ class Milp:
         journal = Journal(BACKENDS[solver], self.program, time.monotonic() - began)
         self.solver, ledger.journal = Solver(BACKENDS[solver], journal), journal
         self._known: tuple[Incumbent | None, Vector | None] = None, None  # the ledger's incumbent, and its vector
+        self.relaxation: Vector | None = None  # a solution of the LP, once some part has one
         self._turn = threading.RLock()
 
     @functools.cached_property
@@ -108,6 +109,11 @@ class Milp:
                 self._known = best, values
         return objective
 
+    def tighten(self, bound: float, at: float) -> None:
+        if not self.restriction:
+            bound, slack = bound * self.program.scale, self.compiled.slack
+            self.ledger.tighten(bound, at, slack(bound) if slack else 0.0)
+
     def steps(self, options: Options) -> Steps[Ending]:
         """Solve the whole model, from the incumbent."""
         ledger, has_bound = self.ledger, not self.restriction
@@ -125,7 +131,7 @@ class Milp:
         return ending
 
     def _solve(self, options: Options, robustly: bool) -> Steps[Ending]:
-        ledger, scale, slack, refusals = self.ledger, self.program.scale, self.compiled.slack, []
+        ledger, scale, refusals = self.ledger, self.program.scale, []
 
         def listen(event: Event) -> None:
             if event.values is not None:
@@ -135,8 +141,8 @@ class Milp:
                     refusals.append(refusal)
             elif event.objective is not None:
                 ledger.claim(event.objective * scale, event.at)
-            elif event.bound is not None and not self.restriction:
-                ledger.tighten(event.bound * scale, event.at, slack(event.bound * scale) if slack else 0.0)
+            elif event.bound is not None:
+                self.tighten(event.bound, event.at)
             elif event.doubt and not self.restriction:
                 ledger.lacks_proof(event.doubt)
 
@@ -188,8 +194,8 @@ class Milp:
 class Tree:
     """A solver's branch-and-bound on the whole model. It can be paused and go on, and is given others' incumbents."""
 
-    def __init__(self, milp: Milp, options: Options) -> None:
-        self.milp, self.options, self._steps = milp, options, milp.steps(options)
+    def __init__(self, milp: Milp, options: Options, steps: Steps[Ending] | None = None) -> None:
+        self.milp, self.options, self._steps = milp, options, steps or milp.steps(options)
         self.ending: Ending | None = None
         self.session: Session | None = None
         self._given: Incumbent | None = milp.ledger.best

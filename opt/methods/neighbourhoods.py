@@ -81,7 +81,9 @@ class Neighbourhoods:
 
     def rins(self, x: Vector, size: int, deadline: float) -> Mask:
         """RINS (Danna, Rothberg and Le Pape), against relaxations whose costs are shaken a little."""
-        if self.is_relaxation_quick:
+        if not self.relaxations and self.milp.relaxation is not None:
+            self.relaxations.append(self.milp.relaxation)
+        elif self.is_relaxation_quick:
             self._relax(deadline)
         differs = sum((np.abs(relaxed - x) > 1e-6 for relaxed in self.relaxations), np.zeros(self.count))
         keys = self.rng.random(self.count) / np.sqrt(differs.clip(min=1)) - 1

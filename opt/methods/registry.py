@@ -26,8 +26,10 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
         return getattr(stages, name)(problem.formulations, problem.methods)
 
     makers: dict[str, Callable[[], Method]] = {name: partial(method_of, problem, name) for name in problem.methods}
-    for name in [*DISTRIBUTIONS, "search"] if problem.formulations else ():
-        makers.setdefault(name, partial(staged if name == "search" else on_solver, name))
+    for name in DISTRIBUTIONS if problem.formulations else ():
+        makers.setdefault(name, partial(on_solver, name))
+    for name in ("search", "local") if problem.formulations and not problem.is_built_in else ():
+        makers.setdefault(name, partial(staged, name))
     if makers:
         makers.setdefault("auto", partial(staged, "auto"))
     return OnDemand(makers)

@@ -4,13 +4,14 @@ On one thread the stages take turns. On more, the exact ones have a lane of thei
 All share their incumbents and bounds through the ledger.
 """
 
-import itertools
 import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import create_model
@@ -19,27 +20,37 @@ import opt.solvers.lean_pyomo  # noqa: F401
 from instances.records import Params
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.method import Method
+from opt.core.objectives import relative_gap
 from opt.core.problem import Problem
 from opt.core.result import MethodError
+from opt.core.scoreboard import Incumbent
 from opt.methods.formulating import formulation_field, formulation_of
 from opt.methods.milp import Milp, SolverName, SolverParams, Tree, handover, options_for, prepare_milp
-from opt.methods.sliced import Sliced
 from opt.methods.user_milp import milp_of
 from opt.solvers.backends import DEFAULT
 from opt.system.foreign import CodeError
 
 FAILURES = MethodError, CodeError, RefusedError, MemoryError  # of a stage, after which a fallback goes on
+FIRST_REWARD, LEAST_REWARD = (
+    0.5,
+    0.15,
+)  # so a stage that gains in every turn has about eight times the time of one that never does
+EXACT_LANE_CLAIM = 2.0  # in its own lane, the solver gives way less readily to an LNS that is gaining
 IDLE_SECONDS = 0.01  # that a lane waits if it has nothing to do yet
 
 T = TypeVar("T")
 
 
 class Stage(NamedTuple):
+    """In turns, a true answer from `run` says that it has no more to do. From an exact stage, that ends the run."""
+
     name: str  # which is credited with what it finds
-    run: Callable[["Lane", float], object]  # (lane, deadline). In turns, a true answer from an exact one ends the run
-    share: float = 1.0  # of the whole time limit, at most
+    run: Callable[["Lane", float], object]  # (lane, deadline)
+    share: float = 1.0  # of the whole time limit, at most, in one turn
     is_exact: bool = False
     is_single: bool = False  # no two lanes may run it
+    compile: Callable[[Problem], object] | None = None  # its kernels, off the clock, before its first turn
+    weight: Callable[["Lane"], float] = lambda lane: 1.0  # in turns: its claim on the time just now, before any gains
 
 
 class Plan(NamedTuple):
@@ -48,7 +59,7 @@ class Plan(NamedTuple):
     opening: Sequence[Stage] = ()
     stages: Sequence[Stage] = ()
     fallback: Stage | None = None  # has all the time that is left, if a stage fails
-    in_turns: bool = False  # the stages repeat
+    in_turns: bool = False  # the stages repeat, and share the time by what each is gaining
     note: str = ""
 
 
@@ -94,32 +105,41 @@ class Lane:
         """`copies` lanes are to share the work of the opening."""
         self.run, self.ledger, self.number, self.threads, self.copies = run, run.ledger, number, threads, copies
         self.rng = run.ledger.rng.spawn(1)[0] if number else run.ledger.rng
-        self.gains: dict[str, bool] = {}  # by stage: whether the incumbent improved in its last turn
+        self._rewards: dict[str, float] = defaultdict(
+            lambda: FIRST_REWARD
+        )  # by stage: how its last turns went, up to 1
+        self._usual_gain = 0.0
         self._kept: dict[object, Any] = {}
-        self._tree: Tree | None = None
+        self._solves: dict[str, Tree] = {}
 
     def kept(self, make: Callable[..., T], *arguments: Any) -> T:
         if make not in self._kept:
             self._kept[make] = make(*arguments)
         return self._kept[make]
 
+    def solve(self, name: str, begin: Callable[[], Tree]) -> Tree:
+        """The one of that name that is under way, or else a new one."""
+        if name not in self._solves or self._solves[name].ending:
+            self._solves[name] = begin()
+        return self._solves[name]
+
     def branch(self, until: float, horizon: float) -> bool:
-        """Give the solver's tree a turn, in a solve that must end by `horizon`. Return whether that has ended."""
-        if not self._tree or self._tree.ending:
-            milp, run = self.run.milp(horizon), self.run
-            is_shared = until < horizon or run.threads > 1
-            self._tree = Tree(
-                milp, options_for(self.ledger, run.params, horizon, threads=self.threads, is_shared=is_shared)
-            )
-        self._tree.advance(until)
-        return bool(self._tree.ending)
+        """Give the solver's tree a turn, in a solve that must end by `horizon`. Return whether it has no more to do."""
+        is_shared = until < horizon or self.run.threads > 1
+        options = options_for(self.ledger, self.run.params, horizon, threads=self.threads, is_shared=is_shared)
+        (tree := self.solve("tree", lambda: Tree(self.run.milp(horizon), options))).advance(until)
+        is_outlived = tree.ending == "stopped" and tree.options.deadline < horizon - 0.1  # by time off the clock
+        return bool(tree.ending) and not is_outlived
 
     def follow(self, plan: Plan, opening: Sequence[Stage], stages: Sequence[Stage], stretch: float = 1.0) -> None:
         try:
-            if not any(self._turn(stage, stage.share / self.copies) and plan.in_turns for stage in opening):
-                for stage in itertools.cycle(stages) if plan.in_turns else stages:
-                    if not self.run.goes_on() or (self._turn(stage, stage.share * stretch) and plan.in_turns):
-                        break
+            for stage in opening:
+                if self._turn(stage, stage.share / self.copies) and stage.is_exact and plan.in_turns:
+                    return
+            if plan.in_turns:
+                self._in_turns(stages)
+            for stage in () if plan.in_turns else stages:
+                self._turn(stage, stage.share * stretch)
         except FAILURES as failure:
             if not plan.fallback:
                 raise
@@ -129,23 +149,62 @@ class Lane:
             if not self.ledger.best and not self.number:
                 raise
         finally:
-            if self._tree:
-                self._tree.close()
+            for tree in self._solves.values():
+                tree.close()
+
+    def _in_turns(self, stages: Sequence[Stage]) -> None:
+        """Each stage is charged for its time over its weight, and the least charged goes next."""
+        charges = {stage: 0.0 for stage in stages if not (stage.is_single and self.number)}
+        while self.run.goes_on():
+            weights = {stage: stage.weight(self) * (LEAST_REWARD + self._rewards[stage.name]) for stage in charges}
+            if not (ready := [stage for stage in charges if weights[stage] > 0]):
+                self.ledger.halted.wait(IDLE_SECONDS)
+                continue
+            due = [stage for stage in ready if stage.is_exact and self._paused_until() <= time.monotonic()]
+            stage, began = min(due or ready, key=charges.__getitem__), self._clock()
+            for idle in charges.keys() - ready:  # which saves up no claim meanwhile
+                charges[idle] = max(charges[idle], charges[stage])
+            is_done = self._turn(stage, stage.share)
+            charges[stage] += max(self._clock() - began, IDLE_SECONDS) / weights[stage]
+            if is_done and stage.is_exact:
+                return
+            if is_done:
+                del charges[stage]
+
+    def _clock(self) -> float:
+        return time.monotonic() - self.ledger.started
+
+    def _paused_until(self) -> float:
+        """A paused solve must go on by its own deadline, which may come before the run's."""
+        paused = self._solves["tree"].session if "tree" in self._solves else None
+        return paused.deadline if paused and paused.is_paused and not paused.ending else math.inf
 
     def _turn(self, stage: Stage, share: float) -> bool:
-        """Return whether it is exact, and has nothing more to do. A paused solve must go on before its own deadline."""
-        ledger, began, before = self.ledger, time.monotonic(), self.ledger.best
-        deadline = min(ledger.deadline, began + share * self.run.seconds)
-        if self._tree and (paused := self._tree.session) and paused.is_paused and not paused.ending:
-            deadline = min(deadline, paused.deadline)
-        if (stage.is_single and self.number) or (not self.run.goes_on() and ledger.best):
+        ledger, best, bound = self.ledger, self.ledger.best, self.ledger.bound
+        if (stage.is_single and self.number) or (not self.run.goes_on() and (best or stage.is_exact)):
             return False
+        if stage.compile and self.run.threads == 1:
+            with ledger.off_the_clock():
+                stage.compile(ledger.problem)
+        deadline = min(ledger.deadline, (began := time.monotonic()) + share * self.run.seconds)
         with ledger.working(stage.name, self.rng):
-            is_done = stage.run(self, deadline)
-        self.gains[stage.name] = ledger.best is not before
-        if self.run.threads > 1 and time.monotonic() < began + IDLE_SECONDS / 10:
-            time.sleep(IDLE_SECONDS)
-        return stage.is_exact and bool(is_done)
+            is_done = stage.run(self, deadline if stage.is_exact else min(deadline, self._paused_until()))
+        self._rewards[stage.name] += (
+            self._reward(best, bound, time.monotonic() - began) - self._rewards[stage.name]
+        ) / 2
+        return bool(is_done)
+
+    def _reward(self, best: Incumbent | None, bound: float | None, seconds: float) -> float:
+        """For a better solution, beside what recent turns have gained; or for closing a good part of the MIP gap."""
+        ledger, closed = self.ledger, 0.0
+        if not (best and ledger.best):
+            return float(bool(ledger.best))
+        if bound is not None and ledger.bound is not None and best.objective != bound:
+            closed = min(1.0, 4 * abs((ledger.bound - bound) / (best.objective - bound)))
+        gain = relative_gap(best.objective, ledger.best.objective) / max(seconds, 0.02 * self.run.seconds)
+        reward = gain and gain / (gain + self._usual_gain)
+        self._usual_gain += (gain - self._usual_gain) * (0.4 if gain < self._usual_gain else 0.2)
+        return max(reward, closed)
 
 
 def follow(run: Run, plan: Plan) -> None:
@@ -160,8 +219,13 @@ def follow(run: Run, plan: Plan) -> None:
     copies = 1 if all(stage.is_single for stage in opening) else 2
     lanes = [(Lane(run, number, 1, copies), heuristic) for number in range(count)]
     if exact:
-        whole = [stage._replace(share=1.0) for stage in exact] if plan.in_turns else exact + heuristic
-        lanes.append((Lane(run, count, run.threads - count, copies), whole))
+        whole = [stage._replace(weight=partial(_favoured, stage)) for stage in exact] if plan.in_turns else exact
+        lanes.append(
+            (
+                Lane(run, count, run.threads - count, copies),
+                whole + [stage for stage in heuristic if not stage.compile or not plan.in_turns],
+            )
+        )
 
     def drive(lane: Lane, stages: Sequence[Stage]) -> None:
         try:
@@ -184,29 +248,43 @@ def follow(run: Run, plan: Plan) -> None:
     run.ledger.halted.clear()
 
 
+def _favoured(stage: Stage, lane: Lane) -> float:
+    return EXACT_LANE_CLAIM * stage.weight(lane)
+
+
 def scheduled(
-    summary: str, plan_for: Callable[[Run], Plan], formulations: Mapping[str, Any], searches: Sequence[Sliced] = ()
+    summary: str,
+    plan_for: Callable[[Run], Plan],
+    formulations: Mapping[str, Any],
+    kernels: Sequence[Callable[[Problem], object]] = (),
+    counts: bool = True,
 ) -> Method:
-    """`searches` are the compiled ones that the plan may use. Without any it counts no evaluations."""
+    """`kernels` compile all that the plan may use. `counts` says that it has a search which counts evaluations."""
+
+    def compile(problem: Problem) -> None:
+        for each in kernels:
+            each(problem)
 
     def prepare(problem: Problem, params: Any) -> None:
-        for search in searches:
-            search.prepare(problem)
+        if getattr(params, "threads", 1) > 1:  # or one lane would work while another was off the clock
+            compile(problem)
         if formulations:
             with suppress(MethodError):  # it will fail again in the run, which then falls back
-                processes = max(1 + (not searches), params.threads // 2 + 1)
+                processes = params.threads // 2 + (1 if counts else 3)
                 prepare_milp(problem, params.solver, formulation_of(problem, params.formulation), processes)
 
     def run(ledger: Ledger, params: Any) -> None:
-        if not searches:
+        if not counts:
             ledger.require_time_limit()
         follow(whole := Run(ledger, params), plan_for(whole))
 
     if not formulations:
-        return Method(summary, Params, run, prepare)
+        return Method(summary, Params, run, prepare, compile=compile)
     kind, first = formulation_field(formulations)  # a study describes the formulation only of a method that needs it
-    fields: dict[str, Any] = {"solver": (SolverName, DEFAULT), "formulation": (kind, None if searches else first)}
+    fields: dict[str, Any] = {"solver": (SolverName, DEFAULT), "formulation": (kind, None if counts else first)}
     params = create_model("ScheduleParams", __base__=SolverParams, **fields)
-    return Method(
-        summary, params, run, prepare, lambda given: handover(given.solver, given.threads - given.threads // 2)
-    )
+
+    def seconds_more(given: Any) -> float:
+        return handover(given.solver, given.threads - given.threads // 2)
+
+    return Method(summary, params, run, prepare, seconds_more, compile=compile)

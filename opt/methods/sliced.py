@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from opt.core.problem import Problem
 from opt.system.interrupts import deferred_interrupt
 
 if TYPE_CHECKING:
-    from heuristics.base import Search, Standing, Task
+    from heuristics.base import Search, Task
+
+T = TypeVar("T", bound=tuple[int, float])  # a `Standing`
 
 SLICE_SECONDS = 0.005
 CHECKING_SHARE = 0.03  # of the time goes on checking incumbents for the trace
@@ -50,11 +52,28 @@ class Sliced:
         if getattr(params, "stop", None) == "paper":
             seconds = min(seconds, self.paper_seconds)
         deadline = min(ledger.deadline, time.monotonic() + seconds)
-        if not ledger.proved:
-            with deferred_interrupt() as pressed:
-                search = self._begun(ledger.instance, params, ledger.rng, ledger.solution)
-                _follow(search, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
-                ledger.statistics |= getattr(search, "statistics", dict)()
+        if ledger.proved:
+            return
+
+        def advance(until: int, horizon: int) -> tuple[int, float]:
+            standing = search.advance(until, horizon)
+            if (bound := getattr(search, "bound", None)) is not None:
+                ledger.tighten(bound, time.monotonic())
+            return standing
+
+        def offer(found_at: float) -> None:
+            with suppress(LeaningError):  # a search's own tolerance may be a rounding error wider than the checker's
+                ledger.offer(search.solution(), found_at)
+
+        with deferred_interrupt() as pressed:
+            search = self._begun(ledger.instance, params, ledger.rng, ledger.solution)
+            follow(advance, offer, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
+            ledger.statistics |= getattr(search, "statistics", dict)()
+
+    def is_compiled(self) -> bool:
+        from formulations.kernel import is_cached
+
+        return is_cached(self.begin)
 
     def _begun(self, *task: Any) -> "Search":
         from heuristics.base import Task  # not sooner, since files and checkers work where `heuristics` is shadowed
@@ -62,7 +81,7 @@ class Sliced:
         return self.begin(Task(*task))
 
 
-def slices(advance: Callable[[int, int], "Standing"], seconds: float, allowed: float) -> Iterator["Standing"]:
+def slices(advance: Callable[[int, int], T], seconds: float, allowed: float) -> Iterator[T]:
     """Advance a search until it is over or its budget is spent, always by at least one evaluation.
 
     Without a time limit the horizon is fixed, so the clock only cuts the slices and cannot change the answer.
@@ -73,7 +92,7 @@ def slices(advance: Callable[[int, int], "Standing"], seconds: float, allowed: f
         sliced_at, until = time.monotonic(), int(min(spent + size, allowed))
         expected = max(spent, 1) * max(1.0, seconds / max(sliced_at - began, SLICE_SECONDS / 100))
         standing = advance(until, int(min(allowed, expected)))
-        spent, took = standing.evaluations, time.monotonic() - sliced_at
+        spent, took = standing[0], time.monotonic() - sliced_at
         yield standing
         seconds_left = began + seconds - time.monotonic()
         if spent < until or spent >= allowed or seconds_left <= 0:
@@ -81,30 +100,32 @@ def slices(advance: Callable[[int, int], "Standing"], seconds: float, allowed: f
         size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(took, 1e-9))))
 
 
-def _follow(search: "Search", ledger: Ledger, deadline: float, allowed: float, interrupted: Callable[[], bool]) -> None:
-    """Offer the ledger the search's improvements, as often as checking them can be afforded, and always the last."""
+def follow(
+    advance: Callable[[int, int], tuple[int, float]],
+    offer: Callable[[float], None],
+    ledger: Ledger,
+    deadline: float,
+    allowed: float,
+    interrupted: Callable[[], bool],
+    counts: bool = True,
+) -> None:
+    """Have a search `offer` its improvements, as often as checking them can be afforded, and always the last."""
     counted, best, found_at, may_check_at = 0, math.inf, None, 0.0
-    for spent, value in slices(search.advance, deadline - time.monotonic(), allowed):
-        ledger.count(spent - counted)
+    for spent, value in slices(advance, deadline - time.monotonic(), allowed):
+        if counts:
+            ledger.count(spent - counted)
         now, counted = time.monotonic(), spent
         if value < best:
             best, found_at = value, now
         if found_at and now >= may_check_at:
-            _offer(search, ledger, found_at)
+            offer(found_at)
             # Early on, when most of the progress is made, the gaps grow with the time instead.
             took = time.monotonic() - now
             found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
-        if (bound := getattr(search, "bound", None)) is not None:
-            ledger.tighten(bound, now)
         if ledger.proved or ledger.halted.is_set() or interrupted():
             break
     if found_at:
-        _offer(search, ledger, found_at)
-
-
-def _offer(search: "Search", ledger: Ledger, found_at: float) -> None:
-    with suppress(LeaningError):  # a search's own tolerance may be a rounding error wider than the checker's
-        ledger.offer(search.solution(), found_at)
+        offer(found_at)
 
 
 def announcing_compilation(what: str) -> AbstractContextManager[object]:

@@ -6,9 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import opt.solvers.lean_pyomo  # noqa: F401
+from formulations.matrices import Program
 from opt.core.ledger import RefusedError
 from opt.core.method import Method
+from opt.core.problem import Problem
 from opt.core.result import sentence
+from opt.methods import primal
 from opt.methods.lns import Lns
 from opt.methods.neighbourhoods import Kinds, any_model
 from opt.methods.schedule import Lane, Plan, Run, Stage, scheduled
@@ -17,8 +20,12 @@ from opt.methods.user import call
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS
 from opt.system.foreign import CodeError
+from opt.system.shadowing import shadow_of
 
 NONZEROS_A_SECOND = 100_000  # of the MILP's share: with more, building it would take much of that
+FEW_NONZEROS = 20_000  # a solver often finishes a model with no more
+AT_ONCE_SECONDS = 1.0
+NEAR_GAP = 0.05  # beyond which a proof is seldom in reach
 MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and the solver
 
 
@@ -32,7 +39,7 @@ def searching(search: Sliced, share: float = 1.0, evaluations: float = math.inf)
             math.ceil(evaluations / lane.copies) if evaluations < math.inf else evaluations,
         )
 
-    return Stage("search", run, share)
+    return Stage("search", run, share, compile=search.prepare)
 
 
 def solving(run: Run, share: float) -> Stage:
@@ -46,12 +53,11 @@ def solving(run: Run, share: float) -> Stage:
     return Stage(run.solver, solve, share, is_exact=True)
 
 
-def lns(share: float, kinds: Kinds = any_model, patience: float = math.inf) -> Stage:
-    """It gives way after `patience`, as a share of the time limit, without a better solution."""
-
-    def run(lane: Lane, deadline: float) -> None:
+def lns(share: float, kinds: Kinds = any_model) -> Stage:
+    def run(lane: Lane, deadline: float) -> bool:
         search = lane.kept(Lns, lane.run.milp(lane.ledger.deadline), kinds, lane.rng, lane.run.params.gap)
-        search.improve(deadline, patience * lane.run.seconds)
+        search.improve(deadline)
+        return search.is_exhausted
 
     return Stage("lns", run, share)
 
@@ -65,47 +71,99 @@ def around_search(
         return Plan(fixed, [alone], note="Used search alone: a proof needs a time limit.")
     if not stages or (milp_share and run.nonzeros() > min(MOST_NONZEROS, NONZEROS_A_SECOND * milp_share * run.seconds)):
         return Plan(fixed, [alone], note="Used search alone: at this size a proof would not repay its time.")
+    if run.nonzeros() <= FEW_NONZEROS and not search.is_compiled():  # the solver may well spare the wait
+        opening = [solving(run, min(0.2, AT_ONCE_SECONDS / run.seconds)), *opening]
     return Plan(opening, [*stages, alone], alone)
 
 
 def search_alone(search: Sliced) -> Method:
     """`auto`, for a problem without a MILP."""
     plan = Plan((), [searching(search)], note="Used search alone: the problem is nonlinear, and has no MILP.")
-    return scheduled("The best answer in the time: search, since there is no MILP", lambda run: plan, {}, [search])
+    return scheduled(
+        "The best answer in the time: search, since there is no MILP", lambda run: plan, {}, [search.prepare]
+    )
 
 
 def auto(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> Method:
     own = Stage("the problem's methods", _in_turn(methods, must_succeed=not formulations), is_single=True)
     if not formulations:
         plan = Plan((), [own], note="Used the problem's methods alone: it has no MILP.")
-        return scheduled("The best answer in the time: the problem's methods, in turn", lambda run: plan, {})
+        return scheduled(
+            "The best answer in the time: the problem's methods, in turn", lambda run: plan, {}, counts=False
+        )
 
     def plan_for(run: Run) -> Plan:
-        plan = _in_turns(run, 0.25, 0.1, lns(0.2, patience=0.12))
+        plan = _in_turns(run, 0.25, 1.0)
         return plan._replace(opening=[own._replace(share=0.2), *plan.opening], fallback=own) if methods else plan
 
-    return scheduled("The best answer in the time: any methods, then the MILP and LNS in turns", plan_for, formulations)
+    summary = "The best answer in the time: any methods, then the solver and our heuristics in turns"
+    return scheduled(summary, plan_for, formulations, [_compile], counts=False)
 
 
 def search(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> Method:
-    summary = "Our large neighbourhood search (LNS) over sub-MILPs, from the solver's first solutions"
-    return scheduled(summary, lambda run: _in_turns(run, 0.05, 0.01, lns(1)), formulations)
+    summary = "Our heuristics for any MILP in turns: propagation, a dive, local search and LNS"
+    return scheduled(summary, lambda run: _in_turns(run, 0.05, 0.15), formulations, [_compile], counts=False)
 
 
-def _in_turns(run: Run, opening: float, turn: float, heuristic: Stage) -> Plan:
-    def branch(lane: Lane, deadline: float) -> bool:
-        """It has a third as long while only the heuristic finds solutions."""
-        if lane.gains.get(heuristic.name) and not lane.gains.get(run.solver):
-            deadline -= (deadline - time.monotonic()) * 2 / 3
-        return lane.branch(deadline, run.ledger.deadline)
+local = primal.local
 
-    tree = Stage(run.solver, branch, turn, is_exact=True)
-    if BACKENDS[run.solver].streams(run.threads - run.threads // 2):
-        return Plan([tree._replace(share=opening)], [heuristic, tree], in_turns=True)
-    # Its incumbent comes only as it ends, so it starts again for each turn, and has fewer and longer ones.
-    afresh = tree._replace(run=lambda lane, deadline: lane.branch(deadline, deadline))
+
+def _compile(problem: Problem) -> None:
+    if not shadow_of("heuristics"):
+        primal.load_kernels()
+
+
+def _in_turns(run: Run, opening: float, claim: float) -> Plan:
+    """The solver goes first: for up to `opening` of the time on a small model, and otherwise for a second."""
+    ledger, streams = run.ledger, BACKENDS[run.solver].streams(run.threads - run.threads // 2)
+
+    def program() -> Program:
+        return run.milp(ledger.deadline).program
+
+    def open_with(lane: Lane, deadline: float) -> bool:
+        if not program().integer.any():
+            return lane.branch(ledger.deadline, ledger.deadline)
+        seconds = (
+            opening * run.seconds if program().matrix.nnz <= FEW_NONZEROS else max(AT_ONCE_SECONDS, 0.05 * run.seconds)
+        )
+        deadline = min(ledger.deadline, time.monotonic() + min(seconds, opening * run.seconds))
+        return (
+            lane.branch(deadline, ledger.deadline) if streams else lane.branch(deadline, deadline) and not run.goes_on()
+        )
+
+    def weight(solved: float, unsolved: float) -> Callable[[Lane], float]:
+        return lambda lane: (solved if ledger.best else unsolved) * bool(program().integer.any())
+
+    def dive_weight(lane: Lane) -> float:
+        """It gives nothing until it ends, and is the likelier to end once its first LP is solved."""
+        return weight(8, 4)(lane) + once_relaxed(lane) / 2
+
+    def once_relaxed(lane: Lane) -> float:
+        return 10.0 * (run.milp(ledger.deadline).relaxation is not None)
+
+    def tree_weight(lane: Lane) -> float:
+        """A solver that cannot be paused has only one more turn, which is the last."""
+        is_far = not ledger.within(NEAR_GAP) and bool(ledger.best)
+        return (
+            claim * (0.5 if is_far else 1)
+            if streams
+            else 100.0 * (ledger.time_left() < 0.4 * claim * run.seconds or run.threads > 1)
+        )
+
+    stages = [
+        Stage("propagation", primal.fixing, 0.04, compile=_compile, weight=weight(1, 0.7)),
+        Stage("local", primal.walking, 0.04, compile=_compile, weight=weight(1, 2)),
+        Stage("dive", primal.diving, 0.05, is_single=True, weight=dive_weight),
+        Stage("rounding", primal.rounding, 0.05, compile=_compile, weight=once_relaxed),
+        Stage("repair", primal.repairing, 0.05, compile=_compile, weight=weight(0, 1)),
+        lns(0.04)._replace(weight=weight(2, 0)),
+        Stage(run.solver, lambda lane, end: lane.branch(end, ledger.deadline), 0.05, is_exact=True, weight=tree_weight),
+    ]
+    note = shadow_of("heuristics")
+    stages = [stage for stage in stages if not (note and stage.compile)]
+    opener = Stage(run.solver, open_with, is_exact=True)
     return Plan(
-        (), [afresh._replace(share=opening), heuristic._replace(share=1.5 * heuristic.share), afresh._replace(share=1)]
+        [opener], stages, in_turns=True, note=f"{note} So the compiled heuristics are left out." if note else ""
     )
 
 

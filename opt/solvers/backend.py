@@ -13,7 +13,8 @@ from opt.core.result import MethodError
 
 Ending = Literal["finished", "stopped", "infeasible"]  # finished means within the MIP gap that was asked for
 Setting = str | float  # or a bool
-Emphasis = Literal["haste", "bound", "interior"]  # a quick sub-MILP; the dual bound of a good start; an LP's centre
+# A quick sub-MILP; the dual bound of a good start; and, of the default solver alone, an LP's centre, and a dive.
+Emphasis = Literal["haste", "bound", "interior", "dive"]
 
 WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
 BOUND_EVERY_SECONDS = 0.05

@@ -17,8 +17,8 @@ import numpy as np
 from formulations.matrices import STRICT_TOLERANCE, TIGHT_TOLERANCE, Program, Vector
 from opt.core.objectives import FLOOR
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options
+from opt.solvers.backends.own_lps import completion
 from opt.solvers.magnitudes import RESOLVABLE_RANGE, magnitudes_of
-from opt.solvers.polishing import completion
 from opt.solvers.session import Solver, Steps
 from opt.solvers.transforms.scaling import Scaled, scaled
 from opt.solvers.transforms.tightening import narrowed

@@ -15,9 +15,9 @@ from collections.abc import Generator, Iterator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple, TypeVar
 
-from formulations.matrices import Program, Vector
+from formulations.matrices import Vector
 from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, SolverError
-from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.backends import BACKENDS
 from opt.solvers.journal import Journal
 from opt.solvers.transforms import Transformed, shuffled
 from opt.system.child import Child, Reply, start_thread
@@ -131,19 +131,10 @@ class Session:
                 self._child.kill()
 
 
-def prepare(name: str, processes: int = 1) -> str:
-    """Start so many, so that their imports are not timed. Return the solver's version."""
+def prepare(name: str, processes: int = 1) -> None:
+    """Start so many, so that their imports are not timed."""
     ready = [_taken(name) for _ in range(min(processes, len(_idle[name])))]
     _idle[name] += ready + _started(name, processes - len(ready))
-    return _idle[name][-1][1]
-
-
-def solved_here(program: Program, options: Options) -> list[Event]:
-    """What the default solver says of an LP that is lotbench's own affair, and in no run's record."""
-    said: list[Any] = []
-    with suppress(SolverError):
-        BACKENDS[DEFAULT].run(Job(program, options, None, said.append))
-    return [each for each in said if isinstance(each, Event)]
 
 
 def _taken(name: str) -> tuple[Child, str]:

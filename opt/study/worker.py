@@ -117,6 +117,7 @@ def _ending(job: Job, reply: Reply) -> Ended:
         except InputError as error:
             return Ended(None, sentence(str(error)))
     choice = choice.fitted(instance)
+    choice.method.compile(problem)  # now, since a supervisor holds a trial to its limit
     if job.purpose == "prepare":
         choice.method.prepare(problem, choice.params)
         return Ended(None)

@@ -37,7 +37,7 @@ def auto() -> Method:
 
     own = search()
     return scheduled(
-        "The best answer in the time: search, then the MILP from that start", plan_for, FORMULATIONS, [own]
+        "The best answer in the time: search, then the MILP from that start", plan_for, FORMULATIONS, [own.prepare]
     )
 
 

@@ -27,7 +27,7 @@ def auto() -> Method:
     from opt.problems.cyclic.stages import BRANCHING, plan_for
 
     summary = "The best answer in the time: search, then branching from that start"
-    return scheduled(summary, partial(plan_for, search()), FORMULATIONS, [search(), BRANCHING])
+    return scheduled(summary, partial(plan_for, search()), FORMULATIONS, [search().prepare, BRANCHING.prepare])
 
 
 def branch() -> Method:

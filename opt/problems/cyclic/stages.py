@@ -45,7 +45,10 @@ def plan_for(search: Sliced, run: Run) -> Plan:
         seconds = (deadline - time.monotonic()) * (1 if run.threads > 1 else lane.ledger.time_left() / run.seconds)
         BRANCHING.run(lane.ledger, BranchParams(threads=lane.threads, gap=run.params.gap), seconds)
 
-    stages = [Stage("branch", by_branching, branching * (1 - milp), is_exact=True), solving(run, milp)]
+    stages = [
+        Stage("branch", by_branching, branching * (1 - milp), is_exact=True, compile=BRANCHING.prepare),
+        solving(run, milp),
+    ]
     opening = searching(search, OPENING_SHARE, _opening_moves(run.ledger))
     return around_search(run, search, [opening], [stage for stage in stages if stage.share], milp and 1)
 

@@ -25,7 +25,7 @@ def auto() -> Method:
     from opt.problems.freight.stages import plan_for
 
     summary = "The best answer in the time: search, then the MILP from that start"
-    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own])
+    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own.prepare])
 
 
 def search() -> Sliced:

@@ -57,6 +57,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
-        revisions=dict.fromkeys(("auto", "search", "de", *REQUIRED), 2),
+        revisions=dict.fromkeys(("de", *REQUIRED), 2) | {"auto": 3, "search": 3},
     ),
 )

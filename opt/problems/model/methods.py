@@ -45,6 +45,12 @@ def staged(name: str) -> Method:
     return or_evolution(getattr(stages, name)(FORMULATIONS))
 
 
+def local() -> Method:
+    from opt.methods import stages
+
+    return stages.local(FORMULATIONS)
+
+
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
     if method == "de":
         return instance.why_no_box()
@@ -89,5 +95,10 @@ def _require_room(instance: ModelInstance) -> None:
 
 FORMULATIONS = OnDemand({"given": as_given})
 METHODS = OnDemand(
-    {"auto": lambda: staged("auto"), "search": lambda: staged("search"), "de": lambda: evolution().method()}
+    {
+        "auto": lambda: staged("auto"),
+        "search": lambda: staged("search"),
+        "local": local,
+        "de": lambda: evolution().method(),
+    }
 )

@@ -15,7 +15,7 @@ import numpy as np
 from formulations.matrices import Program, Vector
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Event, Job, Names, Options, Setting, SolverError
-from opt.solvers.polishing import completion
+from opt.solvers.backends.own_lps import completion
 from opt.solvers.transforms.tightening import narrowed
 
 GRID = 1000  # steps in a unit of a continuous variable, or in its range if that is less

@@ -1,0 +1,1 @@
+"""Searches for any MILP, over its matrices. Their solutions are vectors."""

@@ -1,0 +1,204 @@
+"""Fix and propagate: fix the integer variables depth first, and tighten the others' bounds from the rows.
+
+It backtracks a little, and then goes on regardless, to a point that a local search can repair (Salvagnin, Roberti and
+Fischetti's fix-propagate-repair). An evaluation is one variable that is tried at a value.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from formulations.kernel import Records, records
+from formulations.matrices import Program, Vector
+from heuristics.kernel import Integers, Reals, Scalars, kernel
+from heuristics.milp.layout import Lines, lines_of, tolerances_of
+
+FAR = 1e9  # stands for a missing bound
+WORTH_TIGHTENING = 0.05  # of a continuous variable's range, so that two rows cannot creep on for ever
+
+
+class Now(Scalars):
+    work: int = 0  # coefficients visited
+    position: int = 0  # in the order
+    depth: int = 0
+    trailed: int = 0
+    waiting: int = 0
+    backtracks: int = 0  # that are left
+    is_broken: bool = False  # it has given up on some row
+
+
+class Dive(NamedTuple):
+    by_row: Lines
+    by_column: Lines
+    rows: Records
+    columns: Records
+    order: Integers
+    targets: Reals  # [column]: the value to try first
+    trail: Records  # the bounds as they were, to undo each change
+    levels: Records
+    waiting: Integers  # rows to propagate
+    now: Now
+
+
+class Propagation:
+    def __init__(self, program: Program, rng: Generator) -> None:
+        self.program, self.rng, self.lines, self.tolerance = program, rng, lines_of(program), tolerances_of(program)
+
+    def dives(self) -> Iterator[Dive]:
+        """In one order after another, without end: the later ones are shaken more and more."""
+        program, rng, count = self.program, self.rng, len(self.program.cost)
+        lengths, rising = np.diff(program.matrix.indptr).clip(min=1), program.coefficients > 0
+        limits = np.isfinite(program.row_upper)[program.rows], np.isfinite(program.row_lower)[program.rows]
+        up, down = (np.bincount(program.columns, np.where(rising, *each), count) for each in (limits, limits[::-1]))
+        safest = np.where((up < down) | ((up == down) & (program.cost < 0)), program.upper, program.lower)
+        cheapest = np.where(program.cost < 0, program.upper, program.lower)
+        for turn in range(10**9):
+            noise = np.exp(0.3 * (turn >= 6) * rng.standard_normal(count))
+            plans = [
+                (-program.cost / lengths * noise, cheapest),
+                (program.cost / lengths * noise, program.upper),
+                (np.arange(count) * noise, program.upper),
+                (np.arange(count) * noise, safest),
+                (-lengths * noise, program.upper),
+                (rng.random(count), safest if turn % 12 < 6 else program.upper),
+            ]
+            keys, targets = plans[turn % len(plans)]
+            yield self.dive(np.argsort(keys, kind="stable"), np.where(np.isfinite(targets), targets, 0.0))
+
+    def rounding(self, relaxation: Vector) -> Dive:
+        """First the variables that are not 0 in the LP's solution, the nearest to their next integers first."""
+        is_used = np.abs(relaxation) > 1e-6
+        targets = np.where(is_used, np.ceil(relaxation - 1e-6), 0.0)
+        return self.dive(np.lexsort((-self.program.cost, targets - relaxation, ~is_used)), targets)
+
+    def dive(self, order: Integers, targets: Vector) -> Dive:
+        program = self.program
+        lower, upper, order = program.lower.clip(min=-FAR), program.upper.clip(max=FAR), order[program.integer[order]]
+        ends = program.coefficients * np.array([lower, upper])[:, program.columns]
+        np.maximum.at(widest := np.zeros(len(self.tolerance)), program.rows, np.abs(ends[1] - ends[0]))
+        slack = self.tolerance + 1e-14 * program.by_row(np.abs(ends).max(axis=0, initial=0)) + 1e-7
+        rows = records(
+            least=program.by_row(ends.min(axis=0, initial=np.inf)),
+            most=program.by_row(ends.max(axis=0, initial=-np.inf)),
+            low=program.row_lower - slack,
+            high=program.row_upper + slack,
+            widest=widest,
+            is_waiting=True,
+        )
+        trail = records(column=np.zeros(6 * len(lower) + 100, np.int64), lower=0.0, upper=0.0)
+        levels = records(trailed=np.zeros(len(order) + 1, np.int64), position=0, value=0.0)
+        columns, now = (
+            records(lower=lower, upper=upper, integer=program.integer),
+            Now(waiting=len(rows), backtracks=200),
+        )
+        return Dive(*self.lines, rows, columns, order, targets, trail, levels, np.arange(len(rows)), now)
+
+    def point(self, dive: Dive) -> Vector:
+        """Its continuous variables are at their cheaper ends, or as near to 0 as they can be."""
+        lower, upper, cost = dive.columns["lower"], dive.columns["upper"], self.program.cost
+        wanted = np.where((cost > 0) & (lower > -FAR / 2), lower, np.where((cost < 0) & (upper < FAR / 2), upper, 0.0))
+        return self.program.cleaned(wanted.clip(lower, upper))
+
+
+@kernel
+def go_on(dive: Dive, until: int) -> bool:
+    """For about that much work in all. Return whether every integer variable is fixed."""
+    now = dive.now
+    while now.work < until:
+        j, lower, upper = 0, 0.0, 0.0
+        if not propagate(dive):
+            if now.backtracks == 0 or now.depth == 0:
+                now.is_broken = True
+                continue
+            now.backtracks, now.depth = now.backtracks - 1, now.depth - 1
+            level = dive.levels[now.depth]
+            undo(dive, level.trailed)
+            now.position, j = level.position, dive.order[level.position]
+            lower, upper = dive.columns[j].lower, dive.columns[j].upper
+            lower, upper = (
+                (level.value + 1, upper) if level.value - lower < upper - level.value else (lower, level.value - 1)
+            )
+        else:
+            while now.position < len(dive.order):
+                j = dive.order[now.position]
+                if dive.columns[j].lower < dive.columns[j].upper:
+                    break
+                now.position += 1
+            if now.position == len(dive.order):
+                return True
+            lower = upper = min(max(np.floor(dive.targets[j] + 0.5), dive.columns[j].lower), dive.columns[j].upper)
+            level = dive.levels[now.depth]
+            level.trailed, level.position, level.value = now.trailed, now.position, lower
+            now.depth += 1
+        narrow(dive, j, lower, upper)
+    return False
+
+
+@kernel
+def propagate(dive: Dive) -> bool:
+    """Return whether no row is beyond reach. Once the dive is broken, such a row is merely passed over."""
+    now, lines = dive.now, dive.by_row
+    while now.waiting:
+        now.waiting -= 1
+        i = dive.waiting[now.waiting]
+        row = dive.rows[i]
+        row.is_waiting = False
+        if row.least > row.high or row.most < row.low:
+            if now.is_broken:
+                continue
+            return False
+        if min(row.high - row.least, row.most - row.low) >= row.widest:
+            continue
+        now.work += lines.starts[i + 1] - lines.starts[i]
+        for k in range(lines.starts[i], lines.starts[i + 1]):
+            column, slope = dive.columns[lines.others[k]], lines.values[k]
+            width = column.upper - column.lower
+            if width == 0:
+                continue
+            up, down = (row.high - row.least) / abs(slope), (row.most - row.low) / abs(slope)
+            up, down = (up, down) if slope > 0 else (down, up)
+            up, down = (np.floor(up), np.floor(down)) if column.integer else (up, down)
+            lower, upper = max(column.lower, column.upper - down), min(column.upper, column.lower + up)
+            gain = width - (upper - lower)
+            is_worth = gain > WORTH_TIGHTENING * width + 1e-6 or (column.integer and gain > 0 and width < 100)
+            if lower <= upper and is_worth and (lower == upper or now.trailed < len(dive.trail) // 2):
+                narrow(dive, lines.others[k], lower, upper)
+    return True
+
+
+@kernel
+def narrow(dive: Dive, j: int, lower: float, upper: float) -> None:
+    now, column = dive.now, dive.columns[j]
+    entry = dive.trail[now.trailed]
+    entry.column, entry.lower, entry.upper = j, column.lower, column.upper
+    now.trailed += 1
+    set_bounds(dive, j, lower, upper, True)
+
+
+@kernel
+def undo(dive: Dive, trailed: int) -> None:
+    now = dive.now
+    for k in range(now.waiting):
+        dive.rows[dive.waiting[k]].is_waiting = False
+    now.waiting = 0
+    while now.trailed > trailed:
+        now.trailed -= 1
+        entry = dive.trail[now.trailed]
+        set_bounds(dive, entry.column, entry.lower, entry.upper, False)
+
+
+@kernel
+def set_bounds(dive: Dive, j: int, lower: float, upper: float, wakes: bool) -> None:
+    now, column, lines = dive.now, dive.columns[j], dive.by_column
+    raised, lowered = lower - column.lower, upper - column.upper
+    column.lower, column.upper = lower, upper
+    now.work += 1 + lines.starts[j + 1] - lines.starts[j]
+    for k in range(lines.starts[j], lines.starts[j + 1]):
+        row, slope = dive.rows[lines.others[k]], lines.values[k]
+        row.least += slope * (raised if slope > 0 else lowered)
+        row.most += slope * (lowered if slope > 0 else raised)
+        if wakes and not row.is_waiting:
+            row.is_waiting, dive.waiting[now.waiting] = True, lines.others[k]
+            now.waiting += 1

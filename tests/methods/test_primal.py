@@ -1,0 +1,145 @@
+"""The heuristics for any MILP, each alone, against exact enumeration and on models where a solver finds nothing."""
+
+import itertools
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import opt
+from formulations.model.linear import AS_GIVEN, compiled
+from heuristics.milp.local import LocalSearch
+from heuristics.milp.propagation import Propagation, go_on
+from opt.core import lookup
+from opt.core.budget import Budget
+from opt.core.ledger import Ledger
+from opt.methods import primal, stages
+from opt.methods.milp import Milp
+from opt.methods.schedule import Lane, Run
+from tests.conformance import cases
+from tests.conformance.cases import INF, false_numbers, model
+from tests.core.knapsack import KNAPSACK, Knapsack
+
+
+def latin_square(size=7):
+    x, rng = np.arange(size**3).reshape(size, size, size), np.random.default_rng(0)
+    lines = [line for axis in range(3) for line in np.moveaxis(x, axis, 2).reshape(-1, size)]
+    return model(rng.integers(1, 50, size**3), [np.isin(x.ravel(), line) for line in lines], 1, 1, 0, 1, True)
+
+
+def lane_on(case):
+    ledger = Ledger(lookup.PROBLEMS["model"], case, Budget(time_limit=600), 1)
+    return Lane(Run(ledger, stages.search({"given": AS_GIVEN}).params()), 0, 1, 1)
+
+
+def test_local_reaches_most_optima_of_seeded_models_and_passes_none():
+    reached = []
+    for case, optimum in map(cases.drawn, range(90)):
+        result = opt.solve(case, "local", max_evaluations=3000)
+        assert result.bound is None and result.evaluations <= 3000 and result.solver is None
+        if optimum == "infeasible":
+            assert result.status == "no_solution"
+        elif optimum != "unbounded":
+            assert not list(false_numbers(case, optimum, result)), case.name
+            reached += [
+                result.objective == pytest.approx(float(optimum), rel=1e-4, abs=1e-3)
+            ] * case.variables.integer.all().item()
+            assert result.solution or not case.variables.integer.all(), case.name
+    assert len(reached) > 25 and np.mean(reached) > 0.9
+
+
+def test_under_evaluations_alone_the_seed_decides():
+    first, again, other = (opt.solve(latin_square(), "local", max_evaluations=20_000, seed=seed) for seed in (1, 1, 2))
+    assert first.solution == again.solution != other.solution and first.evaluations == 20_000
+
+
+@pytest.mark.parametrize(
+    "case", [latin_square(), model(*cases.covering()), model(*cases.schedule([2, 1, 3], [2, 1, 4], 50))]
+)
+def test_the_path_does_not_depend_on_the_slices_and_its_counts_stay_true(case):
+    program = compiled(case).program
+    whole, sliced = (LocalSearch(program, np.random.default_rng(3)) for _ in range(2))
+    for until in (1, 2, 50, 777, 5000):
+        standing = sliced.advance(until, 0)
+    assert standing == whole.advance(5000, 0) and np.array_equal(whole.point(), sliced.point())
+    assert sliced.walk.rows["activity"] == pytest.approx(program.matrix @ sliced.point(), abs=1e-7)
+    assert program.fits(sliced.solution(), 1e-7) and program.objective(sliced.solution()) == pytest.approx(
+        standing.best
+    )
+
+
+def test_local_starts_from_a_start_and_serves_a_users_problem(monkeypatch):
+    best = opt.solve(case := latin_square(5), "highs")
+    assert opt.solve(case, "local", max_evaluations=1, start=best).objective == best.objective
+    monkeypatch.setattr(lookup, "_registered", {"knapsack": KNAPSACK})
+    assert (
+        opt.solve(
+            Knapsack(capacity=50, weights=[10, 20, 30], values=[60, 100, 120]), "local", max_evaluations=99
+        ).objective
+        == 220
+    )
+
+
+def test_propagation_breaks_only_where_there_is_no_solution():
+    """With so few variables its backtracking is exhaustive."""
+    verdicts = set()
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        matrix, sides = rng.integers(-4, 5, (3, 4)), rng.integers(-5, 6, 3)
+        program = compiled(
+            model(rng.integers(-5, 6, 4), matrix, sides, sides + rng.integers(0, 3, 3), -1, 1, True)
+        ).program
+        is_feasible = any(program.fits(np.array(x, float), 0) for x in itertools.product((-1, 0, 1), repeat=4))
+        propagation = Propagation(program, rng)
+        for dive in itertools.islice(propagation.dives(), 7):
+            assert go_on(dive, 10**9)
+            assert program.fits(propagation.point(dive), 0) == is_feasible == (not dive.now.is_broken)
+        verdicts.add(is_feasible)
+    assert verdicts == {True, False}
+
+
+@pytest.mark.parametrize("stage", [primal.fixing, primal.diving, primal.repairing, primal.walking])
+@pytest.mark.parametrize(
+    "case", [latin_square(), model(*cases.fixed_charge(np.random.default_rng(3)))], ids=["pure", "mixed"]
+)
+def test_each_part_alone_finds_a_first_solution(stage, case):
+    lane, optimum = lane_on(case), opt.solve(case, "highs", time_limit=600).objective
+    while not lane.ledger.best and lane.ledger.time_left() > 570:
+        stage(lane, time.monotonic() + 0.2)
+    assert not list(false_numbers(case, optimum, result := lane.ledger.result("part"))) and result.solution
+
+
+def test_rounding_follows_the_relaxation():
+    lane = lane_on(case := model([3, 2, 9], [[1, 1, 1]], 2, INF, 0, 1, True))
+    lane.run.milp(lane.ledger.deadline).relaxation = np.array([0.9, 0.8, 0])
+    primal.rounding(lane, 0)
+    assert (
+        lane.ledger.best.objective == 5
+        and isinstance(lane.run.milp(0), Milp)
+        and opt.check(case, lane.ledger.solution).feasible
+    )
+
+
+def test_the_result_says_which_part_found_the_solution_and_which_gave_the_bound():
+    assert opt.solve("model/workshop").breakdown["statistics"] == {"found_by": "highs", "bound_by": "highs"}
+
+
+def test_time_off_the_clock_is_in_no_figure():
+    ledger = lane_on(latin_square()).ledger
+    time.sleep(0.05)
+    before, deadline = time.monotonic(), ledger.deadline
+    with ledger.off_the_clock():
+        time.sleep(1)
+    ledger.tighten(1, before)
+    (point,) = (result := ledger.result("any")).trace
+    assert 0.05 <= point.seconds <= result.seconds < time.monotonic() - before and ledger.deadline >= deadline + 1
+
+
+@pytest.mark.parametrize("source", ["model/workshop", "freight/wagner-whitin", "cyclic/illustrative-1"])
+def test_on_a_new_install_what_the_solver_finishes_at_once_waits_for_no_compiler(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = f"import opt; print(opt.solve({source!r}, time_limit=100).status)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr, list(tmp_path.rglob("*.nbi"))) == ("optimal\n", "", [])
