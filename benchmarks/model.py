@@ -1,9 +1,6 @@
-"""Any model: `auto` against `highs`, differential evolution against SciPy's, and reading at scale.
+"""Any model: differential evolution against SciPy's, reading at scale, and published optima.
 
-Usage: python benchmarks/model.py [hard [MODEL-OR-FOLDER...]] | nonlinear | scale | optima FOLDER FILE.solu
-
-`hard` takes 40 s a model. A model is a file, or the name of a family in milps.py; by default all of those, which
-`generated` also stands for.
+Usage: python benchmarks/model.py [nonlinear | scale | optima FOLDER FILE.solu]
 """
 
 import gzip
@@ -15,49 +12,18 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import mean
 
 import numpy as np
 import pyomo.environ as pyo
+from fallback import files_in
 from measuring import Targets
-from milps import FAMILIES
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import opt
-from opt.core.objectives import relative_gap
 from opt.library.solu import read_solu
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.problems.model.nonlinear import OPTIMA
-
-SECONDS = 20
-
-
-def models_in(source: str) -> list[opt.Instance]:
-    if drawn := [family for family in FAMILIES if source in (family.__name__, "generated")]:
-        return [opt.load(family(1)) for family in drawn]
-    paths = [*Path(source).glob("*.mps*"), *Path(source).glob("*.lp*")] if Path(source).is_dir() else [source]
-    return list(map(opt.load, sorted(paths)))
-
-
-def hard(targets: Targets, *sources: str) -> None:
-    """A primal gap is to the better of the two."""
-    gaps = []
-    for model in (model for source in sources or ["generated"] for model in models_in(source)):
-        results = [opt.solve(model, method, time_limit=SECONDS) for method in ("highs", "auto")]
-        best = (max if model.maximise else min)((r.objective for r in results if r.solution), default=None)
-        own = [relative_gap(r.objective, best) if r.solution else 1.0 for r in results]
-        gaps += [own] * (results[0].status != "optimal")
-        print(
-            f"{model.name:<18}",
-            *(f"{r} (primal gap {gap:.3%})" for r, gap in zip(results, own, strict=True)),
-            flush=True,
-        )
-    kept_up, means = sum(auto <= highs + 1e-6 for highs, auto in gaps), [mean(each) for each in zip(*gaps, strict=True)]
-    targets.expect(
-        kept_up >= 0.75 * len(gaps), f"auto is no worse on {kept_up} of the {len(gaps)} that highs left open"
-    )
-    targets.expect(means[1] < means[0], f"mean primal gap: highs {means[0]:.3%}, auto {means[1]:.3%}")
 
 
 def scipy_rate(model: pyo.ConcreteModel) -> float:
@@ -149,7 +115,7 @@ def scale(targets: Targets) -> None:
 
 def optima(targets: Targets, folder: str, solu: str) -> None:
     published = read_solu(Path(solu))
-    for model in models_in(folder):
+    for model in map(opt.load, files_in(Path(folder))):
         for method in ("highs", "cbc", "auto"):
             result, entry = opt.solve(model, method, time_limit=60), published[model.name]
             is_met = result.status == "optimal" and abs(result.objective - entry.objective) <= entry.rounding
@@ -157,7 +123,7 @@ def optima(targets: Targets, folder: str, solu: str) -> None:
 
 
 if __name__ == "__main__":
-    parts, targets = {part.__name__: part for part in (hard, nonlinear, scale, optima, load_and_check)}, Targets()
-    for name in sys.argv[1:2] or ("hard", "nonlinear", "scale"):
+    parts, targets = {part.__name__: part for part in (nonlinear, scale, optima, load_and_check)}, Targets()
+    for name in sys.argv[1:2] or ("nonlinear", "scale"):
         parts[name](targets, *sys.argv[2:])
     targets.exit()

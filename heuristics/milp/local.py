@@ -22,6 +22,7 @@ SLOPE = 0.3  # of a violation's penalty, beside a step of 1
 COST_BUMP = 0.5  # of what a row's weight gains
 FADING = 1.00002
 TABU_STEPS = 5  # at most, for which a move may not be undone
+FARTHEST = 1e12  # beyond which no move leads outwards, as every move would on an unbounded model
 RECOUNT_EVERY = 100  # times the work of a recount: the activities gather rounding error
 NONE = -1
 
@@ -259,6 +260,8 @@ def add_move(walk: Walk, j: int, change: float, rng: Generator) -> int:
     """Unless it is nothing, or is tabu. Return whether it was added."""
     column, now, partner = walk.columns[j], walk.now, NONE
     if abs(change) < 1e-11 or now.steps < (column.rises_at if change > 0 else column.falls_at):
+        return 0
+    if abs(column.x + change) > max(FARTHEST, abs(column.x)) and column.upper - column.lower == np.inf:
         return 0
     if column.seen_at == now.steps and column.integer and column.upper - column.lower == 1:
         return 0

@@ -68,7 +68,7 @@ class Walker:
         from heuristics.milp.local import LocalSearch
 
         self.milp, self.search, self.spent, self.best = milp, LocalSearch(milp.program, rng), 0, math.inf
-        self._is_gaining = milp.ledger.best is None or has_own_start
+        self._is_gaining, self._began_at = milp.ledger.best is None or has_own_start, 0
 
     def restart(self, x: Vector) -> None:
         self.search.restart(x)
@@ -276,6 +276,10 @@ def local(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> M
             walker.walk(ledger.deadline, steps, counts=True)
         if not walker.spent:  # its first point is as cheap as any can be
             walker.walk(ledger.deadline, 1, counts=True)
+        if (x := milp.incumbent()) is not None and np.any(
+            np.abs(x[np.isinf(milp.program.upper - milp.program.lower)]) > 1e11
+        ):
+            ledger.note("A variable has run off beyond 1e11, so the model may be unbounded. `auto` can tell.")
 
     params = create_model("LocalParams", __base__=Params, formulation=formulation_field(formulations))
     return Method("Our weighted local search for any MILP, which needs no solver", params, run, prepare)

@@ -31,10 +31,7 @@ from opt.solvers.backends import DEFAULT
 from opt.system.foreign import CodeError
 
 FAILURES = MethodError, CodeError, RefusedError, MemoryError  # of a stage, after which a fallback goes on
-FIRST_REWARD, LEAST_REWARD = (
-    0.5,
-    0.15,
-)  # so a stage that gains in every turn has about eight times the time of one that never does
+FIRST_REWARD, LEAST_REWARD = 0.5, 0.15  # so a stage that always gains has eight times the time of one that never does
 EXACT_LANE_CLAIM = 2.0  # in its own lane, the solver gives way less readily to an LNS that is gaining
 IDLE_SECONDS = 0.01  # that a lane waits if it has nothing to do yet
 
@@ -105,9 +102,7 @@ class Lane:
         """`copies` lanes are to share the work of the opening."""
         self.run, self.ledger, self.number, self.threads, self.copies = run, run.ledger, number, threads, copies
         self.rng = run.ledger.rng.spawn(1)[0] if number else run.ledger.rng
-        self._rewards: dict[str, float] = defaultdict(
-            lambda: FIRST_REWARD
-        )  # by stage: how its last turns went, up to 1
+        self._rewards: dict[str, float] = defaultdict(lambda: FIRST_REWARD)  # how each stage's last turns went, up to 1
         self._usual_gain = 0.0
         self._kept: dict[object, Any] = {}
         self._solves: dict[str, Tree] = {}
@@ -134,7 +129,7 @@ class Lane:
     def follow(self, plan: Plan, opening: Sequence[Stage], stages: Sequence[Stage], stretch: float = 1.0) -> None:
         try:
             for stage in opening:
-                if self._turn(stage, stage.share / self.copies) and stage.is_exact and plan.in_turns:
+                if self._turn(stage, stage.share / self.copies) and plan.in_turns and self._settles(stage):
                     return
             if plan.in_turns:
                 self._in_turns(stages)
@@ -166,10 +161,14 @@ class Lane:
                 charges[idle] = max(charges[idle], charges[stage])
             is_done = self._turn(stage, stage.share)
             charges[stage] += max(self._clock() - began, IDLE_SECONDS) / weights[stage]
-            if is_done and stage.is_exact:
+            if is_done and self._settles(stage):
                 return
             if is_done:
                 del charges[stage]
+
+    def _settles(self, done: Stage) -> bool:
+        """A solver that has given up settles nothing."""
+        return done.is_exact and not ("tree" in self._solves and self._solves["tree"].ending == "stopped")
 
     def _clock(self) -> float:
         return time.monotonic() - self.ledger.started

@@ -26,6 +26,7 @@ NONZEROS_A_SECOND = 100_000  # of the MILP's share: with more, building it would
 FEW_NONZEROS = 20_000  # a solver often finishes a model with no more
 AT_ONCE_SECONDS = 1.0
 NEAR_GAP = 0.05  # beyond which a proof is seldom in reach
+CLOSE_GAP = 0.005  # within which the heuristics have little left to gain
 MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and the solver
 
 
@@ -143,12 +144,11 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
 
     def tree_weight(lane: Lane) -> float:
         """A solver that cannot be paused has only one more turn, which is the last."""
-        is_far = not ledger.within(NEAR_GAP) and bool(ledger.best)
-        return (
-            claim * (0.5 if is_far else 1)
-            if streams
-            else 100.0 * (ledger.time_left() < 0.4 * claim * run.seconds or run.threads > 1)
-        )
+        if not streams:
+            return 100.0 * (ledger.time_left() < 0.4 * claim * run.seconds or run.threads > 1)
+        if claim >= 1 and ledger.within(CLOSE_GAP):
+            return claim * (30 if program().matrix.nnz <= FEW_NONZEROS else 4)
+        return claim * (1 if ledger.within(NEAR_GAP) or not ledger.best else 0.5)
 
     stages = [
         Stage("propagation", primal.fixing, 0.04, compile=_compile, weight=weight(1, 0.7)),

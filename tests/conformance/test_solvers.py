@@ -114,6 +114,15 @@ def test_an_optimum_that_is_small_beside_the_costs(solver):
         assert solved(case, solver, optimum_of(case)).status == "optimal"
 
 
+@pytest.mark.parametrize("share", [1 / 3, 2 / 3, 1 / 6, 5 / 7, 1 / 13, 0.1, 2**0.5])
+def test_rounding_error_cuts_off_no_tight_solution(solver, share):
+    """Three of them meet the limit exactly, but for the last bits of the floats."""
+    limit = (3 * share + 100) - 100
+    for low, high, maximise in ((-INF, limit, True), (limit, INF, False), (limit, limit, True)):
+        case = model([1] * 6, [[share] * 6], low, high, 0, 1, True, maximise)
+        assert solved(case, solver, 3).status == "optimal"
+
+
 def test_a_budget_one_unit_short_of_hundreds_of_millions(solver):
     weights = np.array([85, 60, 64, 81, 56, 72, 76]) * 1e6
     solved(model([85, 60, 65, 82, 59, 75, 76], [weights], -INF, 208_999_999, 0, 1, True, True), solver, 211)

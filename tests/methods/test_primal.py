@@ -143,3 +143,16 @@ def test_on_a_new_install_what_the_solver_finishes_at_once_waits_for_no_compiler
     script = f"import opt; print(opt.solve({source!r}, time_limit=100).status)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout, done.stderr, list(tmp_path.rglob("*.nbi"))) == ("optimal\n", "", [])
+
+
+def test_the_fallback_goes_on_when_the_solver_gives_up():
+    """No point of CP-SAT's grid is a solution."""
+    pytest.importorskip("ortools")
+    case = model([1, 1, 0], [[3, 3, -3]], 1, 1.0001, 0, [1, 10, 10], [True, False, False])
+    result = opt.solve(case, "auto", time_limit=3, params={"solver": "cpsat"})
+    assert result.objective == pytest.approx(1 / 3)
+
+
+def test_local_stays_finite_on_an_unbounded_model_and_says_so():
+    result = opt.solve(model([1, 0], [[1, -1]], -INF, 1, -INF, INF, True), "local", max_evaluations=100_000)
+    assert -1e12 <= result.objective < -1e11 and "may be unbounded" in result.message

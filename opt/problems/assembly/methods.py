@@ -32,8 +32,8 @@ def auto() -> Method:
     from opt.methods.stages import around_search, searching, solving
 
     def plan_for(run: Run) -> Plan:
-        opening = searching(own, 0.2, 1000 * cast(AssemblyInstance, run.instance).periods)
-        return around_search(run, own, [opening], [solving(run, 0.6)], 0.6)
+        opening = searching(own, 0.1, 1000 * cast(AssemblyInstance, run.instance).periods)
+        return around_search(run, own, [opening], [solving(run, 0.85)], 0.85)
 
     own = search()
     return scheduled(

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from formulations.matrices import Program, Vector
+from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Event, Job, Names, Options, Setting, SolverError
 from opt.solvers.backends.own_lps import completion
@@ -21,7 +21,8 @@ from opt.solvers.transforms.tightening import narrowed
 GRID = 1000  # steps in a unit of a continuous variable, or in its range if that is less
 WIDEST = 1e6  # in place of a wider bound, unless the model forces something near that
 LARGEST_SUM = 2.0**52
-MULTIPLIERS = np.unique([10.0**digits * 2.0**bits for digits in range(13) for bits in (0, 4, 12, 24)])
+MULTIPLIERS = np.unique(np.outer(10.0 ** np.arange(13), [1, 2**4, 2520, 2**12, 2**24]))  # 1 to 10 all divide 2520
+MOST_DRIFT = 1e-7  # by which rounding its coefficients may move a row that counts as exact
 
 
 class Integers(NamedTuple):
@@ -140,8 +141,8 @@ def _covers(grid: Integers, program: Program, cutoff: float) -> bool:
     return narrow is None or bool(np.all((grid.lower <= narrow.lower) & (narrow.upper <= grid.upper)))
 
 
-def _multipliers(weights: Vector, groups: np.ndarray, reach: Vector, count: int) -> tuple[Vector, np.ndarray]:
-    """For each group the least that makes integers of its weights, or else the most that its sum allows; and which."""
+def _multipliers(weights: Vector, groups: np.ndarray, reach: Vector, count: int) -> Vector:
+    """For each group the least that makes integers of its weights, or else the most that its sum allows."""
     most = LARGEST_SUM / np.bincount(groups, np.abs(weights) * reach.clip(min=1), count).clip(min=1e-200)
     chosen = np.full(count, np.inf)
     for multiplier in MULTIPLIERS:
@@ -149,36 +150,45 @@ def _multipliers(weights: Vector, groups: np.ndarray, reach: Vector, count: int)
         chosen[np.isinf(chosen) & (np.bincount(groups, is_off, count) == 0)] = multiplier
         if np.isfinite(chosen).all():
             break
-    return np.minimum(chosen, most), chosen <= most
+    return np.minimum(chosen, most)
 
 
 def _add_rows(proto: Any, program: Program, grid: Integers) -> bool:
-    """And the variables. Return whether the rows are exact. An equality gets the room that its grid needs."""
+    """And the variables. Return whether the rows are exact, and so cut off no solution in integers.
+
+    A limit gives way by its own rounding error and that of the row's coefficients; an equality also for its grid.
+    """
     for ends in zip(_listed(grid.lower), _listed(grid.upper), strict=True):
         proto.variables.add().domain.extend(ends)
     matrix, reach = program.matrix.tocsr(), np.maximum(np.abs(grid.lower), np.abs(grid.upper))
     rows, weights = matrix.tocoo().row, matrix.data * grid.units[matrix.indices]
-    multipliers, is_exact = _multipliers(weights, rows, reach[matrix.indices], len(program.row_lower))
+    multipliers = _multipliers(weights, rows, reach[matrix.indices], len(program.row_lower))
     np.maximum.at(room := np.zeros(len(multipliers)), rows, np.abs(weights) * ~program.integer[matrix.indices] / 2.001)
     room *= program.row_lower == program.row_upper
+    rounded = (weights * multipliers[rows]).round()
+    drift = np.bincount(rows, np.abs(weights - rounded / multipliers[rows]) * reach[matrix.indices], len(room))
+    room += drift.clip(max=MOST_DRIFT) + TIGHT_TOLERANCE
     low, high = (program.row_lower - room) * multipliers, (program.row_upper + room) * multipliers
-    low, high = np.ceil(low - 1e-15 * np.abs(low)), np.floor(high + 1e-15 * np.abs(high))
-    columns, coefficients = matrix.indices.tolist(), _listed((weights * multipliers[rows]).round())
+    low, high = (
+        np.ceil(low - (1e-9 * np.abs(low)).clip(max=0.25)),
+        np.floor(high + (1e-9 * np.abs(high)).clip(max=0.25)),
+    )
+    columns, coefficients = matrix.indices.tolist(), _listed(rounded)
     for (a, b), least, most in zip(pairwise(matrix.indptr.tolist()), _listed(low), _listed(high), strict=True):
         row = proto.constraints.add().linear
         row.vars.extend(columns[a:b])
         row.coeffs.extend(coefficients[a:b])
         row.domain.extend([least, most] if least <= most else [2**61, 2**61])
-    return bool(is_exact.all())
+    return bool(np.all(drift <= MOST_DRIFT))
 
 
 def _add_objective(proto: Any, program: Program, grid: Integers) -> tuple[float, float]:
     """Return its multiplier, and the most by which rounding its costs can change it."""
     costs, reach = program.cost * grid.units, np.maximum(np.abs(grid.lower), np.abs(grid.upper))
-    (multiplier,), (is_exact,) = _multipliers(costs, np.zeros(len(costs), int), reach, 1)
+    (multiplier,) = _multipliers(costs, np.zeros(len(costs), int), reach, 1)
     proto.objective.vars.extend(range(len(costs)))
     proto.objective.coeffs.extend(_listed(rounded := (costs * multiplier).round()))
-    return multiplier, 0.0 if is_exact else float(np.abs(costs - rounded / multiplier) @ reach)
+    return multiplier, float(np.abs(costs - rounded / multiplier) @ reach)
 
 
 def _listed(values: Vector) -> list[int]:

@@ -57,7 +57,7 @@ class Gurobi(Backend):
                 job.found(model.cbGetSolution(x))
             elif where == at.MIP:
                 job.progress(model.cbGet(at.MIP_OBJBND), int(model.cbGet(at.MIP_NODCNT)))
-            elif (values := job.offered()) is not None:
+            elif where == at.MIPNODE and (values := job.offered()) is not None:
                 model.cbSetSolution(x, values)
                 model.cbUseSolution()
             if job.is_stopped:

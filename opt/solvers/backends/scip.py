@@ -60,6 +60,8 @@ class Scip(Backend):
     def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
         if tolerance := options.tolerance:
             settings |= dict(zip(self.tolerances, (max(tolerance, LEAST_TOLERANCE), tolerance / 100), strict=True))
+        if options.threads > 1:  # its threads are slow to stop, and all that they found is lost if they are late
+            settings["limits/time"] = 0.9 * float(settings["limits/time"])
         return settings | {"parallel/minnthreads": options.threads}
 
     def run(self, job: Job) -> Ending:
