@@ -115,7 +115,10 @@ def _compile(problem: Problem) -> None:
 
 
 def _in_turns(run: Run, opening: float, claim: float) -> Plan:
-    """The solver goes first: for up to `opening` of the time on a small model, and otherwise for a second."""
+    """The solver goes first: for up to `opening` of the time on a small model, and otherwise for a second.
+
+    On a small one whose gap it has nearly closed, it then has as long again. `claim` weighs its later turns.
+    """
     ledger, streams = run.ledger, BACKENDS[run.solver].streams(run.threads - run.threads // 2)
 
     def program() -> Program:
@@ -124,12 +127,13 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     def open_with(lane: Lane, deadline: float) -> bool:
         if not program().integer.any():
             return lane.branch(ledger.deadline, ledger.deadline)
-        seconds = (
-            opening * run.seconds if program().matrix.nnz <= FEW_NONZEROS else max(AT_ONCE_SECONDS, 0.05 * run.seconds)
-        )
-        deadline = min(ledger.deadline, time.monotonic() + min(seconds, opening * run.seconds))
-        return (
-            lane.branch(deadline, ledger.deadline) if streams else lane.branch(deadline, deadline) and not run.goes_on()
+        is_small, longest = program().matrix.nnz <= FEW_NONZEROS, opening * run.seconds
+        seconds = longest if is_small else min(longest, max(AT_ONCE_SECONDS, 0.05 * run.seconds))
+        deadline = min(ledger.deadline, time.monotonic() + seconds)
+        if not streams:
+            return lane.branch(deadline, deadline) and not run.goes_on()
+        return lane.branch(deadline, ledger.deadline) or (
+            is_small and ledger.within(CLOSE_GAP) and lane.branch(time.monotonic() + seconds, ledger.deadline)
         )
 
     def weight(solved: float, unsolved: float) -> Callable[[Lane], float]:
@@ -147,7 +151,7 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
         if not streams:
             return 100.0 * (ledger.time_left() < 0.4 * claim * run.seconds or run.threads > 1)
         if claim >= 1 and ledger.within(CLOSE_GAP):
-            return claim * (30 if program().matrix.nnz <= FEW_NONZEROS else 4)
+            return 4 * claim
         return claim * (1 if ledger.within(NEAR_GAP) or not ledger.best else 0.5)
 
     stages = [
