@@ -63,7 +63,7 @@ def test_branch_improves_a_start_by_itself():
     result = opt.solve(MEDIUM, "branch", max_evaluations=10**9, start=start)
     auto = opt.solve(MEDIUM, time_limit=600)
     assert result.objective == result.bound == auto.objective == auto.bound < start.objective
-    assert auto.breakdown["statistics"] == {"bound_by": "branch"}
+    assert auto.breakdown["statistics"] == {"found_by": "search", "bound_by": "branch"}
 
 
 @pytest.mark.parametrize("method", ["branch", "auto"])
