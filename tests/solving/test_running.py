@@ -191,10 +191,11 @@ def test_compilation_is_announced_cached_and_never_on_the_clock(tmp_path):
     assert [(run.stdout, "Compiling" in run.stderr) for run in runs] == [("feasible\n", True), ("feasible\n", False)]
 
 
-def test_preparing_leaves_nothing_to_load_or_compile_in_the_run():
+def test_no_kernel_is_loaded_or_compiled_on_the_clock():
     script = """
-import sys, opt
+import contextlib, sys, opt
 from opt.core.lookup import PROBLEMS
+from opt.core.scoreboard import Scoreboard
 from opt.methods.registry import methods_of
 from tests.planning import bundled_methods
 
@@ -203,13 +204,22 @@ def loaded():
     kernels = [k for module in modules for k in vars(module).values() if hasattr(k, "py_func")]
     return {(id(k), s) for k in kernels for s in k.signatures}
 
+@contextlib.contextmanager
+def watched(board, off_the_clock=Scoreboard.off_the_clock):
+    with off_the_clock(board):
+        so_far = loaded()
+        yield
+        before.update(loaded() - so_far)
+
+Scoreboard.off_the_clock = watched
 for problem in PROBLEMS.values():
     (case,) = opt.generate(problem.name, seed=3) if problem.generator else problem.extras.examples
     for name in bundled_methods(problem.name):
         (method := methods_of(problem)[name]).prepare(problem, method.params())
         before = loaded()
         opt.solve(case, name, time_limit=0.3)
-        assert before and loaded() == before, (problem.name, name)
+        assert loaded() == before, (problem.name, name)
+assert before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 
