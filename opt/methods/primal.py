@@ -262,7 +262,7 @@ def _elastic(program: Program, x: Vector, violated: Mask) -> tuple[Program, Vect
     return elastic, np.append(x, np.abs(lacking))
 
 
-def local(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> Method:
+def local(formulations: Mapping[str, Any]) -> Method:
     def prepare(problem: Problem, params: Any) -> None:
         prepare_milp(problem, DEFAULT, formulation_of(problem, params.formulation), processes=0)
         load_kernels()

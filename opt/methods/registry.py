@@ -25,11 +25,17 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
 
         return getattr(stages, name)(problem.formulations, problem.methods)
 
+    def local() -> Method:
+        from opt.methods import primal
+
+        return primal.local(problem.formulations)
+
     makers: dict[str, Callable[[], Method]] = {name: partial(method_of, problem, name) for name in problem.methods}
     for name in DISTRIBUTIONS if problem.formulations else ():
         makers.setdefault(name, partial(on_solver, name))
-    for name in ("search", "local") if problem.formulations and not problem.is_built_in else ():
-        makers.setdefault(name, partial(staged, name))
+    if problem.formulations and not problem.is_built_in:
+        makers.setdefault("search", partial(staged, "search"))
+        makers.setdefault("local", local)
     if makers:
         makers.setdefault("auto", partial(staged, "auto"))
     return OnDemand(makers)

@@ -106,9 +106,6 @@ def search(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> 
     return scheduled(summary, lambda run: _in_turns(run, 0.05, 0.15), formulations, [_compile], counts=False)
 
 
-local = primal.local
-
-
 def _compile(problem: Problem) -> None:
     if not shadow_of("heuristics"):
         primal.load_kernels()

@@ -46,9 +46,9 @@ def staged(name: str) -> Method:
 
 
 def local() -> Method:
-    from opt.methods import stages
+    from opt.methods import primal
 
-    return stages.local(FORMULATIONS)
+    return primal.local(FORMULATIONS)
 
 
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
