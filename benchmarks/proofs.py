@@ -2,7 +2,7 @@
 
 It stops at the first bound that passes an optimum. Nothing here depends on the clock. Takes about ten minutes.
 
-Usage: python benchmarks/proofs.py [cyclic] [cyclic-milp] [freight] [--first 0] [--count 1000]
+Usage: python benchmarks/proofs.py [cyclic] [cyclic-milp] [freight] [freight-tree] [--first 0] [--count 1000]
 """
 
 import argparse
@@ -63,8 +63,13 @@ def blocks(seed: int) -> dict[str, bool]:
     }
 
 
+def tree(seed: int) -> dict[str, bool]:
+    extra, solver = freight.assert_tree_proves(case := freight.small(seed), seed)
+    return {"extra containers": extra > 0, "whole units": case.whole_units, "under a cutoff": solver == "scip"}
+
+
 def main() -> None:
-    checks = {"cyclic": against_enumeration, "cyclic-milp": against_the_milp, "freight": blocks}
+    checks = {"cyclic": against_enumeration, "cyclic-milp": against_the_milp, "freight": blocks, "freight-tree": tree}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=list(checks))
     parser.add_argument("--first", type=int, default=0)

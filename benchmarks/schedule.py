@@ -43,7 +43,7 @@ def hard_milps() -> list[opt.Instance]:
 
 CASES = {  # with their seconds
     "cyclic": lambda: [
-        (each, 3) for n in (6, 10) for t in (30, 100) for each in drawn("cyclic-hard", demanders=n, periods=t)
+        (each, 3) for n in (6, 10) for t in (30, 100) for each in drawn("cyclic-hard", 5, demanders=n, periods=t)
     ],
     "freight": lambda: [(each, 5) for each in large_freight()],
     "assembly": lambda: [(each, 1) for each in [*drawn("assembly-paper", 6), *opt.generate("assembly-paper", count=2)]],

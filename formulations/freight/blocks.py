@@ -1,6 +1,10 @@
-"""The strong model, made ready to be decomposed into blocks of periods. docs/problems/freight.md has the argument."""
+"""The strong model, made ready to be divided by its containers, and cut into blocks of periods.
+
+docs/problems/freight.md has the argument."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +14,18 @@ from numpy.typing import NDArray
 from formulations.base import Model, assign, values_of
 from formulations.freight import paper, strong
 from formulations.freight.needs import Reals
+from formulations.freight.neighbourhoods import Labels
 from formulations.freight.tolerances import Lenient, lenient
+from formulations.matrices import Program, Vector
 from instances.freight.types import FreightInstance, FreightSolution
 
+LONGEST_WINDOW = 6  # longer ones seldom bind, and slow every node
 FULL = 100  # unused room is counted in per cent of a container, which keeps small volumes above the solvers' tolerances
 
 
 def build(eased: Lenient) -> Model:
     """Every variable is bounded, which leaves out only plans that order more than is ever needed."""
-    model, needs = strong.build(eased), eased.needs
+    model, needs = strong.build(eased, LONGEST_WINDOW), eased.needs
     share, load_due = (needs.volume / needs.capacity).tolist(), _load_due(eased).tolist()
     still_needed = np.pad(needs.need, ((0, 0), (0, 1)))[:, ::-1].cumsum(axis=1)[:, ::-1].tolist()
     most = math.ceil(needs.volume @ (needs.due[:, -1] + 1) / needs.capacity) + needs.periods  # one part-load a period
@@ -48,6 +55,19 @@ def write(instance: FreightInstance, model: Model, solution: FreightSolution) ->
     eased = lenient(instance)
     held = eased.needs.volume @ values_of(model.stock, eased.needs.products) / eased.needs.capacity
     assign(model.unused, FULL * (values_of(model.containers_so_far, 1)[0] - held - _load_due(eased)))
+
+
+def divisions(program: Program, labels: Labels, plan: Vector) -> Iterator[Program]:
+    """The plans with no more containers than `plan`, those with one more, and the rest. Each limits the unused room."""
+    is_count = labels.kinds == "containers_so_far"
+    is_total = is_count & (labels.periods == labels.periods.max())
+    least, most = program.lower[is_total].item(), program.upper[is_total].item()
+    used = min(max(plan[is_total].item(), least), most)
+    for fewest, limit in ((least, used), (used + 1, used + 1), (used + 2, most)):
+        if fewest <= most:
+            upper = np.where(is_count, limit, program.upper)
+            upper[labels.kinds == "unused"] -= FULL * (most - limit)  # it only grows, and ends at most at this
+            yield replace(program, lower=np.where(is_total, fewest, program.lower), upper=upper)
 
 
 def carried_sizes(instance: FreightInstance, kinds: NDArray[np.str_], products: NDArray[np.int64]) -> Reals:

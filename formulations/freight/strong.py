@@ -13,7 +13,7 @@ from instances.freight.types import FreightInstance, FreightSolution
 LONGEST_WINDOW = 10
 
 
-def build(eased: Lenient) -> Model:
+def build(eased: Lenient, longest_window: int = LONGEST_WINDOW) -> Model:
     model = paper.model_p(eased)
     fewest, need = eased.fewest_containers.tolist(), np.pad(eased.needs.need, ((1, 0), (1, 0))).tolist()
     model.containers_so_far = pyo.Var(model.periods, domain=pyo.Integers, bounds=lambda _, t: (fewest[t - 1], None))
@@ -27,7 +27,7 @@ def build(eased: Lenient) -> Model:
         for i in model.products
         for last in model.periods
         if need[i][last] > 0
-        for first in range(max(1, last - LONGEST_WINDOW + 1), last + 1)
+        for first in range(max(1, last - longest_window + 1), last + 1)
     ]
     model.windows = pyo.Set(initialize=windows, dimen=3)
 

@@ -39,7 +39,9 @@ def formulation_field(formulations: Mapping[str, Any]) -> tuple[Any, str]:
     return Annotated[Any, BeforeValidator(resolved)], next(iter(formulations))
 
 
-def formulation_of(problem: Problem, wanted: Wanted | None) -> Formulation:
+def formulation_of(problem: Problem, wanted: Wanted | Formulation | None) -> Formulation:
+    if isinstance(wanted, Formulation):
+        return wanted
     if callable(wanted := _loaded(wanted, problem.formulations)):
         return _own(
             problem, wanted, is_claim=wanted not in (() if problem.is_built_in else problem.formulations.values())

@@ -1,15 +1,18 @@
 """A formulation's model on a solver, whose incumbents and bounds go to the ledger."""
 
+import copy
 import functools
 import logging
+import math
 import threading
 import time
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field
 
 from formulations.base import Compiled, Formulation
-from formulations.matrices import Vector
+from formulations.matrices import Program, Vector
 from instances.base import problems_of
 from instances.errors import InputError, choose
 from instances.records import Params, Real, Whole
@@ -30,6 +33,8 @@ from opt.solvers.solving import solve
 from opt.system.interrupts import Overdue, interrupted_at
 
 SOLVING_SHARE = 0.4  # of the time is kept for the solver, by a formulation that can cut its building short
+OTHER_DIVISIONS_SHARE = 0.2  # of a proof's time, for all but the incumbent's division
+CUTOFF_MARGIN = 1e-4  # relative, and well beyond any gap that counts as a proof
 NONZEROS_A_SECOND = 500_000  # several times what Pyomo builds, so that only a hopeless model is refused
 
 
@@ -91,6 +96,12 @@ class Milp:
         self.relaxation: Vector | None = None  # a solution of the LP, once some part has one
         self._turn = threading.RLock()
 
+    def on(self, solver: str) -> Self:
+        """The same model, for another solver."""
+        other = copy.copy(self)
+        other.solver, other.title = Solver(BACKENDS[solver], self.solver.journal), BACKENDS[solver].title
+        return other
+
     @functools.cached_property
     def is_well_scaled(self) -> bool:
         return is_well_scaled(self.program)
@@ -114,10 +125,10 @@ class Milp:
             bound, slack = bound * self.program.scale, self.compiled.slack
             self.ledger.tighten(bound, at, slack(bound) if slack else 0.0)
 
-    def steps(self, options: Options) -> Steps[Ending]:
-        """Solve the whole model, from the incumbent."""
+    def steps(self, options: Options, divisions: Sequence[Program] = ()) -> Steps[Ending]:
+        """Solve the whole model, from the incumbent. A proof has `divisions` of it, the incumbent's first."""
         ledger, has_bound = self.ledger, not self.restriction
-        ending = yield from self._solve(options, robustly=False)
+        ending = yield from self._proof(options, divisions) if divisions else self._solve(options, robustly=False)
         if ending == "finished" and has_bound and not ledger.within(options.gap) and self.is_well_scaled:
             ending = yield from self._solve(options, robustly=True)  # it leant on a tolerance
         if ending == "infeasible":
@@ -130,7 +141,48 @@ class Milp:
             )
         return ending
 
-    def _solve(self, options: Options, robustly: bool) -> Steps[Ending]:
+    def _proof(self, options: Options, divisions: Sequence[Program]) -> Steps[Ending]:
+        """Each division is searched only below a cutoff, and the least of their bounds is the model's.
+
+        The cutoff lies a little above the checked incumbent. So it proves nothing by itself: some division must hold a
+        solution as good, and a model that holds none gets a bound that the incumbent refutes.
+        """
+
+        def under_cutoff(options: Options) -> Options:
+            objective = best.objective / self.program.scale if (best := self.ledger.certain) else math.inf
+            return options._replace(cutoff=objective + CUTOFF_MARGIN * max(1, abs(objective)), emphasis="bound")
+
+        (last, *others), ceiling, bounds = divisions, math.inf, list[float]()
+        soon = (now := time.monotonic()) + OTHER_DIVISIONS_SHARE * (options.deadline - now)
+        for division in others:
+            under = under_cutoff(options._replace(deadline=soon, purpose="a division of the model"))
+            bounds.clear()
+            try:
+                ending = yield from self._solve(under, False, division, lambda bound, at: bounds.append(bound))
+            except SolverError:
+                ending = "stopped"
+            if ending == "stopped":  # so dividing does not pay
+                last, ceiling = self.program, math.inf
+                break
+            ceiling = min(ceiling, under.cutoff if ending == "infeasible" else max(bounds, default=-math.inf))
+
+        def tighten(bound: float, at: float) -> None:
+            if math.isfinite(bound := min(bound, ceiling)):
+                self.tighten(bound, at)
+
+        ending = yield from self._solve(under := under_cutoff(options), False, last, tighten)
+        if ending == "infeasible" and min(ceiling, under.cutoff) < math.inf:
+            tighten(under.cutoff, time.monotonic())
+            return "finished"
+        return ending
+
+    def _solve(
+        self,
+        options: Options,
+        robustly: bool,
+        division: Program | None = None,
+        tighten: Callable[[float, float], None] | None = None,
+    ) -> Steps[Ending]:
         ledger, scale, refusals = self.ledger, self.program.scale, []
 
         def listen(event: Event) -> None:
@@ -142,14 +194,14 @@ class Milp:
             elif event.objective is not None:
                 ledger.claim(event.objective * scale, event.at)
             elif event.bound is not None:
-                self.tighten(event.bound, event.at)
+                (tighten or self.tighten)(event.bound, event.at)
             elif event.doubt and not self.restriction:
                 ledger.lacks_proof(event.doubt)
 
-        outcome = yield from solve(self.solver, self.program, options, self.incumbent(), listen, robustly)
+        outcome = yield from solve(self.solver, division or self.program, options, self.incumbent(), listen, robustly)
         if refusals and not ledger.certain:
             if not robustly and time.monotonic() < options.deadline:
-                return (yield from self._solve(options, robustly=True))
+                return (yield from self._solve(options, True, division, tighten))
             if not isinstance(refusals[-1], LeaningError):
                 raise refusals[-1]
         if refusals and not ledger.proved:

@@ -11,12 +11,15 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import create_model
 
 import opt.solvers.lean_pyomo  # noqa: F401
+from formulations.base import Formulation
+from formulations.matrices import Program
 from instances.records import Params
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.method import Method
@@ -27,7 +30,8 @@ from opt.core.scoreboard import Incumbent
 from opt.methods.formulating import formulation_field, formulation_of
 from opt.methods.milp import Milp, SolverName, SolverParams, Tree, handover, options_for, prepare_milp
 from opt.methods.user_milp import milp_of
-from opt.solvers.backends import DEFAULT
+from opt.solvers import session
+from opt.solvers.backends import BACKENDS, DEFAULT, PROVER
 from opt.system.foreign import CodeError
 
 FAILURES = MethodError, CodeError, RefusedError, MemoryError  # of a stage, after which a fallback goes on
@@ -38,11 +42,17 @@ IDLE_SECONDS = 0.01  # that a lane waits if it has nothing to do yet
 T = TypeVar("T")
 
 
-class Stage(NamedTuple):
-    """In turns, a true answer from `run` says that it has no more to do. From an exact stage, that ends the run."""
+class Outcome(IntEnum):
+    """Of a stage's turn. None and False stand for the first, and True for the second."""
 
+    GOES_ON = 0
+    DONE = 1  # it has no more to do, but others may
+    SETTLED = 2  # a solver has finished the whole model
+
+
+class Stage(NamedTuple):
     name: str  # which is credited with what it finds
-    run: Callable[["Lane", float], object]  # (lane, deadline)
+    run: Callable[["Lane", float], int | None]  # (lane, deadline): its `Outcome`
     share: float = 1.0  # of the whole time limit, at most, in one turn
     is_exact: bool = False
     is_single: bool = False  # no two lanes may run it
@@ -63,22 +73,24 @@ class Plan(NamedTuple):
 class Run:
     """What all lanes share."""
 
-    def __init__(self, ledger: Ledger, params: Any) -> None:
+    def __init__(self, ledger: Ledger, params: Any, preferred: Formulation | None = None) -> None:
         self.ledger, self.params, self.instance = ledger, params, ledger.instance
         self.seconds = ledger.budget.seconds
-        self.solver, self.threads = getattr(params, "solver", DEFAULT), getattr(params, "threads", 1)
+        chosen, self.threads = getattr(params, "solver", None), getattr(params, "threads", 1)
+        self.solver, self.prover = chosen or DEFAULT, chosen or PROVER
+        self.formulation = getattr(params, "formulation", None) or preferred
         self._milp: Milp | Exception | None = None
         self._turn = threading.Lock()
 
     def nonzeros(self) -> int:
-        return formulation_of(self.ledger.problem, self.params.formulation).nonzeros(self.instance)
+        return formulation_of(self.ledger.problem, self.formulation).nonzeros(self.instance)
 
     def milp(self, deadline: float) -> Milp:
         """Built by whichever lane first asks."""
         with self._turn:
             if self._milp is None:
                 try:
-                    formulation = formulation_of(self.ledger.problem, self.params.formulation)
+                    formulation = formulation_of(self.ledger.problem, self.formulation)
                     self._milp = milp_of(self.ledger, self.solver, formulation, deadline)
                 except FAILURES as failure:
                     self._milp = failure
@@ -118,18 +130,30 @@ class Lane:
             self._solves[name] = begin()
         return self._solves[name]
 
-    def branch(self, until: float, horizon: float) -> bool:
-        """Give the solver's tree a turn, in a solve that must end by `horizon`. Return whether it has no more to do."""
+    def branch(self, until: float, horizon: float) -> Outcome:
+        """Give the solver's tree a turn, in a solve that must end by `horizon`."""
         is_shared = until < horizon or self.run.threads > 1
         options = options_for(self.ledger, self.run.params, horizon, threads=self.threads, is_shared=is_shared)
-        (tree := self.solve("tree", lambda: Tree(self.run.milp(horizon), options))).advance(until)
-        is_outlived = tree.ending == "stopped" and tree.options.deadline < horizon - 0.1  # by time off the clock
-        return bool(tree.ending) and not is_outlived
+        return _outcome(self.solve("tree", lambda: Tree(self.run.milp(horizon), options)), until, horizon)
+
+    def prove(self, until: float, divide: Callable[[Milp], Sequence[Program]] = lambda milp: [milp.program]) -> Outcome:
+        """Likewise, but under the incumbent's cutoff, and with the solver's effort on the dual bound."""
+        run, backend = self.run, BACKENDS[self.run.prover]
+        if not (self.ledger.certain and run.milp(until).is_well_scaled):
+            return self.branch(until, self.ledger.deadline if BACKENDS[run.solver].streams(self.threads) else until)
+        threads = self.threads if backend.streams(self.threads) else 1
+        horizon = self.ledger.deadline if backend.streams(threads) else until
+
+        def begin() -> Tree:
+            options = options_for(self.ledger, run.params, horizon, threads=threads, is_shared=True)
+            return Tree(milp := run.milp(until).on(run.prover), options, milp.steps(options, divide(milp)))
+
+        return _outcome(self.solve("tree", begin), until, horizon)
 
     def follow(self, plan: Plan, opening: Sequence[Stage], stages: Sequence[Stage], stretch: float = 1.0) -> None:
         try:
             for stage in opening:
-                if self._turn(stage, stage.share / self.copies) and plan.in_turns and self._settles(stage):
+                if self._turn(stage, stage.share / self.copies) == Outcome.SETTLED and plan.in_turns:
                     return
             if plan.in_turns:
                 self._in_turns(stages)
@@ -159,16 +183,12 @@ class Lane:
             stage, began = min(due or ready, key=charges.__getitem__), self._clock()
             for idle in charges.keys() - ready:  # which saves up no claim meanwhile
                 charges[idle] = max(charges[idle], charges[stage])
-            is_done = self._turn(stage, stage.share)
+            outcome = self._turn(stage, stage.share)
             charges[stage] += max(self._clock() - began, IDLE_SECONDS) / weights[stage]
-            if is_done and self._settles(stage):
+            if outcome == Outcome.SETTLED:
                 return
-            if is_done:
+            if outcome == Outcome.DONE:
                 del charges[stage]
-
-    def _settles(self, done: Stage) -> bool:
-        """A solver that has given up settles nothing."""
-        return done.is_exact and not ("tree" in self._solves and self._solves["tree"].ending == "stopped")
 
     def _clock(self) -> float:
         return time.monotonic() - self.ledger.started
@@ -178,20 +198,20 @@ class Lane:
         paused = self._solves["tree"].session if "tree" in self._solves else None
         return paused.deadline if paused and paused.is_paused and not paused.ending else math.inf
 
-    def _turn(self, stage: Stage, share: float) -> bool:
+    def _turn(self, stage: Stage, share: float) -> Outcome:
         ledger, best, bound = self.ledger, self.ledger.best, self.ledger.bound
         if (stage.is_single and self.number) or (not self.run.goes_on() and (best or stage.is_exact)):
-            return False
+            return Outcome.GOES_ON
         if stage.compile and self.run.threads == 1:
             with ledger.off_the_clock():
                 stage.compile(ledger.problem)
         deadline = min(ledger.deadline, (began := time.monotonic()) + share * self.run.seconds)
         with ledger.working(stage.name, self.rng):
-            is_done = stage.run(self, deadline if stage.is_exact else min(deadline, self._paused_until()))
+            outcome = stage.run(self, deadline if stage.is_exact else min(deadline, self._paused_until()))
         self._rewards[stage.name] += (
             self._reward(best, bound, time.monotonic() - began) - self._rewards[stage.name]
         ) / 2
-        return bool(is_done)
+        return Outcome(outcome or 0)
 
     def _reward(self, best: Incumbent | None, bound: float | None, seconds: float) -> float:
         """For a better solution, beside what recent turns have gained; or for closing a good part of the MIP gap."""
@@ -204,6 +224,13 @@ class Lane:
         reward = gain and gain / (gain + self._usual_gain)
         self._usual_gain += (gain - self._usual_gain) * (0.4 if gain < self._usual_gain else 0.2)
         return max(reward, closed)
+
+
+def _outcome(tree: Tree, until: float, horizon: float) -> Outcome:
+    tree.advance(until)
+    if not tree.ending or (tree.ending == "stopped" and tree.options.deadline < horizon - 0.1):
+        return Outcome.GOES_ON  # a solve may end early because time went by off the clock, and then begins again
+    return Outcome.DONE if tree.ending == "stopped" else Outcome.SETTLED
 
 
 def follow(run: Run, plan: Plan) -> None:
@@ -257,8 +284,12 @@ def scheduled(
     formulations: Mapping[str, Any],
     kernels: Sequence[Callable[[Problem], object]] = (),
     counts: bool = True,
+    for_proofs: Formulation | None = None,
 ) -> Method:
-    """`kernels` compile all that the plan may use. `counts` says that it has a search which counts evaluations."""
+    """`kernels` compile all that the plan may use. `counts` says that it has a search which counts evaluations.
+
+    A plan with a proving stage gives the formulation that it prefers, `for_proofs`.
+    """
 
     def compile(problem: Problem) -> None:
         for each in kernels:
@@ -270,20 +301,23 @@ def scheduled(
         if formulations:
             with suppress(MethodError):  # it will fail again in the run, which then falls back
                 processes = params.threads // 2 + (1 if counts else 3)
-                prepare_milp(problem, params.solver, formulation_of(problem, params.formulation), processes)
+                formulation = formulation_of(problem, params.formulation or for_proofs)
+                prepare_milp(problem, params.solver or DEFAULT, formulation, processes)
+                if for_proofs:
+                    session.prepare(params.solver or PROVER, processes + 1 if params.solver else 1)
 
     def run(ledger: Ledger, params: Any) -> None:
         if not counts:
             ledger.require_time_limit()
-        follow(whole := Run(ledger, params), plan_for(whole))
+        follow(whole := Run(ledger, params, for_proofs), plan_for(whole))
 
     if not formulations:
         return Method(summary, Params, run, prepare, compile=compile)
     kind, first = formulation_field(formulations)  # a study describes the formulation only of a method that needs it
-    fields: dict[str, Any] = {"solver": (SolverName, DEFAULT), "formulation": (kind, None if counts else first)}
+    fields: dict[str, Any] = {"solver": (SolverName | None, None), "formulation": (kind, None if counts else first)}
     params = create_model("ScheduleParams", __base__=SolverParams, **fields)
 
     def seconds_more(given: Any) -> float:
-        return handover(given.solver, given.threads - given.threads // 2)
+        return handover(given.solver or DEFAULT, given.threads - given.threads // 2)
 
     return Method(summary, params, run, prepare, seconds_more, compile=compile)

@@ -14,7 +14,7 @@ from opt.core.result import sentence
 from opt.methods import primal
 from opt.methods.lns import Lns
 from opt.methods.neighbourhoods import Kinds, any_model
-from opt.methods.schedule import Lane, Plan, Run, Stage, scheduled
+from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage, scheduled
 from opt.methods.sliced import Sliced
 from opt.methods.user import call
 from opt.solvers.backend import SolverError
@@ -46,7 +46,7 @@ def searching(search: Sliced, share: float = 1.0, evaluations: float = math.inf)
 def solving(run: Run, share: float) -> Stage:
     """The whole MILP, in one turn."""
 
-    def solve(lane: Lane, deadline: float) -> bool:
+    def solve(lane: Lane, deadline: float) -> Outcome:
         if restriction := run.milp(deadline).restriction:
             raise SolverError(restriction)
         return lane.branch(deadline, deadline)
@@ -121,14 +121,14 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     def program() -> Program:
         return run.milp(ledger.deadline).program
 
-    def open_with(lane: Lane, deadline: float) -> bool:
+    def open_with(lane: Lane, deadline: float) -> int:
         if not program().integer.any():
             return lane.branch(ledger.deadline, ledger.deadline)
         is_small, longest = program().matrix.nnz <= FEW_NONZEROS, opening * run.seconds
         seconds = longest if is_small else min(longest, max(AT_ONCE_SECONDS, 0.05 * run.seconds))
         deadline = min(ledger.deadline, time.monotonic() + seconds)
         if not streams:
-            return lane.branch(deadline, deadline) and not run.goes_on()
+            return lane.branch(deadline, deadline)
         return lane.branch(deadline, ledger.deadline) or (
             is_small and ledger.within(CLOSE_GAP) and lane.branch(time.monotonic() + seconds, ledger.deadline)
         )

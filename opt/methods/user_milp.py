@@ -2,12 +2,13 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from formulations.base import Formulation
-from formulations.matrices import TOLERANCE, Vector
+from formulations.matrices import TOLERANCE, Program, Vector
 from opt.core.ledger import Ledger
 from opt.core.objectives import beats
 from opt.core.result import MethodError
@@ -36,10 +37,10 @@ class UserMilp(Milp):
             self._scores = own, checked
         return checked
 
-    def steps(self, options: Options) -> Steps[Ending]:
+    def steps(self, options: Options, divisions: Sequence[Program] = ()) -> Steps[Ending]:
         ending = None
         try:
-            return (ending := (yield from super().steps(options)))
+            return (ending := (yield from super().steps(options, divisions)))
         finally:  # also if it is stopped from outside
             self._judge(is_optimal=ending == "finished" and not options.gap)
 

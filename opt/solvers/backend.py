@@ -44,6 +44,7 @@ class Options(NamedTuple):
     seed: int = 1
     threads: int = 1
     gap: float = 0.0
+    cutoff: float = math.inf  # no dearer solution is wanted, so "infeasible" and any bound hold only up to it
     tolerance: float | None = None  # on rows, integer variables and reduced costs, in place of the solver's own
     presolve: bool = True
     emphasis: Emphasis | None = None
@@ -141,6 +142,7 @@ class Backend:
         tuple[str, ...]
     ]  # one that has none works in exact arithmetic, and needs no guard against them
     without_presolve: ClassVar[Mapping[str, Setting]]
+    cutoff: ClassVar[str | None] = None  # its setting for that. A solver may ignore a cutoff
     emphases: ClassVar[Mapping[Emphasis, Mapping[str, Setting]]] = {}
     reasons: ClassVar[Mapping[str, str]] = {}  # for any other settings that lotbench makes
     refused: ClassVar[Mapping[str, str]]  # by a pattern for a setting's whole name, in any case
@@ -150,7 +152,8 @@ class Backend:
     @property
     def varying(self) -> dict[str, str]:
         """The settings that no two solves share, and what each is."""
-        return {self.names.time_limit: "the time left", self.names.seed: "by the seed"}
+        varying = {self.names.time_limit: "the time left", self.names.seed: "by the seed"}
+        return varying | ({self.cutoff: "by the incumbent"} if self.cutoff else {})
 
     def version(self) -> str:
         """It raises a `SolverError` if the solver cannot be run."""
@@ -208,6 +211,7 @@ class Backend:
         )
         settings |= dict.fromkeys(self.tolerances, options.tolerance) if options.tolerance else {}
         settings |= {} if options.presolve else self.without_presolve
+        settings |= {self.cutoff: options.cutoff} if self.cutoff and options.cutoff < math.inf else {}
         settings = self.adjusted(settings, options)
         job.tell(News(settings=(changed := {k: v for k, v in settings.items() if self.defaults().get(k) != v})))
         return changed

@@ -19,6 +19,8 @@ OURS = "lotbench:"  # begins each line of a log that is not the solver's
 
 @dataclass
 class Solve:
+    backend: Backend
+    version: str
     options: Options
     unit: float  # the model's objective is the solver's times this
     settings: dict[str, Any] = field(default_factory=dict)
@@ -30,14 +32,13 @@ class Solve:
 class Journal:
     def __init__(self, backend: Backend, program: Program, build_seconds: float) -> None:
         self.first = SolverRecord(name=backend.name, **sizes_of(program), build_seconds=build_seconds)
-        self.backend = backend
+        self.backend = backend  # the run's own
         self.solves: list[Solve] = []
         self._head, self._tail, self._left_out, self._turn = "", "", 0, threading.Lock()
 
-    def begin(self, given: Transformed, options: Options, version: str) -> Callable[[News], None]:
+    def begin(self, backend: Backend, version: str, given: Transformed, options: Options) -> Callable[[News], None]:
         """Return what takes the news of this solve."""
-        self.first = replace(self.first, version=version)
-        self.solves.append(solve := Solve(options, given.program.scale))
+        self.solves.append(solve := Solve(backend, version, options, given.program.scale))
         size = f"{len(given.program.row_lower):,} rows and {len(given.program.cost):,} columns"
         self._write(f"{OURS} solve {len(self.solves)}, for {options.purpose}: {size}{given.changes}\n")
         if solve.unit != 1:
@@ -45,15 +46,18 @@ class Journal:
         return partial(self._hear, solve)
 
     def record(self) -> SolverRecord:
-        main = next((solve for solve in self.solves if solve.options.purpose == WHOLE), None)
-        options = main.settings if main else self.solves[0].settings if self.solves else {}
+        """Where two solvers shared the work, it names the one that had the whole model. The counts are of both."""
+        wholes = [solve for solve in self.solves if solve.options.purpose == WHOLE]
+        own = [solve for solve in self.solves if solve.backend is (wholes[-1:] or self.solves)[0].backend]
+        main = next((solve for solve in own if solve.options.purpose == WHOLE), None)
+        options = (main or own[0]).settings if own else {}
         others: dict[str, list[Any]] = {}
-        for name, value in (pair for solve in self.solves for pair in solve.settings.items()):
-            if name not in self.backend.varying and value != options.get(name) and value not in others.get(name, ()):
+        for name, value in (pair for solve in own for pair in solve.settings.items()):
+            if name not in own[0].backend.varying and value != options.get(name) and value not in others.get(name, ()):
                 others.setdefault(name, []).append(value)
         gap = f"\n{OURS} {self._left_out:,} characters are left out here\n" * bool(self._left_out)
         return replace(
-            self.first,
+            replace(self.first, name=own[0].backend.name, version=own[0].version) if own else self.first,
             options=options,
             other_options=others,
             root_bound=None if not main or main.root is None else main.root * main.unit + 0.0,
@@ -68,7 +72,7 @@ class Journal:
             self._write(news.said)
         if news.settings is not None:
             settings = " ".join(f"{name}={value}" for name, value in news.settings.items())
-            self._write(f"{OURS} {self.first.name} {self.first.version} has the settings {settings}\n")
+            self._write(f"{OURS} {solve.backend.name} {solve.version} has the settings {settings}\n")
         vars(solve).update(
             {name: value for name, value in news._asdict().items() if value is not None and name != "said"}
         )

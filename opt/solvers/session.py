@@ -73,9 +73,10 @@ class Session:
         self.backend, self.given, self.deadline = solver.backend, given, options.deadline
         self.streams, self.is_paused = self.backend.streams(options.threads), False
         self.ending: Ending | None = None
+        journal = solver.journal
         self._child, self._version = _taken(self.backend.name)
         self._kill_at = options.deadline + (KILL_AFTER_SECONDS if self.streams else HANDOVER_SECONDS)
-        self._record = solver.journal.begin(given, options, self._version) if solver.journal else lambda news: None
+        self._record = journal.begin(self.backend, self._version, given, options) if journal else lambda news: None
         self._child.send((self.backend.name, given.program, options, None if start is None else given.apply(start)))
 
     def events(self, until: float) -> Iterator[Event]:

@@ -50,7 +50,9 @@ def solve(
                 return
             best, incumbent = program.objective(values), values
             event = Event(event.at, values, best)
-        bound = bound if event.bound is None else max(bound, event.bound)
+        if event.bound is not None:
+            event = event._replace(bound=(held := min(event.bound, options.cutoff)))
+            bound = max(bound, held)
         if event.bound is None or math.isfinite(event.bound):
             listen(event)
 
@@ -64,10 +66,12 @@ def solve(
             is_coarse = is_coarse if proved is None else proved != event.bound
             hear(event._replace(bound=proved))
 
-        own = options._replace(
-            tolerance=tolerance_for(program), purpose=options.purpose if unit == 1 else "a finer bound"
-        )
+        cutoff = options.cutoff if best > options.cutoff and program.integer.any() else math.inf  # a start is one
+        own = options._replace(tolerance=tolerance_for(program), cutoff=cutoff / unit)
+        own = own if unit == 1 else own._replace(purpose="a finer bound")
         ending = yield from solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
+        if ending == "infeasible" and best > cutoff:
+            return ending
         if ending == "infeasible" and incumbent is not None:
             raise NumericalError(f"{title} calls the model infeasible, though it has a solution")
         if ending == "finished" and incumbent is None:
@@ -92,7 +96,8 @@ def solve(
             return Outcome((yield from plainly()), incumbent, bound)
         except NumericalError:
             bound = -math.inf
-    ending = yield from RobustSolve(solver, program, options, incumbent, lambda event: hear(event, True)).run()
+    whole = options._replace(cutoff=math.inf)
+    ending = yield from RobustSolve(solver, program, whole, incumbent, lambda event: hear(event, True)).run()
     return Outcome(ending, incumbent, bound)
 
 

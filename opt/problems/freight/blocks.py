@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from threading import Event as Flag
 
 import numpy as np
@@ -35,8 +34,8 @@ class BlockBound:
         assert compiled and compiled.write and compiled.slack
         self.solver, self.options, self.halt, self.slack = solver, options, halt, compiled.slack
         self.program, self.plan = compiled.program, compiled.write(plan)
-        self.kinds, products, periods = labels_of(compiled.names())
-        self.timeline = Timeline(periods, blocks.carried_sizes(instance, self.kinds, products))
+        kinds, products, periods = self.labels = labels_of(compiled.names())
+        self.timeline = Timeline(periods, blocks.carried_sizes(instance, kinds, products))
 
     def bounds(self, length: int) -> Iterator[float]:
         """From blocks that start at up to `length` periods. Each pass goes to the division with the lowest bound."""
@@ -44,7 +43,7 @@ class BlockBound:
             return
         ascents = [
             Ascent(program, self.timeline, self.plan, self._solve, self.options.deadline).bounds(length)
-            for program in self._divisions()
+            for program in blocks.divisions(self.program, self.labels, self.plan)
         ]
         proved = [-math.inf] * len(ascents)
         while time.monotonic() < self.options.deadline:
@@ -54,18 +53,6 @@ class BlockBound:
             proved[lowest] = max(proved[lowest], bound)
             if min(proved) > -math.inf:
                 yield min(proved) * self.program.scale
-
-    def _divisions(self) -> Iterator[Program]:
-        """The plans with no more containers than the best known, those with one more, and the rest."""
-        is_count = self.kinds == "containers_so_far"
-        is_total = is_count & (self.timeline.period == self.timeline.period.max())
-        least, most = self.program.lower[is_total].item(), self.program.upper[is_total].item()
-        used = min(max(self.plan[is_total].item(), least), most)
-        for fewest, limit in ((least, used), (used + 1, used + 1), (used + 2, most)):
-            if fewest <= most:
-                upper = np.where(is_count, limit, self.program.upper)
-                upper[self.kinds == "unused"] -= blocks.FULL * (most - limit)  # it only grows, and ends at most at this
-                yield replace(self.program, lower=np.where(is_total, fewest, self.program.lower), upper=upper)
 
     def _solve(self, program: Program, known: list[Vector], deadline: float) -> float:
         """A block is small and starts from a good solution, so a solver's heuristics would take most of its time."""

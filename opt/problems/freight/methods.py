@@ -21,11 +21,12 @@ def paper() -> Formulation:
 
 
 def auto() -> Method:
+    from formulations.freight.blocks import BLOCKS
     from opt.methods.schedule import scheduled
     from opt.problems.freight.stages import plan_for
 
-    summary = "The best answer in the time: search, then the MILP from that start"
-    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own.prepare])
+    summary = "The best answer in the time: search, then a proof under its cutoff"
+    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own.prepare], for_proofs=BLOCKS)
 
 
 def search() -> Sliced:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 REQUIRED = {"highs": "highspy", "cbc": "pulp", "scip": "pyscipopt"}
 DISTRIBUTIONS = REQUIRED | {"gurobi": "gurobipy", "cplex": "cplex", "cpsat": "ortools"}
 DEFAULT = "highs"
+PROVER = "scip"  # under a cutoff, its trees are the smallest of the three
 
 
 def _backend(name: str) -> "Backend":

@@ -22,6 +22,7 @@ class Cplex(Backend):
     names = Names("timelimit", "randomseed", "threads", "mip_tolerances_mipgap")
     tolerances = "mip_tolerances_integrality", "simplex_tolerances_feasibility", "simplex_tolerances_optimality"
     without_presolve = {"preprocessing_presolve": 0}
+    cutoff = "mip_tolerances_uppercutoff"
     emphases = {"bound": {"mip_strategy_heuristicfreq": -1}}
     refused = {
         "clocktype": backend.TIME,

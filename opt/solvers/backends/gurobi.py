@@ -10,7 +10,8 @@ import numpy as np
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
 
-ENDINGS: dict[str, Ending] = {"OPTIMAL": "finished", "INFEASIBLE": "infeasible", "INTERRUPTED": "stopped"}
+ENDINGS: dict[str, Ending] = {"OPTIMAL": "finished", "INTERRUPTED": "stopped"}
+ENDINGS |= {"INFEASIBLE": "infeasible", "CUTOFF": "infeasible"}
 
 
 class Gurobi(Backend):
@@ -19,6 +20,7 @@ class Gurobi(Backend):
     names = Names("TimeLimit", "Seed", "Threads", "MIPGap")
     tolerances = "IntFeasTol", "FeasibilityTol", "OptimalityTol"
     without_presolve = {"Presolve": 0}
+    cutoff = "Cutoff"
     emphases = {"bound": {"Heuristics": 0}}
     refused = {
         "MIPGapAbs": backend.GAP,
@@ -75,12 +77,14 @@ class Gurobi(Backend):
                 x.Start = job.start
             for name, value in (self.settings(job) | {"OutputFlag": 1}).items():
                 model.setParam(name, value)
+            if job.options.cutoff < np.inf:
+                model.setParam("DualReductions", 0)  # or it may not tell infeasible from unbounded
             model.optimize(follow, [at.MESSAGE, at.MIPSOL, at.MIP, *[at.MIPNODE] * job.options.is_shared])
             status = next(name for name in dir(codes.Status) if getattr(codes.Status, name) == model.Status)
             if status not in ENDINGS and not status.endswith("_LIMIT"):
                 kind = NumericalError if status in ("NUMERIC", "SUBOPTIMAL") else SolverError
                 raise kind(f"Gurobi ended with the status {status!r}")
-            bound, duals = model.ObjBound if is_mip and status != "INFEASIBLE" else -np.inf, None
+            bound, duals = model.ObjBound if is_mip and ENDINGS.get(status) != "infeasible" else -np.inf, None
             if model.SolCount:
                 job.found(x.X)
                 if not is_mip and all(hasattr(row, "Pi") for row in model.getConstrs()[:1]):

@@ -28,6 +28,7 @@ class Highs(Backend):
     names = Names("time_limit", "random_seed", "threads", "mip_rel_gap")
     tolerances = "mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance"
     without_presolve = {"presolve": "off"}
+    cutoff = "objective_bound"
     emphases = {
         "haste": HASTE | {"mip_allow_restart": False},
         "bound": NO_HEURISTICS | {"mip_allow_restart": False},

@@ -22,7 +22,10 @@ class Scip(Backend):
     names = Names("limits/time", "randomization/randomseedshift", "parallel/maxnthreads", "limits/gap")
     tolerances = "numerics/feastol", "numerics/epsilon"
     without_presolve = {"presolving/maxrounds": 0}
-    emphases = {"haste": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0}}
+    emphases = {
+        "haste": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0},
+        "bound": {"presolving/maxrestarts": 0, "conflict/enable": False},
+    }
     reasons = dict.fromkeys(("lp/threads", "parallel/minnthreads"), "The parameter threads")
     refused = {
         "timing/.*": backend.TIME,
@@ -88,6 +91,10 @@ class Scip(Backend):
         package, is_alone = self.package(), self.streams(job.options.threads)
         if job.start is not None:
             scip.addSol(solution(job.start))
+        if job.options.cutoff < math.inf:
+            scip.setObjlimit(job.options.cutoff)
+        if job.options.emphasis == "bound":
+            scip.setHeuristics(package.SCIP_PARAMSETTING.OFF)
         scip.setParams(self.settings(job) | {"misc/catchctrlc": False})
         if is_alone:
             scip.attachEventHandlerCallback(tell_best, [package.SCIP_EVENTTYPE.BESTSOLFOUND])
@@ -106,7 +113,7 @@ class Scip(Backend):
         status, nodes = scip.getStatus(), scip.getNTotalNodes()
         if status not in ENDINGS and not status.endswith(("limit", "interrupt")):
             raise SolverError(f"SCIP ended with the status {status!r}")
-        if scip.getNSols():
+        if scip.getNSols() and status != "infeasible":  # it keeps those beyond its cutoff
             tell_best()
         job.end(-math.inf if status == "infeasible" else scip.getDualbound(), nodes, nodes and scip.getNLPIterations())
         if nodes > 1 and is_alone:

@@ -1,4 +1,4 @@
-"""Small cases for the block bound, and what must hold. `benchmarks/proofs.py` runs many more."""
+"""Small cases for the block bound and the divided tree, and what must hold. `benchmarks/proofs.py` runs many more."""
 
 import itertools
 import time
@@ -6,8 +6,16 @@ import time
 import numpy as np
 
 import opt
+from formulations.freight.blocks import BLOCKS
+from formulations.freight.needs import needs_of
 from formulations.freight.tolerances import lenient
+from opt.core.budget import Budget
+from opt.core.ledger import Ledger
+from opt.core.lookup import PROBLEMS
+from opt.methods.registry import methods_of
+from opt.methods.schedule import Lane, Run
 from opt.problems.freight.blocks import BlockBound
+from opt.problems.freight.stages import _by_tree
 from opt.solvers.backend import Options
 from opt.solvers.backends import BACKENDS
 from opt.solvers.session import Solver
@@ -28,14 +36,31 @@ def block_bounds(case, plan, length, passes):
     return [bound - blocks.slack(bound) for bound in itertools.islice(blocks.bounds(length), passes)]
 
 
-def assert_blocks_bound(case, seed, passes=4):
-    """Return the optimum's extra containers, and the bounds' share of it. The plan given has too few or too many."""
+def optimum_and_poor_plan(case, seed):
+    """With the optimum's extra containers. The poor plan has too few or too many."""
     exact = opt.solve(case, "highs", time_limit=600, params={"formulation": "paper"})
     assert exact.status == "optimal"
-    due = lenient(case).needs.due
+    due = needs_of(case).due
     at_once = np.pad(due[:, -1:], ((0, 0), (0, case.periods - 1)))  # the fewest containers
-    plan = at_once if seed % 3 else np.diff(due, prepend=0)
-    bounds = block_bounds(case, opt.FreightSolution(orders=plan), 1 + seed % (case.periods - 1), passes)
-    assert max(bounds, default=0) <= exact.objective * (1 + 2e-7)
     extra = sum(exact.breakdown["containers"]) - lenient(case).fewest_containers[-1]
-    return extra, max(bounds, default=0) / exact.objective if exact.objective else 1
+    return exact.objective, extra, opt.FreightSolution(orders=at_once if seed % 3 else np.diff(due, prepend=0))
+
+
+def assert_blocks_bound(case, seed, passes=4):
+    """Return the optimum's extra containers, and the bounds' share of it."""
+    optimum, extra, plan = optimum_and_poor_plan(case, seed)
+    bounds = block_bounds(case, plan, 1 + seed % (case.periods - 1), passes)
+    assert max(bounds, default=0) <= optimum * (1 + 2e-7)
+    return extra, max(bounds, default=0) / optimum if optimum else 1
+
+
+def assert_tree_proves(case, seed):
+    """Return the optimum's extra containers, and the solver."""
+    optimum, extra, plan = optimum_and_poor_plan(case, seed)
+    ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), seed)
+    ledger.offer(plan)
+    _by_tree(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(), BLOCKS), 0, 1, 1), ledger.deadline)
+    assert ledger.bound <= optimum * (1 + 2e-7)
+    result = ledger.result("auto")
+    assert result.status == "optimal" and result.objective <= optimum * (1 + 1e-5)
+    return extra, result.solver.name

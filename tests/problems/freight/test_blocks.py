@@ -4,17 +4,21 @@ import numpy as np
 import pytest
 
 import opt
+from formulations.freight.blocks import BLOCKS, divisions
+from formulations.freight.needs import needs_of
+from formulations.freight.neighbourhoods import labels_of
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
+from opt.methods.formulating import compiled_for
 from opt.methods.lagrangian import Decomposition, Multipliers, central_duals
 from opt.methods.registry import methods_of
 from opt.methods.schedule import Lane, Run
 from opt.problems.freight.blocks import BlockBound
-from opt.problems.freight.stages import _prove
+from opt.problems.freight.stages import _by_blocks
 from opt.solvers.backend import Options
 from tests.problems.freight.cases import drawn, exhaustive
-from tests.problems.freight.proofs import assert_blocks_bound, block_bounds, small
+from tests.problems.freight.proofs import assert_blocks_bound, assert_tree_proves, block_bounds, small
 
 CASE = drawn(3, 13)
 
@@ -61,12 +65,39 @@ def test_at_any_prices_the_blocks_share_out_exactly_the_cost_of_a_plan(best):
     assert 0.9 * best.objective < program.dual_bound(duals) < best.objective
 
 
-def test_proving_stops_at_its_gap_and_says_that_blocks_gave_the_bound():
+def test_blocks_stop_at_the_gap_and_are_credited_with_the_bound():
     case = drawn(6, 18)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), 1)
     ledger.offer(opt.solve(case, "search", max_evaluations=20_000).solution)
-    _prove(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(gap=0.002)), 0, 1, 1), ledger.deadline)
+    _by_blocks(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(gap=0.002)), 0, 1, 1), ledger.deadline)
     result = ledger.result("auto")
     assert 0 < result.gap <= 0.002
     assert result.breakdown["statistics"] == {"bound_by": "blocks"}
     assert result.solver.solves > 1 and "for a block of periods" in result.solver.log
+
+
+def test_the_tree_proves_the_optimum_from_a_plan_with_the_wrong_number_of_containers():
+    extras, solvers = zip(*(assert_tree_proves(small(seed), seed) for seed in range(20)), strict=True)
+    assert sum(extra > 0 for extra in extras) >= 7 and solvers.count("scip") >= 12
+
+
+def test_every_plan_without_a_surplus_lies_in_just_one_division():
+    rng = np.random.default_rng(0)
+    for case in map(small, range(12)):
+        compiled, need = compiled_for(BLOCKS, case), needs_of(case).need
+        labels, vectors = labels_of(compiled.names()), []
+        for _ in range(20):  # each need is ordered in any period up to its own
+            orders, early = np.zeros_like(need), rng.integers(np.arange(case.periods) + 1, size=need.shape)
+            np.add.at(
+                orders,
+                (
+                    np.arange(len(need))[:, None],
+                    np.where(rng.random(need.shape) < rng.random(), early, np.arange(case.periods)),
+                ),
+                need,
+            )
+            plan = opt.FreightSolution(orders=orders)
+            assert opt.check(case, plan).feasible
+            vectors.append(compiled.write(plan))
+        parts = list(divisions(compiled.program, labels, vectors[0]))
+        assert {sum(part.admits(vector) for part in parts) for vector in vectors} == {1}
