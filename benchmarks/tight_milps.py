@@ -91,6 +91,20 @@ def latin_square(seed: int, size: int = 28) -> opt.ModelInstance:
     return m.minimising(m.rng.integers(1, 100, x.shape))
 
 
+def completion(seed: int, size: int = 50, holes: float = 0.45) -> opt.ModelInstance:
+    """A Latin square with just so many cells open as makes filling them hardest."""
+    m, (row, column, symbol) = Binaries("completion", seed), np.indices((size,) * 3)
+    orders = [m.rng.permutation(size) for _ in range(3)]
+    is_given = (orders[0][row] + orders[1][column]) % size == orders[2][symbol]
+    is_given &= m.rng.random((size, size, 1)) >= holes
+    is_open = ~(is_given.any(0, keepdims=True) | is_given.any(1, keepdims=True) | is_given.any(2, keepdims=True))
+    for a, b in itertools.combinations((row, column, symbol), 2):
+        lines = (a * size + b)[is_open]
+        for line in np.unique(lines):
+            m.add(1, np.flatnonzero(lines == line), 1)
+    return m.minimising(m.rng.integers(1, 100, is_open.sum()))
+
+
 def timetable(seed: int, classes: int = 30, slots: int = 30, teachers: int = 34) -> opt.ModelInstance:
     """Every class is busy in every slot, teachers nearly so, and each lesson is barred from a third of the slots."""
     m = Binaries("timetable", seed)
@@ -114,4 +128,4 @@ def packing(seed: int, items: int = 400, bins: int = 50, sizes: int = 3) -> opt.
     return m.minimising(m.rng.integers(10, 50, x.shape))
 
 
-FAMILIES = large_cover, crews, colouring, latin_square, timetable, packing
+FAMILIES = large_cover, crews, colouring, latin_square, completion, timetable, packing

@@ -182,8 +182,10 @@ def diving(lane: Lane, deadline: float) -> bool:
 
     def begun() -> Tree:
         solver = milp.solver if milp.solver.backend.name == DEFAULT else Solver(BACKENDS[DEFAULT])
-        options = Options(ledger.deadline, ledger.seed, emphasis="dive", purpose="a dive on the relaxation")
-        return Tree(milp, options, solver.steps(as_it_is(milp.program), options, None, hear))
+        options = Options(
+            ledger.deadline, ledger.seed, emphasis="dive", is_shared=True, purpose="a dive on the relaxation"
+        )
+        return Tree(milp, options, solver.steps(as_it_is(milp.program), options, milp.incumbent(), hear))
 
     with suppress(SolverError):
         (dive := lane.solve("dive", begun)).advance(deadline)

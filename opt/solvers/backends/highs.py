@@ -1,9 +1,7 @@
 """HiGHS. It can go seconds without looking at its clock or calling back, which is when it is killed."""
 
 import functools
-import itertools
 import math
-import time
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from formulations.matrices import Program
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
+from opt.solvers.backends.diving import dive
 
 ENDINGS: dict[str, Ending] = {"kOptimal": "finished", "kInfeasible": "infeasible"}
 STOPS = "kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kObjectiveTarget"
@@ -18,8 +17,6 @@ NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False for name in ("root_reduced_cost", "feasibility_jump", "rins", "rens")
 }
 HASTE = dict(list(NO_HEURISTICS.items())[:2]) | {"mip_detect_symmetry": False, "mip_pscost_minreliable": 0}
-WIDE = 60  # columns a row
-MOST_FAILURES = 100  # in a dive
 
 
 class Highs(Backend):
@@ -84,13 +81,9 @@ class Highs(Backend):
         return highs
 
     def run(self, job: Job) -> Ending:
-        is_mip, is_dive = job.program.integer.any(), job.options.emphasis == "dive"
-        highs = self.loaded(job.program.relaxed() if is_dive else job.program)
-        for name, value in (self.settings(job) | {"log_to_console": False, "output_flag": True}).items():
-            if highs.setOptionValue(name, value).name == "kError":
-                raise SolverError(f"HiGHS refused {name}={value}")
-        if is_dive:
-            return _dive(highs, job)
+        if job.options.emphasis == "dive":
+            return dive(job, functools.partial(self._set_up, job))
+        is_mip, highs = job.program.integer.any(), self._set_up(job, job.program)
         if job.start is not None:
             highs.setSolution(len(job.start), np.arange(len(job.start), dtype=np.int32), job.start)
 
@@ -124,79 +117,17 @@ class Highs(Backend):
         job.end(-math.inf if status.name == "kInfeasible" else bound, max(0, info.mip_node_count), iterations, duals)
         return ENDINGS.get(status.name, "stopped")
 
+    def _set_up(self, job: Job, program: Program) -> Any:
+        highs = self.loaded(program)
+        for name, value in (self.settings(job) | {"log_to_console": False, "output_flag": True}).items():
+            if highs.setOptionValue(name, value).name == "kError":
+                raise SolverError(f"HiGHS refused {name}={value}")
+        return highs
+
     def _silent(self) -> Any:
         highs = self.package().Highs()
         highs.silent()
         return highs
-
-
-def _solve_root(highs: Any, program: Program) -> None:
-    """A degenerate LP stalls the simplex method, and then goes to an interior point, unless it is very wide."""
-    rows, columns = program.matrix.shape
-    highs.setOptionValue("simplex_iteration_limit", 2**31 - 1 if columns > WIDE * rows else rows + 3000)
-    highs.run()
-    highs.setOptionValue("simplex_iteration_limit", 2**31 - 1)
-    if highs.getModelStatus().name == "kIterationLimit":
-        highs.clearSolver()
-        highs.setOptionValue("solver", "ipm")
-        highs.run()
-        highs.setOptionValue("solver", "simplex")
-
-
-def _dive(highs: Any, job: Job) -> Ending:
-    """Round the largest fractions of the relaxation up, and solve again from its basis. After a failure, round down.
-
-    It rounds as many at once as will bring it to the end in a third of the time that is left.
-    """
-    program, lower, upper = job.program, job.program.lower.copy(), job.program.upper.copy()
-    taken: list[
-        tuple[Any, ...]
-    ] = []  # each rounding: its columns, their two bounds, whether it is down, and their values
-    np.maximum.at(largest := np.ones(len(lower)), program.columns, np.abs(program.coefficients))
-    slight = np.minimum(1e-7, 1e-4 / largest)  # a fraction that a big M makes much of is not
-    failures, began, share = 0, 0.0, 1.0
-
-    def bound(columns: Any, low: Any, high: Any) -> None:
-        lower[columns], upper[columns] = low, high
-        highs.changeColsBounds(len(columns), columns.astype(np.int32), lower[columns], upper[columns])
-
-    _solve_root(highs, program)
-    for turn in itertools.count():
-        if turn:
-            highs.run()
-        status, found = highs.getModelStatus().name, highs.getSolution()
-        if job.is_stopped or status not in ENDINGS or failures > MOST_FAILURES:
-            return "stopped"
-        if status == "kInfeasible":
-            while taken and taken[-1][3]:
-                bound(*taken.pop()[:3])
-            if not taken:
-                return "stopped"
-            bound(*(last := taken.pop())[:3])
-            failures, share = failures + 1, share / 2
-            if len(last[0]) == 1:
-                taken.append((*last[:3], True))
-                bound(last[0], last[1], np.floor(last[4]))
-            continue
-        x = np.array(found.col_value).clip(lower, upper)
-        if not turn:
-            job.end(program.dual_bound(np.array(found.row_dual), x), 0, 0)
-            job.found(x)  # no solution, but a guide to other heuristics
-            began = time.process_time()
-        fractions = np.where(program.integer & (np.abs(x - x.round()) > slight), x - np.floor(x), 0)
-        if not (count := np.count_nonzero(fractions)):
-            job.found(x)
-            return "finished"
-        turns_left = (
-            (job.options.deadline - time.monotonic()) / 6 / max(1e-4, (time.process_time() - began) / (turn or 1e-3))
-        )
-        wanted = max(
-            np.count_nonzero(fractions > 0.95), min(count / 3 / max(turns_left, 1), np.count_nonzero(fractions > 0.5))
-        )
-        columns, share = np.argsort(-fractions)[: max(1, int(share * wanted))], min(1.0, 1.3 * share)
-        taken.append((columns, lower[columns], upper[columns], False, x[columns]))
-        bound(columns, np.ceil(x[columns]), upper[columns])
-    return "stopped"
 
 
 BACKEND = Highs()
