@@ -134,7 +134,7 @@ class Lane:
         """Give the solver's tree a turn, in a solve that must end by `horizon`."""
         is_shared = until < horizon or self.run.threads > 1
         options = options_for(self.ledger, self.run.params, horizon, threads=self.threads, is_shared=is_shared)
-        return _outcome(self.solve("tree", lambda: Tree(self.run.milp(horizon), options)), until, horizon)
+        return self._advance(lambda: Tree(self.run.milp(horizon), options), until, horizon)
 
     def prove(self, until: float, divide: Callable[[Milp], Sequence[Program]] = lambda milp: [milp.program]) -> Outcome:
         """Likewise, but under the incumbent's cutoff, and with the solver's effort on the dual bound."""
@@ -148,7 +148,15 @@ class Lane:
             options = options_for(self.ledger, run.params, horizon, threads=threads, is_shared=True)
             return Tree(milp := run.milp(until).on(run.prover), options, milp.steps(options, divide(milp)))
 
-        return _outcome(self.solve("tree", begin), until, horizon)
+        return self._advance(begin, until, horizon)
+
+    def _advance(self, begin: Callable[[], Tree], until: float, horizon: float) -> Outcome:
+        tree = self.solve("tree", begin)
+        with self.ledger.working(tree.milp.solver.backend.name, self.rng):
+            tree.advance(until)
+        if not tree.ending or (tree.ending == "stopped" and tree.options.deadline < horizon - 0.1):
+            return Outcome.GOES_ON  # a solve may end early because time went by off the clock, and then begins again
+        return Outcome.DONE if tree.ending == "stopped" else Outcome.SETTLED
 
     def follow(self, plan: Plan, opening: Sequence[Stage], stages: Sequence[Stage], stretch: float = 1.0) -> None:
         try:
@@ -224,13 +232,6 @@ class Lane:
         reward = gain and gain / (gain + self._usual_gain)
         self._usual_gain += (gain - self._usual_gain) * (0.4 if gain < self._usual_gain else 0.2)
         return max(reward, closed)
-
-
-def _outcome(tree: Tree, until: float, horizon: float) -> Outcome:
-    tree.advance(until)
-    if not tree.ending or (tree.ending == "stopped" and tree.options.deadline < horizon - 0.1):
-        return Outcome.GOES_ON  # a solve may end early because time went by off the clock, and then begins again
-    return Outcome.DONE if tree.ending == "stopped" else Outcome.SETTLED
 
 
 def follow(run: Run, plan: Plan) -> None:

@@ -43,13 +43,13 @@ def searching(search: Sliced, share: float = 1.0, evaluations: float = math.inf)
     return Stage("search", run, share, compile=search.prepare)
 
 
-def solving(run: Run, share: float) -> Stage:
-    """The whole MILP, in one turn."""
+def solving(run: Run, share: float, is_proof: bool = False) -> Stage:
+    """The whole MILP, in one turn. A proof runs under the incumbent's cutoff, with its effort on the dual bound."""
 
     def solve(lane: Lane, deadline: float) -> Outcome:
         if restriction := run.milp(deadline).restriction:
             raise SolverError(restriction)
-        return lane.branch(deadline, deadline)
+        return lane.prove(deadline) if is_proof else lane.branch(deadline, deadline)
 
     return Stage(run.solver, solve, share, is_exact=True)
 

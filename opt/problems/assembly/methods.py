@@ -33,12 +33,11 @@ def auto() -> Method:
 
     def plan_for(run: Run) -> Plan:
         opening = searching(own, 0.1, 1000 * cast(AssemblyInstance, run.instance).periods)
-        return around_search(run, own, [opening], [solving(run, 0.85)], 0.85)
+        return around_search(run, own, [opening], [solving(run, 0.85, is_proof=True)], 0.85)
 
     own = search()
-    return scheduled(
-        "The best answer in the time: search, then the MILP from that start", plan_for, FORMULATIONS, [own.prepare]
-    )
+    summary = "The best answer in the time: search, then a proof under its cutoff"
+    return scheduled(summary, plan_for, FORMULATIONS, [own.prepare], for_proofs=automatic())
 
 
 def search() -> Sliced:
