@@ -1,7 +1,7 @@
 """What a MILP must offer to be solved by any back end."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
@@ -12,7 +12,7 @@ from instances.base import Instance, Solution
 from instances.errors import InputError
 
 if TYPE_CHECKING:
-    from formulations.matrices import Program, Vector
+    from formulations.matrices import Program, Rows, Vector
 
 Model = Any  # a Pyomo ConcreteModel; Pyomo has no type annotations
 
@@ -32,6 +32,8 @@ class Built(NamedTuple):
     restriction: str | None = None  # why it may lack the optimum
     slack: Callable[[float], float] | None = None  # (bound): how far the checker's tolerances let a solution beat it
     settle: Callable[[Model], None] | None = None  # makes a plan of its raw values, for a user's own `read`
+    lazy: Callable[[Model], Iterable[Any]] | None = None  # the constraints that an integer candidate breaks
+    cuts: Callable[[Model], Iterable[Any]] | None = None  # and the valid inequalities that a fractional one does
 
 
 class Compiled(NamedTuple):
@@ -44,6 +46,8 @@ class Compiled(NamedTuple):
     restriction: str | None = None
     slack: Callable[[float], float] | None = None
     breach: Callable[["Vector"], str | None] = lambda values: None  # what the values that are set break most
+    lazy: Callable[["Vector"], "Rows"] | None = None
+    cuts: Callable[["Vector"], "Rows"] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,16 @@
 """The one matrix model, which solvers and compiled searches get. Its solutions are vectors."""
 
+import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from formulations.expressions import Polynomial, Step, evaluated, gradient, needs, quadratic_forms
 
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -17,10 +21,60 @@ STRICT_TOLERANCE = 1e-6  # their own
 TIGHT_TOLERANCE = 1e-9  # the least that they all accept
 DUAL_NOISE = 1e-10, 1e-12  # in a reduced cost: relative to its terms, and absolute
 
+QUADRATIC, NONLINEAR, SOS, INDICATORS = "quadratic terms", "nonlinear terms", "SOS constraints", "indicator constraints"
+
+
+class Rows(NamedTuple):
+    """More constraints for a program."""
+
+    matrix: sparse.csr_array
+    lower: Vector
+    upper: Vector
+
+    def chosen(self, mask: Mask) -> "Rows":
+        return Rows(self.matrix[mask], self.lower[mask], self.upper[mask])
+
+
+@dataclass(frozen=True, eq=False)
+class Special:
+    """What a program has beyond a MILP. A nonlinear objective is a row that bounds a column of its own."""
+
+    steps: Sequence[Step] = ()
+    terms: Mapping[int, int] = field(default_factory=dict)  # by row: the step that is added to it
+    epigraph: tuple[int, int] | None = None  # that row and that column
+    sos: Sequence[tuple[int, Indices]] = ()  # each one's type, and its columns in order
+    indicators: Sequence[tuple[int, int, int]] = ()  # a row, which holds only where a column has a value
+
+    @functools.cached_property
+    def quadratic(self) -> list[Polynomial] | None:
+        """Of each of `terms`."""
+        return quadratic_forms(self.steps, list(self.terms.values()))
+
+    @functools.cached_property
+    def places(self) -> dict[int, list[int]]:
+        """By row: the steps that it needs."""
+        return {row: needs(self.steps, [step]) for row, step in self.terms.items()}
+
+    @property
+    def kinds(self) -> list[str]:
+        kinds = {QUADRATIC if self.quadratic else NONLINEAR: self.terms, SOS: self.sos, INDICATORS: self.indicators}
+        return [kind for kind, own in kinds.items() if own]
+
+    def reordered(self, rows: Indices, columns: Indices) -> "Special":
+        """`rows` and `columns` give each one's new place."""
+        row, column = rows.tolist(), columns.tolist()
+        return Special(
+            [("variable", column[step[1]]) if step[0] == "variable" else step for step in self.steps],
+            {row[i]: step for i, step in self.terms.items()},
+            self.epigraph and (row[self.epigraph[0]], column[self.epigraph[1]]),
+            [(kind, columns[own]) for kind, own in self.sos],
+            [(row[i], column[j], value) for i, j, value in self.indicators],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise cost @ x + offset, with row_lower <= matrix @ x <= row_upper."""
+    """Minimise cost @ x + offset, with row_lower <= matrix @ x <= row_upper, and anything `special`."""
 
     cost: Vector
     offset: float
@@ -31,6 +85,7 @@ class Program:
     row_upper: Vector
     matrix: sparse.csc_array
     scale: float = 1.0  # the objective of the model that it stands for is its own times this
+    special: Special | None = None
 
     def normalised(self, sense: int) -> Self:
         """As a minimisation, since CBC mishandles a start when maximising, and with its smallest cost raised towards 1.
@@ -68,9 +123,47 @@ class Program:
 
     def part(self, rows: Mask | Indices, columns: Mask | Indices) -> Self:
         """As if the other columns were 0, and the other rows were not there."""
+        assert not self.special
         kept = {name: getattr(self, name)[columns] for name in ("cost", "lower", "upper", "integer")}
         matrix = self.matrix[:, columns][rows].sorted_indices()
         return replace(self, **kept, row_lower=self.row_lower[rows], row_upper=self.row_upper[rows], matrix=matrix)
+
+    def with_rows(self, rows: Rows) -> Self:
+        lower, upper = np.append(self.row_lower, rows.lower), np.append(self.row_upper, rows.upper)
+        return replace(self, row_lower=lower, row_upper=upper, matrix=sparse.vstack([self.matrix, rows.matrix], "csc"))
+
+    def decided(self, x: Vector) -> Self:
+        """With each SOS and indicator settled as `x` has it, so that at most nonlinear terms are special."""
+        if not (special := self.special) or not (special.sos or special.indicators):
+            return self
+        lower, upper, row_lower, row_upper = map(np.copy, (self.lower, self.upper, self.row_lower, self.row_upper))
+        for kind, columns in (each for each in special.sos if len(each[1]) > each[0]):
+            first = np.convolve(np.abs(x[columns]), np.ones(kind), "valid").argmax()
+            others = np.delete(columns, slice(first, first + kind))
+            lower[others], upper[others] = lower[others].clip(min=0), upper[others].clip(max=0)
+        for row, column, value in special.indicators:
+            lower[column] = upper[column] = x[column].clip(self.lower[column], self.upper[column]).round()
+            if upper[column] != value:
+                row_lower[row], row_upper[row] = -np.inf, np.inf
+        left = replace(special, sos=(), indicators=()) if special.terms else None
+        return replace(self, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper, special=left)
+
+    def activity(self, x: Vector) -> Vector:
+        activity = self.matrix @ x
+        if self.special and (terms := self.special.terms):
+            values = evaluated(self.special.steps, x.tolist())
+            activity[list(terms)] += [values[step] for step in terms.values()]
+        return activity
+
+    def jacobian(self, x: Vector) -> sparse.csr_array:
+        """Of the activity. It has NaN where there is no slope."""
+        if not (self.special and self.special.terms):
+            return self.matrix.tocsr()
+        steps, values = self.special.steps, evaluated(self.special.steps, x.tolist())
+        places = self.special.places.items()
+        cells = [(row, *slope) for row, own in places for slope in gradient(steps, values, own).items()]
+        rows, columns, slopes = zip(*cells, (0, 0, 0.0), strict=True)
+        return sparse.csr_array((slopes, (rows, columns)), self.matrix.shape) + self.matrix
 
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -90,13 +183,20 @@ class Program:
         return self.objective(np.where(self.cost > 0, self.lower, np.where(self.cost < 0, self.upper, 0)))
 
     def cleaned(self, x: Vector) -> Vector:
-        """Within the bounds, and with the integer variables rounded."""
+        """Within the bounds, with the integer variables rounded, and with a nonlinear objective's true value."""
         x = x.clip(self.lower, self.upper)
-        return np.where(self.integer, x.round(), x) + 0.0
+        x = np.where(self.integer, x.round(), x) + 0.0
+        if self.special and (epigraph := self.special.epigraph):
+            x[epigraph[1]] = 0
+            x[epigraph[1]] = self.activity(x)[epigraph[0]]
+        return x
 
     def admits(self, x: Vector, relative: float = TOLERANCE, absolute: float = TOLERANCE) -> bool:
         """Whether `x` is near enough to a solution that a solver could have meant it as one."""
-        activity, slack = self.matrix @ x, absolute + relative * (abs(self.matrix) @ np.abs(x))
+        if (decided := self.decided(x)) is not self:
+            return decided.admits(x, relative, absolute)
+        activity, slack = self.activity(x), absolute + relative * (abs(self.matrix) @ np.abs(x))
+        slack += relative * np.abs(activity) if self.special else 0
         return bool(
             np.all(np.abs(x - x.round())[self.integer] <= absolute)
             and np.all((self.lower - absolute <= x) & (x <= self.upper + absolute))

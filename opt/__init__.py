@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from instances.freight.types import FreightInstance, FreightSolution
     from instances.model.types import ModelInstance, ModelSolution
     from opt.comparing import Study, compare, open_study
+    from opt.core.formulation import Formulation
     from opt.core.lookup import register
     from opt.core.problem import Problem
     from opt.core.result import Result
@@ -51,6 +52,7 @@ _HOMES = {
     "AssemblySolution": "instances.assembly.types",
     "CyclicInstance": "instances.cyclic.types",
     "CyclicSolution": "instances.cyclic.types",
+    "Formulation": "opt.core.formulation",
     "FreightInstance": "instances.freight.types",
     "FreightSolution": "instances.freight.types",
     "InputError": "instances.errors",
@@ -81,12 +83,43 @@ _HOMES = {
     "tune": "opt.tuning.tuning",
 }
 __all__ = [
-    "ArpLotsInstance", "ArpLotsSolution", "ArpPlanInstance", "ArpPlanSolution", "AssemblyInstance", "AssemblySolution",
-    "CyclicInstance", "CyclicSolution", "FreightInstance", "FreightSolution",
-    "InputError", "Instance", "ModelInstance", "ModelSolution",
-    "Problem", "Result", "Run", "Solution", "Study", "Verdict", "Violation",
-    "check", "compare", "describe", "differential_evolution", "formulate", "generate", "load", "open_study", "plot",
-    "probe_convexity", "register", "save", "simulate", "solve", "tune",
+    "ArpLotsInstance",
+    "ArpLotsSolution",
+    "ArpPlanInstance",
+    "ArpPlanSolution",
+    "AssemblyInstance",
+    "AssemblySolution",
+    "CyclicInstance",
+    "CyclicSolution",
+    "Formulation",
+    "FreightInstance",
+    "FreightSolution",
+    "InputError",
+    "Instance",
+    "ModelInstance",
+    "ModelSolution",
+    "Problem",
+    "Result",
+    "Run",
+    "Solution",
+    "Study",
+    "Verdict",
+    "Violation",
+    "check",
+    "compare",
+    "describe",
+    "differential_evolution",
+    "formulate",
+    "generate",
+    "load",
+    "open_study",
+    "plot",
+    "probe_convexity",
+    "register",
+    "save",
+    "simulate",
+    "solve",
+    "tune",
 ]  # fmt: skip
 
 

@@ -1,9 +1,10 @@
-"""Differential evolution on any model whose variables are bounded."""
+"""Differential evolution on any model."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from pydantic import Field
 
 from formulations.model.interpreter import Tape, evaluate
@@ -16,6 +17,8 @@ from instances.model.types import ModelInstance, ModelSolution
 from instances.records import Real, Whole
 
 MEMBERS = 40, 200  # the fewest and the most, unless `population` is given
+EDGE = 0.2  # of the box: a population whose mean is nearer to an open side is pressing on it
+WIDEST_START, WIDEST = 1e6, 1e12
 
 
 class ModelEvolutionParams(EvolutionParams):
@@ -28,21 +31,28 @@ class ModelEvolutionParams(EvolutionParams):
     tolerance: Real = Field(default=1e-10, ge=0)
 
 
+class Widening(NamedTuple):
+    is_open: NDArray[np.bool_]  # [side, variable]
+    first: Reals  # [side, variable]: the box at the start
+
+
 class ModelEvolution:
     def __init__(self, task: Task[ModelInstance, ModelSolution, ModelEvolutionParams]) -> None:
-        variables, params = task.instance.variables, task.params
-        self.tape, free, lower, upper, equalities = layout_of(task.instance)
-        self.names, self.rng = variables.names, task.rng
-        size = params.population or int(np.clip(params.members_per_variable * len(free), *MEMBERS))
+        layout, params = layout_of(task.instance), task.params
+        self.tape, self.names, self.rng = layout.tape, task.instance.variables.names, task.rng
+        self.start, lower, upper = np.zeros(0), layout.lower, layout.upper
+        if task.start:
+            self.start = layout.point_of(np.array([task.start.values.get(name, 0.0) for name in self.names]))
+            lower, upper = np.minimum(lower, self.start), np.maximum(upper, self.start)
+        size = params.population or int(np.clip(params.members_per_variable * len(lower), *MEMBERS))
         params = params.model_copy(update={"population": size})
-        self.evolution = evolution_for(lower, upper, variables.integer[free], len(self.tape.watched), params)
-        self.repair = repair_for(equalities, variables.integer[free])
-        start = np.array([task.start.values.get(self.names[j], 0.0) for j in free] if task.start else [], float)
-        self.start = np.where(variables.integer[free], start.round(), start).clip(lower, upper) if task.start else start
+        self.evolution = evolution_for(lower, upper, layout.whole, len(self.tape.watched), params)
+        self.widening = Widening(np.ascontiguousarray(layout.is_open), np.array([lower, self.evolution.upper]))
+        self.repair = repair_for(layout.equalities, layout.whole)
         self._scratch = np.zeros(len(self.tape.watched))
 
     def advance(self, until: int, horizon: int) -> Standing:
-        evolve(self.tape, self.evolution, self.repair, self.start, until, self.rng)
+        evolve(self.tape, self.evolution, self.repair, self.widening, self.start, until, self.rng)
         return Standing(int(self.evolution.now.evaluations), float(self.evolution.now.best))
 
     def solution(self) -> ModelSolution:
@@ -51,10 +61,33 @@ class ModelEvolution:
 
 
 @kernel
-def evolve(tape: Tape, evolution: Evolution, repair: Repair, start: Reals, until: int, rng: Generator) -> None:
+def evolve(
+    tape: Tape, evolution: Evolution, repair: Repair, widening: Widening, start: Reals, until: int, rng: Generator
+) -> None:
     while goes_on(evolution, until):
         propose(evolution, rng)
         if evolution.now.evaluations == 0:
             copy(start, evolution.point)
             copy(start, evolution.members[1, 0])
         select(evolution, repaired(tape, evolution, repair))
+        if evolution.now.member == 0:
+            widen(evolution, widening)
+
+
+@kernel
+def widen(evolution: Evolution, widening: Widening) -> None:
+    """Double the box on an open side that the population presses on. Each restart is wider too, in a cycle."""
+    lower, upper, is_restart = evolution.lower, evolution.upper, evolution.now.generation == 0
+    members = evolution.members[evolution.now.generation % 2]
+    for v in range(len(lower)):
+        width, mean = upper[v] - lower[v], 0.0
+        if not (widening.is_open[0, v] or widening.is_open[1, v]):
+            continue
+        for x in members[:, v]:
+            mean += x / len(members)
+        if is_restart and width > WIDEST_START:
+            lower[v], upper[v] = widening.first[0, v], widening.first[1, v]
+        elif width < WIDEST:
+            is_low, is_high = mean < lower[v] + EDGE * width, mean > upper[v] - EDGE * width
+            lower[v] -= width * (widening.is_open[0, v] and (is_restart or is_low))
+            upper[v] += width * (widening.is_open[1, v] and (is_restart or is_high))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from instances.base import LEANS, Verdict, Violation
 from instances.errors import located, unknown
 from instances.model.formulas import values_of
-from instances.model.types import ModelInstance, ModelSolution
+from instances.model.types import Constraints, ModelInstance, ModelSolution, Sos, Variables
 
 FEASIBILITY = 1e-5  # of the largest of 1, the limit, a row's positive terms and its negative terms
 INTEGRALITY = 1e-4
@@ -43,7 +43,8 @@ class Levels(NamedTuple):
 @np.errstate(over="ignore", invalid="ignore")
 def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
     variables, x = instance.variables, vector_of(instance, solution)
-    (objective, rows), columns = _evaluated(instance, x), Levels(variables, x, np.abs(x))
+    objective, rows = _evaluated(instance, x)
+    rows, columns = rows._replace(part=_rows_at(instance, x)), Levels(_bounds_at(instance, x), x, np.abs(x))
     fractions = np.abs(x - x.round()) * variables.integer
     undefined = [rows.part.names[row] for row in np.flatnonzero(~np.isfinite(rows.values))]
     rules = (
@@ -53,6 +54,11 @@ def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
         ),
         _beyond("constraint", rows),
         _beyond("bound", columns),
+        (
+            Violation("sos", each.name, size, f"{variables.names[j]} is {x[j]:.10g}, beside others that are not 0")
+            for each, j in _strays(instance, x)
+            if (size := abs(float(x[j]))) > FEASIBILITY
+        ),
         (
             Violation("integrality", variables.names[j], float(fractions[j]), f"{x[j]:.10g} is not a whole number")
             for j in np.flatnonzero(fractions > INTEGRALITY)
@@ -70,10 +76,40 @@ def check(instance: ModelInstance, solution: ModelSolution) -> Verdict:
     return Verdict(True, objective + 0.0, breakdown)
 
 
+def _rows_at(instance: ModelInstance, x: Reals) -> Constraints:
+    """Without limits on those whose indicator is off."""
+    rows, is_off = instance.constraints, np.zeros(len(instance.constraints.names), bool)
+    is_off[[each.row for each in instance.indicators if x[each.variable].round() != each.value]] = True
+    limits = {"lower": np.where(is_off, -np.inf, rows.lower), "upper": np.where(is_off, np.inf, rows.upper)}
+    return rows.model_copy(update=limits)
+
+
+def _bounds_at(instance: ModelInstance, x: Reals) -> Variables:
+    """With a semi-continuous variable held at 0, if it is nearer to that than to its range."""
+    variables, is_off = instance.variables, np.zeros(len(x), bool)
+    is_off[list(instance.semicontinuous)] = True
+    lower, upper = variables.integer_bounds()
+    is_off &= (lower > upper) | (np.abs(x) < np.abs(x - x.clip(lower, upper)))
+    limits = {"lower": np.where(is_off, 0.0, variables.lower), "upper": np.where(is_off, 0.0, variables.upper)}
+    return variables.model_copy(update=limits)
+
+
+def _strays(instance: ModelInstance, x: Reals) -> Iterator[tuple[Sos, int]]:
+    """The members of each SOS that are not 0, but for the neighbours that are largest together."""
+    for each in (each for each in instance.sos if len(each.variables) > each.kind):
+        sizes = np.abs(x[list(each.variables)])
+        first = int(np.convolve(sizes, np.ones(each.kind), "valid").argmax())
+        yield from ((each, each.variables[k]) for k in np.flatnonzero(sizes) if not first <= k < first + each.kind)
+
+
 def _leaning(instance: ModelInstance, x: Reals, objective: float) -> str | None:
     """How a solution that MIPLIB would accept is not truly feasible."""
-    variables, rows = instance.variables, instance.constraints
-    exact = np.where(variables.integer, x.round(), x).clip(*variables.integer_bounds())
+    variables, rows = _bounds_at(instance, x), _rows_at(instance, x)
+    exact = np.where(variables.integer, x.round(), x).clip(*(bounds := variables.integer_bounds()))
+    for each, j in list(_strays(instance, exact)):
+        if not bounds[0][j] <= 0 <= bounds[1][j]:
+            return f"it breaks {each.name} by {abs(exact[j]):.3g}"
+        exact[j] = 0
     how = "rounded and brought within its bounds, it" if np.any(exact != x) else "it"
     costs, places, terms = _terms(instance, exact)
     # Integer and fixed terms join the limit, so that a big M buys no tolerance. Whole numbers add up without error.

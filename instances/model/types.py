@@ -1,4 +1,7 @@
-"""A whole mathematical programme: linear rows and costs, to any of which a nonlinear term may be added."""
+"""A whole mathematical programme: linear rows and costs, to any of which a nonlinear term may be added.
+
+It may also have special ordered sets (SOS), indicator constraints and semi-continuous variables.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -10,7 +13,7 @@ from instances.base import Instance, Solution
 from instances.errors import InputError, shown
 from instances.model.arrays import INFINITE, Flags, Indices, Lower, Numbers, Upper
 from instances.model.formulas import Step, require_steps
-from instances.records import Real, Record, Whole, raw_length, require_distinct
+from instances.records import Real, Record, Whole, added, raw_length, require_distinct
 
 MOST_VARIABLES = MOST_CONSTRAINTS = 2_000_000
 MOST_NONZEROS = 10_000_000
@@ -80,6 +83,22 @@ class Nonlinear(Record):
     constraints: tuple[tuple[Place, Place], ...] = ()
 
 
+class Sos(Record):
+    """At most `kind` of these variables are not 0, and those are neighbours in this order."""
+
+    name: str
+    kind: Literal[1, 2]
+    variables: tuple[Place, ...]
+
+
+class Indicator(Record):
+    """The linear constraint `row` holds only where the binary `variable` has this `value`."""
+
+    row: Place
+    variable: Place
+    value: Literal[0, 1] = 1
+
+
 class ModelInstance(Instance):
     """A whole mathematical programme, linear or not, as data."""
 
@@ -89,6 +108,10 @@ class ModelInstance(Instance):
     variables: Variables
     constraints: Constraints
     nonlinear: Nonlinear | None = None
+    sos: tuple[Sos, ...] = added(())
+    indicators: tuple[Indicator, ...] = added(())
+    semicontinuous: tuple[Place, ...] = added(())  # variables that may also be 0, outside their bounds
+    initial: tuple[tuple[Place, Real], ...] = added(())  # variables with a value, near which a search begins
 
     @model_validator(mode="before")
     @classmethod
@@ -104,6 +127,7 @@ class ModelInstance(Instance):
         _require_matrix(self.constraints, self.variables.names)
         if self.nonlinear:
             _require_nonlinear(self.nonlinear, self)
+        _require_special(self)
         return self
 
     def used(self) -> NDArray[np.bool_]:
@@ -111,20 +135,8 @@ class ModelInstance(Instance):
         used = self.variables.costs != 0
         used[self.constraints.variables] = True
         used[[step[1] for step in (self.nonlinear.steps if self.nonlinear else ()) if step[0] == "variable"]] = True
+        used[[j for each in self.sos for j in each.variables] + [each.variable for each in self.indicators]] = True
         return used
-
-    def why_no_box(self) -> str | None:
-        """Differential evolution draws its points between the bounds."""
-        variables = self.variables
-        unbounded = np.flatnonzero(self.used() & np.isinf(variables.upper - variables.lower))
-        if not len(unbounded):
-            return None
-        side = "lower" if np.isinf(variables.lower[unbounded[0]]) else "upper"
-        more = f" (and {len(unbounded) - 1:,} more lack one)" * (len(unbounded) > 1)
-        return (
-            f"the variable {shown(variables.names[unbounded[0]])} is unbounded: it has no {side} bound{more}, "
-            "and differential evolution needs both bounds of every variable"
-        )
 
 
 class ModelSolution(Solution):
@@ -178,5 +190,22 @@ def _require_nonlinear(part: Nonlinear, model: ModelInstance) -> None:
         raise InputError("nonlinear.constraints: names a row that the model lacks")
     if max([part.objective or 0, *(step for _, step in part.constraints)]) >= len(part.steps):
         raise InputError("nonlinear: names a step that it lacks")
-    if reason := model.why_no_box():
-        raise InputError(f"the model is nonlinear, and {reason}")
+
+
+def _require_special(model: ModelInstance) -> None:
+    variables, rows = model.variables, model.constraints.names
+    places = {f"sos.{k}": each.variables for k, each in enumerate(model.sos, 1)}
+    places |= {"semicontinuous": model.semicontinuous, "initial": tuple(j for j, _ in model.initial)}
+    for field, own in places.items():
+        if max(own, default=0) >= len(variables.names):
+            raise InputError(f"{field}: names a variable that the model lacks")
+        require_distinct(field, (variables.names[j] for j in own))
+    require_distinct("indicators", (each.row for each in model.indicators))
+    (lower, upper), nonlinear = variables.integer_bounds(), dict(model.nonlinear.constraints if model.nonlinear else ())
+    for each in model.indicators:
+        if each.row >= len(rows) or (j := each.variable) >= len(variables.names):
+            raise InputError("indicators: names a row or a variable that the model lacks")
+        if not (variables.integer[j] and lower[j] >= 0 and upper[j] <= 1):
+            raise InputError(f"the indicator of {shown(rows[each.row])}, {shown(variables.names[j])}, is not binary")
+        if each.row in nonlinear:
+            raise InputError(f"the constraint {shown(rows[each.row])} has an indicator, so it should be linear")

@@ -37,8 +37,16 @@ def _solvers() -> Table:
     rows = []
     for name, backend in BACKENDS.items():
         abilities = {"streams incumbents": backend.streams(1), "takes solutions": backend.takes_solutions}
+        abilities["calls back"] = backend.calls_back
         while_running = ", ".join(ability for ability, has in abilities.items() if has)
-        rows.append([name, version_of(name) or f"missing: {backend.installation}", backend.takes, while_running])
+        rows.append(
+            [
+                name,
+                version_of(name) or f"missing: {backend.installation}",
+                ", ".join([backend.takes, *backend.kinds]),
+                while_running,
+            ]
+        )
     return Table(["Solver", "Version", "Takes", "While it runs"], rows)
 
 

@@ -106,6 +106,9 @@ def show_description(instance: Instance, description: dict[str, Any]) -> None:
         relaxation = model.get("message") or number(model["relaxation"]) + " (claimed)" * ("bound_kind" in model)
         print()
         show_figures({"formulation": model["name"], **sizes, "relaxation": relaxation})
+        if cuts := model.get("cuts"):
+            count = f"{cuts['count']:,}" + ", and perhaps more to find" * (not cuts["are_all"])
+            show_figures({"cuts": count, "relaxation with them": cuts["relaxation"]})
 
 
 def show_verdict(instance: Instance, verdict: Verdict) -> None:

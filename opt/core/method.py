@@ -19,4 +19,6 @@ class Method:
     vet: Callable[[Problem, Any], object] = lambda problem, params: None  # refuses what suits only other problems
     first_solution: Callable[[Ledger], None] | None = None  # all that it does as a warm start without a share
     compile: Callable[[Problem], None] = lambda problem: None  # all that it would compile, off the clock, once needed
-    instead: Callable[[Any], "Method | None"] = lambda instance: None  # another, at its defaults, where this cannot run
+    instead: Callable[[Any], "Method | None"] = lambda instance: (
+        None
+    )  # another, with the same parameters, that suits it

@@ -42,6 +42,7 @@ class Adopted(NamedTuple):
 
     data: dict[str, Any]  # an instance, in the file format
     hand_back: Callable[[Any], None]  # (result): leave its solution in the object
+    note: str = ""  # on anything that was done to it
 
 
 def rows_by_period(instance: Any) -> Layout:

@@ -63,6 +63,9 @@ class Result:
 
     `bound_kind` is "claimed" if the bound or the status rests on a user's own method or formulation, and "refuted" if
     that was shown to be wrong, in which case there is no bound and `message` says why.
+
+    A `model` that is an LP, solved to optimality, has `duals` and `reduced_costs` by name. A dual is the change in the
+    objective for a unit more on the constraint's active limit.
     """
 
     status: Status
@@ -79,6 +82,8 @@ class Result:
     trace: tuple[TracePoint, ...] = ()
     bound_kind: BoundKind | None = None
     solver: SolverRecord | None = None
+    duals: dict[str, float] | None = None
+    reduced_costs: dict[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `lotbench solve --json` prints it."""

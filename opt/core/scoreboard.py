@@ -51,6 +51,8 @@ class Scoreboard:
         self.evaluations: int | None = None
         self.statistics: dict[str, Any] = {}  # about the run, for a paper that reports some
         self.journal: Any = None  # of the solver's work, if there is any: an `opt.solvers.journal.Journal`
+        self.multipliers: Any = None  # of the rows of an LP, as the solver had it
+        self.sensitivity: dict[str, Any] = {}  # the result's `duals` and `reduced_costs`, once they are tested
         self._reserved = 0.0  # seconds of the run beyond `deadline`, while a part of it has a share
         self._watch = watch
         self._points: list[TracePoint] = []
@@ -221,6 +223,7 @@ class Scoreboard:
             trace=() if failure in ("invalid", "infeasible") else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
             solver=self._within_the_bound(self.journal.record()) if self.journal else None,
+            **({} if failure else self.sensitivity),
         )
 
     def _within_the_bound(self, record: SolverRecord) -> SolverRecord:

@@ -52,7 +52,9 @@ def load(
     with located("the source"):
         spreadsheets.require_no_options(reading)
     if not isinstance(source, Instance):
-        return _instance(foreign.data if (foreign := adopted(source)) else source, problem, overrides)
+        if (foreign := adopted(source)) and foreign.note:
+            log.warning(foreign.note)
+        return _instance(foreign.data if foreign else source, problem, overrides)
     if not (problem or overrides) and isinstance(source, problem_of(source).instance_type):
         return source
     data = source.to_dict()

@@ -24,6 +24,5 @@ def adopted(source: object) -> Adopted | None:
     """The library is told by its name, so that it need not be imported."""
     for kind in type(source).__mro__:
         if (name := BY_LIBRARY.get(kind.__module__.partition(".")[0])) and (adopt := PROBLEMS[name].extras.adopt):
-            data, hand_back = adopt(source)
-            return Adopted({"problem": name} | data, hand_back)
+            return (found := adopt(source))._replace(data={"problem": name} | found.data)
     return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator
 from formulations.base import Built, Compiled, Formulation, Model
 from instances.base import Instance, Solution
 from instances.errors import InputError, choose, shown
+from opt.core.formulation import Formulation as Given
 from opt.core.problem import Problem
 from opt.system.foreign import CodeError, blaming, defined_at
 from opt.system.sources import Source, read_source
@@ -76,7 +78,8 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Fo
             answer = function(problem.lent(instance))
         if fault := _fault_in(answer, problem, problem.sense_of(instance)):
             raise CodeError(f"the formulation {defined_at(function)} {fault}")
-        model, own_read, *own_write = answer
+        given: list[Any] = [*answer, None, None, None]
+        model, own_read, own_write, lazy, cuts = given[:5]
         base = reading.built if isinstance(reading := getattr(model, "read_solution", None), Reading) else None
 
         def read(instance: Instance, model: Any) -> Any:
@@ -87,9 +90,17 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Fo
 
         def write(instance: Instance, model: Any, solution: Any) -> None:
             with blaming("the formulation's write"):
-                own_write[0](model, problem.lent(solution))
+                own_write(model, problem.lent(solution))
 
-        return Built(model, read, write if any(own_write) else None, slack=base.slack if base else None)
+        def separated(name: str, function: Callable[[Any], Any], model: Any) -> list[Any]:
+            with blaming(f"the formulation's {name}"):
+                given = function(model)
+                return [] if given is None else [given] if hasattr(given, "is_expression_type") else list(given)
+
+        built = Built(model, read, own_write and write, slack=base.slack if base else None)
+        return built._replace(
+            lazy=lazy and partial(separated, "lazy", lazy), cuts=cuts and partial(separated, "cuts", cuts)
+        )
 
     return Formulation(build, lambda instance: 0, trust="claimed" if is_claim else "problem's")
 
@@ -97,12 +108,12 @@ def _own(problem: Problem, function: Callable[[Any], Any], is_claim: bool) -> Fo
 def _fault_in(answer: Any, problem: Problem, sense: int) -> str | None:
     import pyomo.environ as pyo
 
-    if not (isinstance(answer, tuple | list) and len(answer) in (2, 3)):
-        return f"should return (model, read) or (model, read, write), not {shown(answer)}"
-    model, read, write = (*answer, None)[:3]
+    if not (isinstance(answer, Given) or (isinstance(answer, tuple | list) and len(answer) in (2, 3))):
+        return f"should return (model, read) or (model, read, write), or an opt.Formulation, not {shown(answer)}"
+    model, read, *others = answer
     if not (isinstance(model, pyo.Block) and model.is_constructed()):
         return f"should return a Pyomo ConcreteModel first, not {shown(model)}"
-    if not (callable(read) and (write is None or callable(write))):
+    if not (callable(read) and all(each is None or callable(each) for each in others)):
         return "should return functions after the model: read(model), and perhaps write(model, solution)"
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:

@@ -98,7 +98,8 @@ class Lns:
 
         part, solver, seed = around(self.program, x, free), self.milp.solver, int(self.rng.integers(2**30))
         options = Options(deadline, seed, tolerance=self._tolerance, emphasis="haste", purpose="a neighbourhood")
-        if self.milp.is_well_scaled or not solver.backend.tolerances:
+        if self.milp.is_well_scaled or self.program.special or not solver.backend.tolerances:
+            options = options._replace(asks=self.milp.separator.asks(solver) if self.milp.separator else ())
             steps = solver.steps(part, options, x, hear)
         else:
             steps = RobustSolve(solver, part.program, options, part.apply(x), lambda e: hear(part.inverted(e))).run()

@@ -28,6 +28,7 @@ from opt.solvers.backend import Ending, Event, Options, SolverError
 from opt.solvers.backends import BACKENDS
 from opt.solvers.journal import Journal
 from opt.solvers.magnitudes import is_well_scaled
+from opt.solvers.separation import Separator
 from opt.solvers.session import Session, Solver, Steps
 from opt.solvers.solving import solve
 from opt.system.interrupts import Overdue, interrupted_at
@@ -91,7 +92,13 @@ class Milp:
         if ledger.is_shared:
             self.restriction = "it is the warm start of another solver, which must find its own bound"
         journal = Journal(BACKENDS[solver], self.program, time.monotonic() - began)
-        self.solver, ledger.journal = Solver(BACKENDS[solver], journal), journal
+        self.separator = (
+            Separator(self.program, compiled.lazy, compiled.cuts) if compiled.lazy or compiled.cuts else None
+        )
+        self.solver, ledger.journal = (
+            Solver(BACKENDS[solver], journal, self.separator.violated if self.separator else None),
+            journal,
+        )
         self._known: tuple[Incumbent | None, Vector | None] = None, None  # the ledger's incumbent, and its vector
         self.relaxation: Vector | None = None  # a solution of the LP, once some part has one
         self._turn = threading.RLock()
@@ -99,7 +106,7 @@ class Milp:
     def on(self, solver: str) -> Self:
         """The same model, for another solver."""
         other = copy.copy(self)
-        other.solver, other.title = Solver(BACKENDS[solver], self.solver.journal), BACKENDS[solver].title
+        other.solver, other.title = self.solver._replace(backend=BACKENDS[solver]), BACKENDS[solver].title
         return other
 
     @functools.cached_property
@@ -113,7 +120,12 @@ class Milp:
                 self._known = best, self._written(best) if best and self.compiled.write else None
             return self._known[1]
 
+    def breaks_lazy(self, values: Vector) -> bool:
+        return bool(self.separator and len(self.separator.violated("lazy", values).lower))
+
     def offer(self, values: Vector, at: float) -> float:
+        if self.breaks_lazy(values):
+            raise RefusedError("The solution breaks a lazy constraint")
         with self._turn:
             before, objective = self.ledger.best, self.ledger.offer(self.compiled.read(values), at)
             if (best := self.ledger.best) and best is not before and best.objective == objective:
@@ -129,7 +141,8 @@ class Milp:
         """Solve the whole model, from the incumbent. A proof has `divisions` of it, the incumbent's first."""
         ledger, has_bound = self.ledger, not self.restriction
         ending = yield from self._proof(options, divisions) if divisions else self._solve(options, robustly=False)
-        if ending == "finished" and has_bound and not ledger.within(options.gap) and self.is_well_scaled:
+        is_plain = self.is_well_scaled and not self.program.special
+        if ending == "finished" and has_bound and not ledger.within(options.gap) and is_plain:
             ending = yield from self._solve(options, robustly=True)  # it leant on a tolerance
         if ending == "infeasible":
             raise self._without_solution()
@@ -195,10 +208,12 @@ class Milp:
                 ledger.claim(event.objective * scale, event.at)
             elif event.bound is not None:
                 (tighten or self.tighten)(event.bound, event.at)
+                ledger.multipliers = ledger.multipliers if event.duals is None else event.duals
             elif event.doubt and not self.restriction:
                 ledger.lacks_proof(event.doubt)
 
-        outcome = yield from solve(self.solver, division or self.program, options, self.incumbent(), listen, robustly)
+        solving = self.separator.solve if self.separator else solve
+        outcome = yield from solving(self.solver, division or self.program, options, self.incumbent(), listen, robustly)
         if refusals and not ledger.certain:
             if not robustly and time.monotonic() < options.deadline:
                 return (yield from self._solve(options, True, division, tighten))

@@ -29,7 +29,11 @@ LABEL = re.compile(r"[^\W_]+")
 def any_model(milp: Milp, rng: Generator) -> list[tuple[Kind, float]]:
     own = Neighbourhoods(milp, rng)
     keyed = [partial(own.lowest, keys) for keys in (own.at_random, own.adjacent, own.linked)]
-    kinds: list[Kind] = [*keyed, own.rins, *[partial(own.lowest, own.by_index)] * bool(own.axes)]
+    kinds: list[Kind] = [
+        *keyed,
+        *[own.rins] * (not milp.program.special),
+        *[partial(own.lowest, own.by_index)] * bool(own.axes),
+    ]
     return [(kind, max(FIRST_SIZE[0], FIRST_SIZE[1] * len(own.movable))) for kind in kinds]
 
 

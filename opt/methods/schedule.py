@@ -31,7 +31,7 @@ from opt.methods.formulating import formulation_field, formulation_of
 from opt.methods.milp import Milp, SolverName, SolverParams, Tree, handover, options_for, prepare_milp
 from opt.methods.user_milp import milp_of
 from opt.solvers import session
-from opt.solvers.backends import BACKENDS, DEFAULT, PROVER
+from opt.solvers.backends import BACKENDS, DEFAULT, GENERAL
 from opt.system.foreign import CodeError
 
 FAILURES = MethodError, CodeError, RefusedError, MemoryError  # of a stage, after which a fallback goes on
@@ -73,11 +73,13 @@ class Plan(NamedTuple):
 class Run:
     """What all lanes share."""
 
-    def __init__(self, ledger: Ledger, params: Any, preferred: Formulation | None = None) -> None:
+    def __init__(
+        self, ledger: Ledger, params: Any, preferred: Formulation | None = None, solver: str = DEFAULT
+    ) -> None:
         self.ledger, self.params, self.instance = ledger, params, ledger.instance
         self.seconds = ledger.budget.seconds
         chosen, self.threads = getattr(params, "solver", None), getattr(params, "threads", 1)
-        self.solver, self.prover = chosen or DEFAULT, chosen or PROVER
+        self.solver, self.prover = chosen or solver, chosen or GENERAL
         self.formulation = getattr(params, "formulation", None) or preferred
         self._milp: Milp | Exception | None = None
         self._turn = threading.Lock()
@@ -91,7 +93,8 @@ class Run:
             if self._milp is None:
                 try:
                     formulation = formulation_of(self.ledger.problem, self.formulation)
-                    self._milp = milp_of(self.ledger, self.solver, formulation, deadline)
+                    milp = milp_of(self.ledger, self.solver, formulation, deadline)
+                    self._milp = milp.on(self.prover) if milp.separator else milp  # for its callback
                 except FAILURES as failure:
                     self._milp = failure
         if isinstance(self._milp, Exception):
@@ -286,10 +289,13 @@ def scheduled(
     kernels: Sequence[Callable[[Problem], object]] = (),
     counts: bool = True,
     for_proofs: Formulation | None = None,
+    solver: str = DEFAULT,
+    processes: int | None = None,
 ) -> Method:
     """`kernels` compile all that the plan may use. `counts` says that it has a search which counts evaluations.
 
-    A plan with a proving stage gives the formulation that it prefers, `for_proofs`.
+    A plan with a proving stage gives the formulation that it prefers, `for_proofs`. `solver` is the default, and
+    the plan has it in that many `processes` at once.
     """
 
     def compile(problem: Problem) -> None:
@@ -301,16 +307,18 @@ def scheduled(
             compile(problem)
         if formulations:
             with suppress(MethodError):  # it will fail again in the run, which then falls back
-                processes = params.threads // 2 + (1 if counts else 3)
+                ready = params.threads // 2 + (processes or (1 if counts else 3))
                 formulation = formulation_of(problem, params.formulation or for_proofs)
-                prepare_milp(problem, params.solver or DEFAULT, formulation, processes)
+                prepare_milp(problem, params.solver or solver, formulation, ready)
                 if for_proofs:
-                    session.prepare(params.solver or PROVER, processes + 1 if params.solver else 1)
+                    session.prepare(params.solver or GENERAL, ready + 1 if params.solver else 1)
+                elif formulation.trust != "ours" and not params.solver:  # it may have lazy constraints or cuts
+                    session.prepare(GENERAL, 2)
 
     def run(ledger: Ledger, params: Any) -> None:
         if not counts:
             ledger.require_time_limit()
-        follow(whole := Run(ledger, params, for_proofs), plan_for(whole))
+        follow(whole := Run(ledger, params, for_proofs, solver), plan_for(whole))
 
     if not formulations:
         return Method(summary, Params, run, prepare, compile=compile)
@@ -319,6 +327,6 @@ def scheduled(
     params = create_model("ScheduleParams", __base__=SolverParams, **fields)
 
     def seconds_more(given: Any) -> float:
-        return handover(given.solver or DEFAULT, given.threads - given.threads // 2)
+        return handover(given.solver or solver, given.threads - given.threads // 2)
 
     return Method(summary, params, run, prepare, seconds_more, compile=compile)

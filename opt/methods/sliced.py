@@ -43,7 +43,7 @@ class Sliced:
     def prepare(self, problem: Problem) -> None:
         """Compile or load the kernels, by taking one step on a small instance. Load what the checker needs, too."""
         with announcing_compilation(f"{self.summary[0].lower()}{self.summary[1:]} ({problem.name})"):
-            search = self._begun(problem.extras.examples[0], self.params(), np.random.default_rng(0))
+            search = self.begun(problem.extras.examples[0], self.params(), np.random.default_rng(0))
             search.advance(1, 1)
             problem.checker(problem.extras.examples[0], search.solution())
 
@@ -66,7 +66,7 @@ class Sliced:
                 ledger.offer(search.solution(), found_at)
 
         with deferred_interrupt() as pressed:
-            search = self._begun(ledger.instance, params, ledger.rng, ledger.solution)
+            search = self.begun(ledger.instance, params, ledger.rng, ledger.solution)
             follow(advance, offer, ledger, deadline, min(evaluations, ledger.evaluations_left()), pressed.is_set)
             ledger.statistics |= getattr(search, "statistics", dict)()
 
@@ -75,7 +75,7 @@ class Sliced:
 
         return is_cached(self.begin)
 
-    def _begun(self, *task: Any) -> "Search":
+    def begun(self, *task: Any) -> "Search":
         from heuristics.base import Task  # not sooner, since files and checkers work where `heuristics` is shadowed
 
         return self.begin(Task(*task))

@@ -13,6 +13,7 @@ from opt.core.problem import Problem
 from opt.core.result import sentence
 from opt.methods import primal
 from opt.methods.lns import Lns
+from opt.methods.milp import Milp
 from opt.methods.neighbourhoods import Kinds, any_model
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage, scheduled
 from opt.methods.sliced import Sliced
@@ -118,8 +119,11 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     """
     ledger, streams = run.ledger, BACKENDS[run.solver].streams(run.threads - run.threads // 2)
 
+    def milp() -> Milp:
+        return run.milp(ledger.deadline)
+
     def program() -> Program:
-        return run.milp(ledger.deadline).program
+        return milp().program
 
     def open_with(lane: Lane, deadline: float) -> int:
         if not program().integer.any():
@@ -134,14 +138,22 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
         )
 
     def weight(solved: float, unsolved: float) -> Callable[[Lane], float]:
-        return lambda lane: (solved if ledger.best else unsolved) * bool(program().integer.any())
+        """Our own heuristics cannot see lazy constraints."""
+        return lambda lane: (
+            (solved if ledger.best else unsolved) * bool(program().integer.any() and not milp().compiled.lazy)
+        )
+
+    def lns_weight(lane: Lane) -> float:
+        return 2.0 * bool(
+            ledger.best and program().integer.any() and (milp().solver.backend.calls_back or not milp().compiled.lazy)
+        )
 
     def dive_weight(lane: Lane) -> float:
         """It gives nothing until it ends, and is the likelier to end once its first LP is solved."""
         return weight(8, 4)(lane) + once_relaxed(lane) / 2
 
     def once_relaxed(lane: Lane) -> float:
-        return 10.0 * (run.milp(ledger.deadline).relaxation is not None)
+        return 10.0 * (milp().relaxation is not None)
 
     def tree_weight(lane: Lane) -> float:
         """A solver that cannot be paused has only one more turn, which is the last."""
@@ -157,7 +169,7 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
         Stage("dive", primal.diving, 0.05, is_single=True, weight=dive_weight),
         Stage("rounding", primal.rounding, 0.05, compile=_compile, weight=once_relaxed),
         Stage("repair", primal.repairing, 0.05, compile=_compile, weight=weight(0, 1)),
-        lns(0.04)._replace(weight=weight(2, 0)),
+        lns(0.04)._replace(weight=lns_weight),
         Stage(run.solver, lambda lane, end: lane.branch(end, ledger.deadline), 0.05, is_exact=True, weight=tree_weight),
     ]
     note = shadow_of("heuristics")

@@ -63,6 +63,14 @@ class UserMilp(Milp):
 
     def _written(self, best: Incumbent) -> Vector | None:
         assert self.compiled.write
+        if (values := self._completed(best)) is None or not self.breaks_lazy(values):
+            return values
+        if self.ledger.certain and not np.isnan(self.compiled.write(best.solution)).any():
+            self.ledger.refute(f"A lazy constraint cuts off a known solution, of {number(best.objective)}.")
+        return None
+
+    def _completed(self, best: Incumbent) -> Vector | None:
+        assert self.compiled.write
         program, values = self.program, self.compiled.write(best.solution)
         if not np.isnan(values).any() and program.admits(values):
             return values

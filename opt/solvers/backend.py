@@ -2,19 +2,22 @@
 
 import importlib
 import math
+import queue
 import re
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
-from formulations.matrices import Program, Vector
+from formulations.matrices import Program, Rows, Vector
 from instances.errors import InputError, located, shown, unknown
 from opt.core.result import MethodError
 
 Ending = Literal["finished", "stopped", "infeasible"]  # finished means within the MIP gap that was asked for
 Setting = str | float  # or a bool
-# A quick sub-MILP; the dual bound of a good start; and, of the default solver alone, an LP's centre, and a dive.
-Emphasis = Literal["haste", "bound", "interior", "dive"]
+Separation = Literal["lazy", "cuts"]
+# A quick sub-MILP; the dual bound of a good start; a nonlinear model's last digits;
+# and, of the default solver alone, an LP's centre, and a dive.
+Emphasis = Literal["haste", "bound", "precision", "interior", "dive"]
 
 WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
 BOUND_EVERY_SECONDS = 0.05
@@ -51,6 +54,7 @@ class Options(NamedTuple):
     settings: Mapping[str, Setting] = {}  # a user's, by the solver's names. Those above prevail
     permute: bool = False
     is_shared: bool = False  # solutions may be offered while it runs
+    asks: tuple[Separation, ...] = ()  # for these, of a solver that calls back
     purpose: str = WHOLE  # for the log
 
 
@@ -75,6 +79,13 @@ class News(NamedTuple):
     iterations: int | None = None
 
 
+class Question(NamedTuple):
+    """Which lazy constraints, or which cuts, a point breaks."""
+
+    kind: Separation
+    values: Vector
+
+
 Listener = Callable[[Event], None]
 
 
@@ -84,6 +95,7 @@ class Job:
     def __init__(self, program: Program, options: Options, start: Vector | None, tell: Callable[[Any], None]) -> None:
         self.program, self.options, self.start, self.tell = program, options, start, tell
         self.offers: list[Vector] = []  # from elsewhere, the best last
+        self.answers: queue.SimpleQueue[Rows] = queue.SimpleQueue()
         self.is_stopped = False
         self._bound = -math.inf
         self._root: float | None = None
@@ -94,6 +106,11 @@ class Job:
 
     def found(self, values: Vector) -> None:
         self.tell(Event(time.monotonic(), values))
+
+    def ask(self, kind: Separation, values: Vector) -> Rows:
+        """It waits for the parent, which alone has the user's functions."""
+        self.tell(Question(kind, values))
+        return self.answers.get()
 
     def offered(self) -> Vector | None:
         offers, self.offers = self.offers, []
@@ -133,6 +150,8 @@ class Backend:
     module: ClassVar[str]  # that it imports
     installation: ClassVar[str]  # how to get it
     takes: ClassVar[str] = "LPs and MILPs"
+    kinds: ClassVar[tuple[str, ...]] = ()  # that it takes beyond those: see `Special.kinds`
+    calls_back: ClassVar[bool] = False  # for lazy constraints and cuts, whenever it streams
     takes_continuous: ClassVar[bool] = True  # or else it proves nothing of a model with continuous variables
     takes_solutions: ClassVar[bool] = True  # while it runs
     is_punctual: ClassVar[bool] = False  # or else it is told to stop a little early, so that its answer is in time
@@ -169,6 +188,12 @@ class Backend:
 
     def run(self, job: Job) -> Ending:
         raise SolverError(f"{self.title} cannot solve")
+
+    def lacks(self, program: Program) -> str | None:
+        """Something of the program that it cannot take."""
+        return (
+            next((kind for kind in program.special.kinds if kind not in self.kinds), None) if program.special else None
+        )
 
     def streams(self, threads: int) -> bool:
         """Whether it hands over each incumbent as it finds it."""

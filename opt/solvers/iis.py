@@ -44,7 +44,9 @@ def infeasible_rows(solver: Solver, program: Program, deadline: float) -> Mask:
     seconds_each, kept = (deadline - time.monotonic()) / 5, np.ones(size := len(program.row_lower), bool)
 
     def conflict() -> bool:
-        part, now = program.part(kept, abs(program.matrix).T @ kept > 0), time.monotonic()
+        sides = np.where(kept, [program.row_lower, program.row_upper], [[-np.inf], [np.inf]])
+        freed, now = replace(program, row_lower=sides[0], row_upper=sides[1]), time.monotonic()
+        part = freed if program.special else program.part(kept, abs(program.matrix).T @ kept > 0)
         return now < deadline and any_solution(solver, part, min(deadline, now + seconds_each)).ending == "infeasible"
 
     while size > 1 and time.monotonic() < deadline:

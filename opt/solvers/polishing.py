@@ -4,16 +4,22 @@ A solver takes 0.9999999 for 1. Rounded, that moves a row with a big M of 1e4 by
 """
 
 import numpy as np
+from scipy import sparse
 
 from formulations.matrices import STRICT_TOLERANCE, TIGHT_TOLERANCE, Program, Vector
 from opt.solvers.backends.own_lps import completion
 
 EXACT = 1e-13
+NEWTON_STEPS = 20
+ON_THE_CURVE = 1e-12  # of the terms of a nonlinear program's row, or of 1
+MOST_DENSE = 250_000  # rows times columns
 CANCELLED = 0.01  # an objective below this share of its terms would show even a tight tolerance
 
 
 def truly_feasible(program: Program, values: Vector) -> Vector | None:
     """The same integers, and the same continuous values unless those must move to suit them. None if none suit."""
+    if program.special:
+        return _special_solution(program.decided(values), values)
     if not program.admits(values):
         return None  # such as the fractional point that CBC hands over when it has found nothing
     x = program.cleaned(values)
@@ -23,3 +29,49 @@ def truly_feasible(program: Program, values: Vector) -> Vector | None:
     if (completed := completion(program, x)) is not None:
         return completed
     return x if program.fits(x, STRICT_TOLERANCE) else None
+
+
+def _special_solution(program: Program, values: Vector) -> Vector | None:
+    if np.any(program.lower > program.upper) or not np.all(np.abs(values) < 1e19):
+        return None
+    if not program.special:
+        return truly_feasible(program, values)
+    if (x := projected(program, values)) is not None:
+        return x
+    return x if program.admits(x := program.cleaned(values), STRICT_TOLERANCE / 10, STRICT_TOLERANCE) else None
+
+
+@np.errstate(all="ignore")
+def projected(program: Program, x: Vector) -> Vector | None:
+    """Onto a nonlinear program's rows, by the shortest Gauss-Newton steps of its continuous variables.
+
+    A solver's incumbent breaks them by up to its tolerance, and so may beat the optimum.
+    """
+    is_active, is_free = program.row_lower == program.row_upper, ~program.integer & (program.lower < program.upper)
+    for _ in range(NEWTON_STEPS):
+        activity = program.activity(x := program.cleaned(x))
+        if not np.isfinite(misses := activity.clip(program.row_lower, program.row_upper) - activity).all():
+            return None
+        if np.all(np.abs(misses) <= ON_THE_CURVE):
+            return x
+        jacobian = program.jacobian(x)
+        is_free[jacobian.indices[is_steep := ~np.isfinite(jacobian.data)]] = False
+        jacobian.data[is_steep] = 0
+        if np.all(np.abs(misses) <= ON_THE_CURVE * (1 + abs(jacobian) @ np.abs(x * ~program.integer))):
+            return x
+        is_active |= np.abs(misses) > ON_THE_CURVE
+        if program.special and program.special.epigraph:
+            is_active[program.special.epigraph[0]] = False
+        x[is_free] += _shortest(jacobian[is_active][:, is_free], misses[is_active])
+        is_free &= (program.lower <= x) & (x <= program.upper)
+    return None
+
+
+def _shortest(matrix: sparse.csr_array, sides: Vector) -> Vector:
+    from scipy.sparse.linalg import lsmr
+
+    scales = 1 / np.sqrt(matrix.power(2).sum(axis=1)).clip(min=1e-12)
+    matrix, sides = sparse.diags_array(scales) @ matrix, scales * sides
+    if matrix.shape[0] * matrix.shape[1] <= MOST_DENSE and np.isfinite(matrix.data).all():
+        return np.linalg.lstsq(matrix.toarray(), sides)[0]
+    return lsmr(matrix, sides, atol=1e-10, btol=1e-10, maxiter=500)[0]

@@ -1,17 +1,21 @@
 """From a Pyomo model to the matrix model, and between its variables and vectors. Nothing else sets or reads them."""
 
 import threading
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError
+from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError, PyomoException
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
 from formulations.base import Built, Compiled, Model
-from formulations.matrices import TOLERANCE, Program, Vector
+from formulations.matrices import TOLERANCE, Program, Rows, Vector
 from instances.base import Instance, Solution
+from instances.errors import shown
 from opt.system.foreign import CodeError
 
 
@@ -26,17 +30,19 @@ def compiled(built: Built, instance: Instance) -> Compiled | None:
         raise CodeError(f"the formulation's model is not linear, or not complete: {error}") from None
     variables, used = form.columns, set(map(id, form.columns))
     unused = [each for each in model.component_data_objects(pyo.Var) if id(each) not in used and not each.fixed]
+    joining = unused if built.lazy or built.cuts else []  # a constraint that comes later may have them
+    variables, unused = [*variables, *joining], [] if joining else unused
     side, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, dtype=float)
     bounds = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)  # None becomes NaN
     program = Program(
-        cost=form.c.toarray()[0].astype(float),
+        cost=np.pad(form.c.toarray()[0].astype(float), (0, len(joining))),
         offset=float(form.c_offset[0]),
         lower=np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
         upper=np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
         row_lower=np.where(side <= 0, rhs, -np.inf),
         row_upper=np.where(side >= 0, rhs, np.inf),
-        matrix=sparse.csc_array(form.A, dtype=float),
+        matrix=sparse.hstack([form.A, sparse.csc_array((len(rhs), len(joining)))], "csc", float),
     )
 
     def load(values: Vector) -> None:
@@ -62,6 +68,12 @@ def compiled(built: Built, instance: Instance) -> Compiled | None:
             load(values)
             return _breach(model, variables)
 
+    def separated(name: str, function: Callable[[Model], Iterable[Any]], values: Vector) -> Rows:
+        with turn:
+            load(values)
+            return _rows_of(f"the formulation's {name}", function(model), places)
+
+    places = {id(variable): place for place, variable in enumerate(variables)}
     return Compiled(
         program.normalised(int(form.objectives[0].sense)),
         lambda: [variable.name for variable in variables],
@@ -70,7 +82,36 @@ def compiled(built: Built, instance: Instance) -> Compiled | None:
         built.restriction,
         built.slack,
         breach,
+        built.lazy and partial(separated, "lazy", built.lazy),
+        built.cuts and partial(separated, "cuts", built.cuts),
     )
+
+
+def _rows_of(source: str, constraints: Iterable[Any], places: dict[int, int]) -> Rows:
+    starts, columns, coefficients, sides = [0], [], [], []
+    for given in constraints:
+        if isinstance(given, bool | np.bool_) or not (isinstance(given, tuple) or hasattr(given, "is_expression_type")):
+            raise CodeError(f"{source} should give constraints on the model's variables, not {shown(given)}")
+        try:
+            (rule := pyo.Constraint(expr=given)).construct()
+            low, body, high = rule.to_bounded_expression(evaluate_bounds=True)
+            form = generate_standard_repn(body, quadratic=False)
+        except (ValueError, TypeError, PyomoException) as error:
+            raise CodeError(f"{source} gave something that is no constraint: {error}") from None
+        if not form.is_linear() or not places.keys() >= set(map(id, form.linear_vars)):
+            raise CodeError(
+                f"{source} should give linear constraints on the model's variables, not {shown(str(given))}"
+            )
+        columns += [places[id(variable)] for variable in form.linear_vars]
+        coefficients += form.linear_coefs
+        starts.append(len(columns))
+        sides.append(
+            [-np.inf if low is None else low - form.constant, np.inf if high is None else high - form.constant]
+        )
+        if not np.isfinite([form.constant, *form.linear_coefs]).all():
+            raise CodeError(f"{source} gave a constraint with a number that is not finite: {shown(str(given))}")
+    matrix = sparse.csr_array((np.array(coefficients, float), columns, starts), (len(sides), len(places)))
+    return Rows(matrix, *np.array(sides, float).reshape(-1, 2).T)
 
 
 def prepare() -> None:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from formulations.bounds import narrowed
 from formulations.matrices import STRICT_TOLERANCE, TIGHT_TOLERANCE, Program, Vector
 from opt.core.objectives import FLOOR
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options
@@ -21,7 +22,6 @@ from opt.solvers.backends.own_lps import completion
 from opt.solvers.magnitudes import RESOLVABLE_RANGE, magnitudes_of
 from opt.solvers.session import Solver, Steps
 from opt.solvers.transforms.scaling import Scaled, scaled
-from opt.solvers.transforms.tightening import narrowed
 
 AGREEMENT = 1e-7  # relative
 LEAST_SIZE = FLOOR / AGREEMENT / 2  # an objective nearer 0 is held to the precision of one this large

@@ -11,13 +11,13 @@ import queue
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 from typing import Any, NamedTuple, TypeVar
 
-from formulations.matrices import Vector
-from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, SolverError
-from opt.solvers.backends import BACKENDS
+from formulations.matrices import Rows, Vector
+from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, Question, Separation, SolverError
+from opt.solvers.backends import BACKENDS, why_not
 from opt.solvers.journal import Journal
 from opt.solvers.transforms import Transformed, shuffled
 from opt.system.child import Child, Reply, start_thread
@@ -40,6 +40,7 @@ class Solver(NamedTuple):
 
     backend: Backend
     journal: Journal | None = None
+    separate: Callable[[Separation, Vector], Rows] | None = None  # for the solves that ask
 
     def steps(self, given: Transformed, options: Options, start: Vector | None, listen: Listener) -> Steps[Ending]:
         """The start, and what `listen` hears, are in the terms of the program that was transformed."""
@@ -70,7 +71,14 @@ def finish(steps: Steps[T], halt: threading.Event | None = None) -> T:
 
 class Session:
     def __init__(self, solver: Solver, given: Transformed, options: Options, start: Vector | None) -> None:
-        self.backend, self.given, self.deadline = solver.backend, given, options.deadline
+        if reason := why_not(solver.backend.name, given.program):
+            raise SolverError(reason)
+        self.backend, self.given, self.deadline, self._separate = (
+            solver.backend,
+            given,
+            options.deadline,
+            solver.separate,
+        )
         self.streams, self.is_paused = self.backend.streams(options.threads), False
         self.ending: Ending | None = None
         journal = solver.journal
@@ -93,6 +101,9 @@ class Session:
                 self._record(body)
             elif isinstance(body, Event):
                 yield self.given.inverted(body)
+            elif isinstance(body, Question):
+                assert self._separate
+                self._child.send(self.given.moved(self._separate(body.kind, self.given.invert(body.values))))
             elif body is None:
                 self.ending = "stopped"
                 raise SolverError(f"{self.backend.title} crashed (exit status {self._child.kill()})")
@@ -172,7 +183,9 @@ def _serve(request: Any, reply: Reply) -> None:
         except Exception as error:  # a solver's package may raise anything, such as for want of memory
             reply(error if isinstance(error, SolverError) else SolverError(f"the solver failed: {error!r}"))
 
-    if isinstance(request, tuple):
+    if isinstance(request, Rows):
+        _jobs[0].answers.put(request)
+    elif isinstance(request, tuple):
         _jobs[:] = [Job(*request[1:], reply)]  # type: ignore[call-arg]
         start_thread(answer, BACKENDS[request[0]].run, _jobs[0])
     elif not isinstance(request, str):

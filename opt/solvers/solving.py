@@ -2,16 +2,17 @@
 
 import math
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from formulations.matrices import Program, Vector
-from opt.core.objectives import FLOOR, OPTIMAL_GAP
-from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options
+from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
+from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
+from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options, SolverError
 from opt.solvers.magnitudes import is_well_scaled, tolerance_for
 from opt.solvers.polishing import truly_feasible
-from opt.solvers.robust import AGREEMENT, RobustSolve
+from opt.solvers.robust import AGREEMENT, PATIENCE, RobustSolve
 from opt.solvers.session import Solver, Steps
 from opt.solvers.transforms import as_it_is
 
@@ -82,6 +83,38 @@ def solve(
             return (yield from plainly(2.0 ** math.floor(math.log2(_negligible(best) / RESOLUTION / 2))))
         return ending
 
+    def specially() -> Steps[Ending]:
+        """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tests a doubtful one."""
+        began, title, ending = time.monotonic(), solver.backend.title, None
+        with suppress(NumericalError):
+            ending = None if robustly else (yield from solver.steps(as_it_is(program), options, incumbent, hear))
+        is_short = incumbent is None or relative_gap(best, bound) > max(options.gap, OPTIMAL_GAP)
+        if ending == "stopped" or (ending == "finished" and not is_short and is_well_scaled(program)):
+            return ending
+        again = options._replace(seed=options.seed + 1, presolve=False, purpose="confirming the answer")
+        if ending == "finished" and not is_short:
+            patience = time.monotonic() + PATIENCE * max(0.1, time.monotonic() - began)
+            with suppress(SolverError):
+                again = again._replace(deadline=min(options.deadline, patience))
+                yield from solver.steps(
+                    as_it_is(program), again, incumbent, lambda event: hear(event._replace(bound=None))
+                )
+            return ending
+        if ending != "infeasible":
+            again = again._replace(
+                presolve=True, tolerance=TIGHT_TOLERANCE, emphasis="precision", purpose="a finer bound"
+            )
+        try:
+            second = yield from solver.steps(as_it_is(program), again, incumbent, hear)
+        except NumericalError:
+            if ending != "finished":
+                raise
+            second = ending
+        if second == "infeasible" and (incumbent is not None or ending == "finished"):
+            listen(Event(time.monotonic(), doubt=f"{title}'s answers contradict each other"))
+            return "stopped"
+        return second
+
     if start is not None or not len(program.cost):
         hear(Event(time.monotonic(), np.zeros(0) if start is None else start))
     if not len(program.cost):  # no solver takes a model without columns
@@ -89,6 +122,8 @@ def solve(
         return Outcome("infeasible" if incumbent is None else "finished", incumbent, best)
     if time.monotonic() >= options.deadline:
         return Outcome("stopped", incumbent, bound)
+    if program.special:
+        return Outcome((yield from specially()), incumbent, bound)
     if not solver.backend.tolerances:
         return Outcome((yield from solver.steps(as_it_is(program), options, incumbent, hear)), incumbent, bound)
     if not robustly and is_well_scaled(program):
@@ -96,7 +131,7 @@ def solve(
             return Outcome((yield from plainly()), incumbent, bound)
         except NumericalError:
             bound = -math.inf
-    whole = options._replace(cutoff=math.inf)
+    whole = options._replace(cutoff=math.inf, asks=())
     ending = yield from RobustSolve(solver, program, whole, incumbent, lambda event: hear(event, True)).run()
     return Outcome(ending, incumbent, bound)
 

@@ -26,7 +26,7 @@ class Choice:
 
     def fitted(self, instance: Instance) -> "Choice":
         other = self.method.instead(instance)
-        return Choice(self.name, other, other.params()) if other else self
+        return Choice(self.name, other, self.params) if other else self
 
     def why_unsuited(self, instance: Instance) -> str | None:
         """What a user's own method or formulation suits is for them to know."""

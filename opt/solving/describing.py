@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from contextlib import suppress
 from typing import Any
 
 from instances.base import Instance
@@ -23,6 +24,7 @@ def describe(instance: InstanceSource, formulation: Wanted | None = None, *, tim
 
     That has `name`, `rows`, `columns`, `integers`, `nonzeros` and `relaxation`, the optimum of its LP relaxation. If
     there is none, or none within `time_limit` seconds, a `message` says why. A user's own has `bound_kind` "claimed".
+    One with cuts has `cuts`: their `count`, the `relaxation` with them, and whether they `are_all` that it breaks.
     """
     problem, seconds = problem_of(instance := load(instance)), Budget.parse({"time_limit": time_limit}).seconds
     features, model = problem.features_of(instance), None
@@ -38,6 +40,7 @@ def describe(instance: InstanceSource, formulation: Wanted | None = None, *, tim
 def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) -> dict[str, Any]:
     from opt.solvers.backend import Options, SolverError
     from opt.solvers.journal import sizes_of
+    from opt.solvers.separation import Separator
     from opt.solvers.session import Solver, finish
     from opt.solvers.solving import solve
 
@@ -52,8 +55,10 @@ def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) ->
 
     if compiled.restriction:
         return without(f"there is no bound, because {compiled.restriction}")
+    if special := compiled.program.special:
+        return without(f"the model has {special.kinds[0]}, so it has no LP relaxation")
     try:
-        outcome = finish(solve(Solver(BACKENDS[DEFAULT]), compiled.program.relaxed(), Options(deadline)))
+        outcome = finish(solve(solver := Solver(BACKENDS[DEFAULT]), compiled.program.relaxed(), Options(deadline)))
     except SolverError as error:
         return without(f"the relaxation has no optimum: {error}")
     if outcome.ending == "infeasible":
@@ -61,7 +66,23 @@ def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) ->
     if outcome.ending != "finished" or outcome.bound == -math.inf:
         return without(f"the relaxation was not solved within {seconds:g} s")
     claim = {"bound_kind": "claimed"} if formulation.trust == "claimed" else {}
-    return described | {"relaxation": outcome.bound * compiled.program.scale + 0.0} | claim
+    described |= {"relaxation": outcome.bound * compiled.program.scale + 0.0} | claim
+    if compiled.cuts:
+        separator, now = Separator(compiled.program, None, compiled.cuts), time.monotonic()
+        is_closed, tighter, bound = (
+            separator.cut_root((now + deadline) / 2),
+            separator.whole(compiled.program),
+            math.nan,
+        )
+        with suppress(SolverError):
+            bound = finish(solve(solver, tighter.relaxed(), Options(deadline))).bound * tighter.scale + 0.0
+        count = len(tighter.row_lower) - len(compiled.program.row_lower)
+        described["cuts"] = {
+            "count": count,
+            "relaxation": bound if math.isfinite(bound) else None,
+            "are_all": is_closed,
+        }
+    return described
 
 
 def name_of(formulation: Wanted) -> str:

@@ -18,6 +18,8 @@ def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Mo
     built = formulation_of(problem, formulation).built(instance)
     if built.restriction:
         raise InputError(f"{instance.name}: is too large for an exact model, since {built.restriction}")
+    if built.lazy:
+        raise InputError("the formulation has lazy constraints, so its Pyomo model alone is not the problem")
 
     def write_solution(model: Model, solution: SolutionSource) -> None:
         assert built.write

@@ -45,7 +45,7 @@ def solve(
     choice = choose_method(problem_of(instance), method, params or {}, settings)
     result = audited(instance, execute(instance, choice, settings, start))
     if foreign:
-        foreign.hand_back(result)
+        foreign.hand_back(result := replace(result, message=f"{foreign.note} {result.message}".strip()))
     return result
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import opt
-from formulations.model.linear import AS_GIVEN, compiled
+from formulations.model.given import AS_GIVEN, compiled
 from heuristics.milp.local import LocalSearch
 from heuristics.milp.propagation import Propagation, go_on
 from opt.core import lookup

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import opt
-from formulations.model.linear import AS_GIVEN
+from formulations.model.given import AS_GIVEN
 from opt.core import lookup
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from formulations.bounds import narrowed
 from formulations.matrices import Program
 from opt.solvers.transforms.scaling import scaled
-from opt.solvers.transforms.tightening import narrowed
 
 POINTS = np.array(list(itertools.product(range(-1, 3), repeat=4)), dtype=float)
 

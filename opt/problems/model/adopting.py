@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from instances.errors import InputError, shown
+from instances.errors import InputError
 from opt.core.problem import Adopted
+from opt.problems.model.drafts import distinct, sos_data
 
 
 @dataclass
@@ -48,34 +49,37 @@ def variables_data(domains: list[tuple[str, Any, Any, bool]], costs: dict[int, f
 def from_pulp(problem: Any) -> Adopted:
     import pulp
 
-    if sets := [*problem.sos1, *problem.sos2]:
-        raise InputError(f"{shown(sets[0])} is an SOS constraint, which lotbench cannot solve")
-    variables, rows = problem.variables(), Rows()
-    places = {id(variable): place for place, variable in enumerate(variables)}
+    sets = [
+        (str(name), kind, own) for kind, each in ((1, problem.sos1), (2, problem.sos2)) for name, own in each.items()
+    ]
+    variables = list({id(v): v for v in (*problem.variables(), *(v for *_, own in sets for v in own))}.values())
+    places, rows = {id(variable): place for place, variable in enumerate(variables)}, Rows()
+    names = distinct([variable.name for variable in variables])  # PuLP makes both s+ and s- into s_
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of what only PuLP 4 changes
         named = list(problem.constraints.items())
     for name, row in named:
         low, high = (None if row.sense == sense else 0 for sense in (pulp.LpConstraintLE, pulp.LpConstraintGE))
         rows.add(name, ((places[id(v)], a) for v, a in row.items()), row.constant, low, high)
     objective = pulp.LpAffineExpression(problem.objective)
-    domains = [(v.name, v.lowBound, v.upBound, v.cat == pulp.LpInteger) for v in variables]
+    domains = [(name, v.lowBound, v.upBound, v.cat == pulp.LpInteger) for name, v in zip(names, variables, strict=True)]
     data = {
         "name": problem.name or "unnamed",
         "maximise": problem.sense == pulp.LpMaximize,
         "constant": float(objective.constant),
         "variables": variables_data(domains, {places[id(v)]: a for v, a in objective.items()}),
         "constraints": vars(rows),
+        "sos": [sos_data(name, kind, ((places[id(v)], w) for v, w in own.items())) for name, kind, own in sets],
     }
 
     def hand_back(result: Any) -> None:
         """PuLP's status is "Optimal" only for a proof. Nothing is left of an earlier solve."""
-        used = {id(variable) for terms in (objective, *(row for _, row in named)) for variable, _ in terms.items()}
-        for variable in variables:
-            variable.dj = None
+        used = {id(v) for terms in (objective, *(row for *_, row in named + sets)) for v, _ in terms.items()}
+        for name, variable in zip(names, variables, strict=True):
+            variable.dj = (result.reduced_costs or {}).get(name)
             if id(variable) in used or variable.varValue is None:
-                variable.varValue = result.solution.values.get(variable.name, 0.0) if result.solution else None
-        for _, row in named:
-            row.pi, row.slack = None, 0.0 - row.value() if result.solution else None
+                variable.varValue = result.solution.values.get(name, 0.0) if result.solution else None
+        for name, row in named:
+            row.pi, row.slack = (result.duals or {}).get(name), 0.0 - row.value() if result.solution else None
         problem.assignStatus(
             *{
                 "optimal": (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),

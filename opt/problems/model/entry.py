@@ -16,9 +16,9 @@ from opt.solvers.backends import REQUIRED
 
 
 def read(path: Path) -> dict[str, Any]:
-    from opt.problems.model.files import read_lp, read_mps
+    from opt.problems.model.files import read_model
 
-    return (read_lp if path.name.lower().endswith((".lp", ".lp.gz")) else read_mps)(path)
+    return read_model(path)
 
 
 def write(instance: ModelInstance, path: Path) -> None:
@@ -41,7 +41,7 @@ def tables(instance: ModelInstance, solution: ModelSolution, breakdown: dict[str
 
 MODEL = Problem(
     name="model",
-    summary="Any mathematical programme: an MPS or LP file, a Pyomo model or a PuLP problem",
+    summary="Any mathematical programme: an MPS, LP or .nl file, a Pyomo model or a PuLP problem",
     instance_type=ModelInstance,
     solution_type=ModelSolution,
     checker=checker.check,
@@ -57,6 +57,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
-        revisions=dict.fromkeys(("de", *REQUIRED), 2) | {"auto": 3, "search": 3},
+        revisions=dict.fromkeys(REQUIRED, 2) | {"de": 3, "auto": 4, "search": 4},
     ),
 )

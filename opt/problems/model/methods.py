@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,10 +16,14 @@ from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.core.result import InfeasibleError, MethodError
 from opt.methods.sliced import Sliced
+from opt.solvers.backends import BACKENDS, GENERAL, why_not
+
+if TYPE_CHECKING:
+    from formulations.matrices import Program
 
 
 def as_given() -> Formulation:
-    from formulations.model.linear import AS_GIVEN
+    from formulations.model.given import AS_GIVEN
 
     return AS_GIVEN
 
@@ -26,23 +31,23 @@ def as_given() -> Formulation:
 def evolution() -> Sliced:
     from heuristics.model.evolution import ModelEvolution, ModelEvolutionParams
 
-    return Sliced("Differential evolution, for any model with bounded variables", ModelEvolution, ModelEvolutionParams)
+    return Sliced("Differential evolution, for any model", ModelEvolution, ModelEvolutionParams)
 
 
-def or_evolution(linear: Method) -> Method:
-    """A nonlinear model has no MILP, whatever the method."""
-
-    def run(ledger: Ledger, params: Any) -> None:
-        ledger.note("Used differential evolution: the model is nonlinear, so there is no bound.")
-        evolution().run(ledger, params)
-
-    return replace(linear, instead=lambda model: replace(evolution().method(), run=run) if model.nonlinear else None)
-
-
-def staged(name: str) -> Method:
+def staged(name: str, opening: float, claim: float) -> Method:
+    """With other stages for a model that is no MILP."""
     from opt.methods import stages
 
-    return or_evolution(getattr(stages, name)(FORMULATIONS))
+    @cache
+    def special() -> Method:
+        from opt.methods.schedule import scheduled
+        from opt.problems.model.stages import plan_for
+
+        plan = partial(plan_for, own := evolution(), opening, claim)
+        return scheduled(plain.summary, plan, FORMULATIONS, [own.prepare], solver=GENERAL, processes=2)
+
+    plain = getattr(stages, name)(FORMULATIONS)
+    return replace(plain, instead=lambda model: special() if _special_program(model) else None)
 
 
 def local() -> Method:
@@ -51,36 +56,45 @@ def local() -> Method:
     return primal.local(FORMULATIONS)
 
 
+def _special_program(instance: ModelInstance) -> "Program | None":
+    """None for a MILP."""
+    if not (instance.nonlinear or instance.sos or instance.indicators or instance.semicontinuous):
+        return None
+    from formulations.model.given import compiled
+
+    return program if (program := compiled(instance).program).special else None
+
+
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
-    if method == "de":
-        return instance.why_no_box()
-    if instance.nonlinear and method not in ("auto", "search"):
-        return f"the model is nonlinear, and {method} solves only linear ones"
-    return None
+    if not ((method in BACKENDS or method == "local") and (program := _special_program(instance)) and program.special):
+        return None
+    if method == "local":
+        return f"local takes only MILPs, and the model has {program.special.kinds[0]}. Use search"
+    return why_not(method, program)
 
 
 @contextmanager
 def settling(ledger: Ledger) -> Iterator[None]:
-    """Around any method's run: it tells an infeasible model from an unbounded one, and says why."""
+    """Around any method's run: it tells infeasible from unbounded, says why, and gives an LP's duals."""
     instance = ledger.instance
     assert isinstance(instance, ModelInstance)
     _require_room(instance)
     try:
         yield
     except (InfeasibleError, MethodError) as ending:
-        if instance.nonlinear or ledger.bound_kind != "proved":  # as with a user's own formulation
+        if ledger.bound_kind != "proved":  # as with a user's own formulation
             raise
         from opt.problems.model.verdicts import explained
 
         raise explained(ledger, instance, ending) from None
-    if (
-        not instance.nonlinear
-        and ledger.bound is not None
-        and np.isinf(instance.variables.upper - instance.variables.lower).any()
-    ):
+    if ledger.bound is not None and np.isinf(instance.variables.upper - instance.variables.lower).any():
         from opt.problems.model.verdicts import require_bounded
 
         require_bounded(ledger, instance)
+    if ledger.proved and ledger.journal and not instance.variables.integer.any():
+        from opt.problems.model.duals import add_duals
+
+        add_duals(ledger, instance)
 
 
 def _require_room(instance: ModelInstance) -> None:
@@ -89,15 +103,17 @@ def _require_room(instance: ModelInstance) -> None:
         ("variable", variables.names, variables.integer_bounds()),
         ("constraint", rows.names, (rows.lower, rows.upper)),
     ):
-        for at in np.flatnonzero(lower > upper):
+        for at in np.setdiff1d(np.flatnonzero(lower > upper), instance.semicontinuous * (kind == "variable")).astype(
+            int
+        ):
             raise InfeasibleError(f"the {kind} {shown(names[at])} has no value within its limits")
 
 
 FORMULATIONS = OnDemand({"given": as_given})
 METHODS = OnDemand(
     {
-        "auto": lambda: staged("auto"),
-        "search": lambda: staged("search"),
+        "auto": lambda: staged("auto", 0.3, 2.0),
+        "search": lambda: staged("search", 0.05, 0.15),
         "local": local,
         "de": lambda: evolution().method(),
     }

@@ -1,183 +1,275 @@
-"""Screens an MPS file for all that HiGHS's reader would drop or misread in silence, and passes the rest on to it.
+"""MPS files, in free or fixed form. What cannot be kept is refused, or else gets a warning."""
 
-What is passed on is always in free form, since HiGHS's reader of the fixed form tests next to nothing.
-"""
-
+import io
+import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from itertools import takewhile
+
+import numpy as np
 
 from instances.errors import InputError, choose, shown
 from instances.model.types import require_size
+from opt.problems.model.drafts import OBJECTIVE, Draft, number_in
 
-SPACE = "\ue000"  # stands for one within a name, while HiGHS reads
-SET = f"{SPACE}set"  # HiGHS would take a set with the name of a row or a column for that
 FIXED_FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None)
-
-SECTIONS = "NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"
+FIXED_GAPS = (0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49)
 UNSUPPORTED = {
-    **dict.fromkeys(("SOS", "SETS"), "SOS constraints"),
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
-    "INDICATORS": "indicator constraints",
     "CSECTION": "cones",
-    **dict.fromkeys(("LAZYCONS", "DELAYEDROWS"), "lazy constraints"),
-    **dict.fromkeys(("USERCUTS", "MODELCUTS"), "user cuts"),
     "GENCONS": "general constraints",
+    "SCENARIOS": "scenarios",
     **dict.fromkeys(("PWLOBJ", "PWLNAM", "PWLCON"), "piecewise-linear terms"),
 }
 WITH_ARGUMENTS = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
 SENSES = {sense + ending: sense == "MAX" for sense in ("MIN", "MAX") for ending in ("", "IMIZE", "IMISE")}
-NEEDS_VALUE = dict.fromkeys(("UP", "LO", "FX", "LI", "UI"), True) | dict.fromkeys(("FR", "MI", "PL", "BV"), False)
+NEEDS_VALUE = dict.fromkeys(("UP", "LO", "FX", "LI", "UI", "SC", "SI"), True)
+NEEDS_VALUE |= dict.fromkeys(("FR", "MI", "PL", "BV"), False)
+LEFT_OUT = -2  # in place of a row
 
 
-@dataclass
-class Screened:
-    content: bytearray = field(default_factory=lambda: bytearray(b"NAME\n"))  # for HiGHS
-    maximise: bool | None = None
-    rows: dict[str, str] = field(default_factory=dict)  # with their types
-    columns: dict[str, None] = field(default_factory=dict)
-    bounded_below: set[str] = field(default_factory=set)
-    objective: str | None = None  # as OBJNAME gives it
-    sets: dict[str, str] = field(default_factory=dict)  # by section, the name of its one set of values
-    entries: int = 0
-    reached: int = 0  # the number of the line
-
-
-def screened(text: str) -> Screened:
+def parse_mps(text: str) -> Draft:
     """The fixed form matters only where names have spaces. If neither form fits, the one that got further is meant."""
-    if not re.search(r"(?im)^[ \t]*ENDATA\b", text):
+    if "ENDATA" not in text[-1000:] and not re.search(r"(?im)^[ \t]*ENDATA\b", text):
         raise InputError("has no ENDATA line, so it is truncated or is not an MPS file")
     faults = []
     for split in (str.split, _fixed_fields):
         try:
-            _screen(text, split, found := Screened())
-            return found
+            (reader := _Reader()).read(text, split)
+            return reader.finished(is_pulps_maximum=bool(re.match(r"(?i)\s*\*SENSE:Maximi", text)))
         except InputError as fault:
-            faults.append((found.reached, f"line {found.reached}: {fault}".replace(SPACE, " ")))
+            faults.append((reader.line or math.inf, f"{f'line {reader.line}: ' * bool(reader.line)}{fault}"))
     raise InputError(max(faults, key=lambda fault: fault[0])[1])
 
 
 def _fixed_fields(line: str) -> list[str]:
-    if "".join(line[start:stop] for start, stop in ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))).strip():
+    if "".join(line[start:stop] for start, stop in FIXED_GAPS).strip():
         return line.split()
-    return [word.replace(" ", SPACE) for start, stop in FIXED_FIELDS if (word := line[start:stop].strip())]
+    return [word for start, stop in FIXED_FIELDS if (word := line[start:stop].strip())]
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Without holding them all."""
-    return (match[0] for match in re.finditer(r"(?m)^.*", text))
+class _Reader:
+    def __init__(self) -> None:
+        self.draft, self.line, self.section = Draft(), 0, ""
+        self.rows: dict[str, int] = {}
+        self.kinds: list[str] = []
+        self.values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
+        self.sets: dict[str, str] = {}  # by section, the name of its first set of values
+        self.seen: set[str] = set()
+        self.maximise: bool | None = None
+        self.objective: str | None = None  # as OBJNAME gives it, or else the first row of type N
+        self.column_name, self.column, self.is_marked, self.quadratic_row = "", -1, False, OBJECTIVE
+        self.products: dict[tuple[int, int, int], float] = {}  # by row and columns
 
-
-def _screen(text: str, split: Callable[[str], list[str]], found: Screened) -> None:
-    section, seen = "", set()
-    for found.reached, line in enumerate(_lines(text), 1):
-        if line.startswith("*") or not (words := split(line)):
-            continue
-        word = words[0].upper()
-        if (len(words) == 1 and (word in SECTIONS or word in UNSUPPORTED)) or (
-            word in WITH_ARGUMENTS and not line[0].isspace()
-        ):
-            if word in UNSUPPORTED:
-                raise InputError(f"the section {word} has {UNSUPPORTED[word]}, which lotbench cannot solve")
-            if word in seen:
-                if word == "NAME":  # quadratic terms may follow, in a part of their own
-                    continue
-                raise InputError(f"the section {word} comes twice")
-            seen.add(section := word)
-            if word in SECTIONS[3:]:
-                found.content += f"{word}\n".encode()
-            if word == "NAME" or not (words := words[1:]):
+    def read(self, text: str, split: Callable[[str], list[str]]) -> None:
+        handle, headers = SECTIONS["NAME"], {*SECTIONS, *UNSUPPORTED}
+        for self.line, line in enumerate(io.StringIO(text, newline=None), 1):
+            if line[0] == "*" or not (words := split(line)):
                 continue
-        if "ENDATA" not in seen:
-            _screen_line(section, words, "$" in line, found)
-    objectives = [name for name, kind in found.rows.items() if kind == "N"]
-    if found.objective and [found.objective] != objectives[:1]:
-        raise InputError(f"OBJNAME names {shown(found.objective)}, which should then be the first row of type N")
+            possible = headers if len(words) == 1 else () if line[0].isspace() else WITH_ARGUMENTS
+            if possible and words[0].upper() in possible:
+                handle = self._begin(words[0].upper(), words[1:])
+                continue
+            if "$" in line and self.section in ("ROWS", "COLUMNS", "RHS", "RANGES"):  # a comment, if no row's name
+                words[2:] = takewhile(lambda word: word[0] != "$" or word in self.rows, words[2:])
+            handle(self, words)
+        self.line = 0
+
+    def _begin(self, section: str, words: list[str]) -> Callable[["_Reader", list[str]], None]:
+        if section in UNSUPPORTED:
+            raise InputError(f"the section {section} has {UNSUPPORTED[section]}, which lotbench cannot solve")
+        self.quadratic_row = self._row(" ".join(words)) if words and section in ("QSECTION", "QCMATRIX") else OBJECTIVE
+        key = f"quadratic terms {self.quadratic_row}" if section.startswith("Q") else section
+        if key in self.seen and section not in ("NAME", "ENDATA"):  # quadratic terms may follow, in a part of their own
+            raise InputError(f"the section {section} comes twice")
+        self.seen.add(key)
+        self.section = section
+        if words and section.startswith("OBJ"):
+            SECTIONS[section](self, words)
+        return SECTIONS[section]
+
+    def stray(self, words: list[str]) -> None:
+        if self.section != "ENDATA":
+            raise InputError(f"{shown(' '.join(words))} is in no section. A comment begins with *.")
+        self.draft.warn("end", f"line {self.line}: what follows ENDATA is left out")
+
+    def _malformed(self, words: list[str], wanted: str) -> InputError:
+        return InputError(f"a line of {self.section} should have {wanted}, not {shown(' '.join(words))}")
+
+    def _row(self, name: str) -> int:
+        if name not in self.rows:
+            raise InputError(f"the row {shown(name)} is not in ROWS")
+        return self.rows[name]
+
+    def _column(self, name: str) -> int:
+        """Some writers declare a variable that no row has only where they use it."""
+        if name not in self.draft.columns:
+            self.draft.warn("columns", f"line {self.line}: {shown(name)} is not in COLUMNS, so no linear term has it")
+        return self.draft.column(name)
+
+    def _is_first_set(self, name: str) -> bool:
+        if (first := self.sets.setdefault(self.section, name)) != name:
+            self.draft.warn(self.section, f"{self.section} has the set {shown(first)}, so {shown(name)} is left out")
+        return first == name
+
+    def sense(self, words: list[str]) -> None:
+        self.maximise = choose("sense", " ".join(words).upper(), SENSES)
+
+    def objective_name(self, words: list[str]) -> None:
+        if self.rows and self.objective != words[0]:
+            raise InputError("OBJNAME should come before ROWS")
+        self.objective = words[0]
+
+    def row(self, words: list[str]) -> None:
+        if (kind := words[0].upper()) == "N" and len(words) == 6:
+            raise InputError("there are several objectives, which lotbench cannot solve")
+        if len(words) != 2 or kind not in ("N", "L", "G", "E"):
+            raise self._malformed(words, "N, L, G or E, and a name")
+        if (name := words[1]) in self.rows:
+            raise InputError(f"the row name {shown(name)} is used twice")
+        if kind == "N":
+            self.objective = self.objective or name
+            self.rows[name] = OBJECTIVE if name == self.objective else LEFT_OUT
+        elif self.section in ("USERCUTS", "MODELCUTS"):
+            self.rows[name] = LEFT_OUT
+            self.draft.warn("cuts", "its user cuts are left out, since they are no part of the model")
+        else:
+            self.rows[name] = self.draft.row(name)
+            self.kinds.append(kind)
+        if len(self.rows) % 10_000 == 0:
+            require_size(0, len(self.kinds), 0)
+
+    def coefficients(self, words: list[str]) -> None:
+        draft = self.draft
+        if "'MARKER'" in words:
+            if words[-1] not in ("'INTORG'", "'INTEND'"):
+                raise InputError(f"the marker {words[-1]} is not known. An SOS belongs in a section SOS.")
+            self.is_marked = words[-1] == "'INTORG'"
+            return
+        if len(words) not in (3, 5):
+            raise self._malformed(words, "a name, and one or two rows with a number each")
+        if words[0] != self.column_name:
+            if words[0] in draft.columns:
+                raise InputError(f"the column name {shown(words[0])} is used twice, or its lines are not together")
+            self.column_name, self.column = words[0], draft.column(words[0])
+            if self.is_marked:
+                draft.integer.add(self.column)
+            if self.column % 10_000 == 0:
+                require_size(self.column, 0, 0)
+        for k in range(1, len(words), 2):
+            row, value = self._row(words[k]), number_in(words[k + 1])
+            if row != LEFT_OUT:
+                draft.add(row, self.column, value)
+
+    def side(self, words: list[str]) -> None:
+        is_named, values = len(words) % 2, self.values[self.section]
+        if len(words) - is_named not in (2, 4):
+            raise self._malformed(words, "a name, and one or two rows with a number each")
+        for k in range(is_named, len(words), 2) if self._is_first_set(words[0] * is_named) else ():
+            row, value = self._row(words[k]), number_in(words[k + 1])
+            if row != LEFT_OUT and values.setdefault(row, value) != value:
+                raise InputError(f"the row {shown(words[k])} has two values in {self.section}")
+
+    def bound(self, words: list[str]) -> None:
+        draft, kind = self.draft, words[0].upper()
+        if kind not in NEEDS_VALUE or not 2 + NEEDS_VALUE[kind] <= len(words) <= 4:
+            raise self._malformed(words, f"one of {', '.join(NEEDS_VALUE)}, a set's name, a column and its bound")
+        is_valued = NEEDS_VALUE[kind] or (words[1] in draft.columns and words[-1] not in draft.columns)
+        is_named = len(words) == 4 or (len(words) == 3 and not is_valued)
+        if not self._is_first_set(words[1] * is_named):
+            return
+        j, value = self._column(name := words[1 + is_named]), number_in(words[-1]) if NEEDS_VALUE[kind] else math.nan
+        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind)
+        upper = {"LO": None, "LI": None, "MI": None, "FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+        for bounds, limit in ((draft.lower, lower), (draft.upper, upper)):
+            if limit is not None:
+                if bounds.get(j, limit) != limit:
+                    draft.warn("bounds", f"line {self.line}: {shown(name)} has that bound already, and the last counts")
+                bounds[j] = limit
+        if kind in ("BV", "LI", "UI", "SI"):
+            draft.integer.add(j)
+        if kind in ("SC", "SI"):
+            if not value:
+                raise InputError(
+                    f"{shown(name)} has an upper bound of 0, which readers differ on. For none, write 1e30."
+                )
+            draft.semicontinuous.add(j)
+
+    def product(self, words: list[str]) -> None:
+        """The objective has half of x'Qx, and a row all of it. QUADOBJ gives only one triangle of Q."""
+        if len(words) != 3:
+            raise self._malformed(words, "two columns and a number")
+        key = self.quadratic_row, self._column(words[0]), self._column(words[1])
+        if self.section in ("QUADOBJ", "QSECTION"):
+            key = key[0], min(key[1:]), max(key[1:])
+        if key in self.products:
+            raise InputError(f"{self.section} has {shown(words[0])} and {shown(words[1])} twice")
+        is_doubled = self.section in ("QUADOBJ", "QSECTION") and key[1] != key[2]
+        self.products[key] = number_in(words[2]) * (1 if self.section == "QCMATRIX" or is_doubled else 0.5)
+
+    def sos(self, words: list[str]) -> None:
+        sets = self.draft.sos
+        if words[0].upper() in ("S1", "S2") and not (sets and words[0] in self.draft.columns and _is_number(words[-1])):
+            name = words[2] if words[1:2] == ["SOS"] and len(words) > 2 else "".join(words[1:2])
+            sets.append((name or f"SOS{len(sets) + 1}", int(words[0][1]), []))
+            return
+        member = words[-1].rsplit(":", 1) if ":" in words[-1] else words[-2:]
+        if not sets or len(member) != 2 or len(words) > 3:
+            raise self._malformed(words, "S1 or S2 and a name, or else a column and its weight")
+        sets[-1][2].append((self._column(member[0]), number_in(member[1])))
+
+    def indicator(self, words: list[str]) -> None:
+        if len(words) != 4 or words[0].upper() != "IF" or self._row(words[1]) < 0 or number_in(words[3]) not in (0, 1):
+            raise self._malformed(words, "IF, a constraint, a binary column, and 0 or 1")
+        row, variable = self.rows[words[1]], self._column(words[2])
+        self.draft.indicators.append({"row": row, "variable": variable, "value": int(number_in(words[3]))})
+
+    def finished(self, is_pulps_maximum: bool) -> Draft:
+        draft, sides, ranges, names = self.draft, self.values["RHS"], self.values["RANGES"], list(self.draft.columns)
+        if "ENDATA" not in self.seen:
+            raise InputError("has no ENDATA line, so it is truncated or is not an MPS file")
+        if self.objective and self.rows.get(self.objective) != OBJECTIVE:
+            raise InputError(f"OBJNAME names {shown(self.objective)}, which is no row of type N")
+        rows, columns, _ = map(np.array, draft.entries)
+        cells = np.sort((rows + 1) * len(names) + columns)
+        for row, j in (divmod(cell, len(names)) for cell in cells[1:][cells[1:] == cells[:-1]]):
+            name = draft.row_names[row - 1] if row else self.objective
+            raise InputError(f"the column {shown(names[j])} has two coefficients in the row {shown(name)}")
+        draft.maximise, draft.constant = bool(self.maximise), -sides.get(OBJECTIVE, 0.0)
+        if self.maximise is None and is_pulps_maximum:
+            draft.maximise = True
+            draft.warn("sense", "it is maximised, as PuLP's comment on its first line says")
+        for row, kind in enumerate(self.kinds):
+            side, width = sides.get(row, 0.0), ranges.get(row, 0.0 if kind == "E" else math.inf)
+            kind = kind if kind != "E" else "L" if width < 0 else "G"
+            other = math.copysign(width, 1 if kind == "G" else -1)
+            other += 0.0 if math.isinf(other) else side
+            draft.row_lower[row], draft.row_upper[row] = (side, other if width else side)[:: 1 if kind == "G" else -1]
+        for j in draft.integer - draft.lower.keys() - draft.upper.keys():  # between markers, with no bound at all
+            draft.upper[j] = 1.0
+        for j in [j for j, upper in draft.upper.items() if upper < 0 and j not in draft.lower]:
+            draft.lower[j] = -math.inf
+            draft.warn(
+                "below", f"{shown(names[j])} has a negative upper bound and no lower one, so it is unbounded below"
+            )
+        for (row, a, b), coefficient in self.products.items():
+            if row != LEFT_OUT:
+                draft.add_product(row, a, b, coefficient)
+        return draft
 
 
-def _screen_line(section: str, words: list[str], has_dollar: bool, found: Screened) -> None:
-    if section in SCREENS:
-        if words[0].upper() in WITH_ARGUMENTS:
-            raise InputError(f"HiGHS would take the name {shown(words[0])} for a section's. Choose another.")
-        if has_dollar and section != "BOUNDS":  # in place of a row's name, it begins a comment
-            words[2:] = takewhile(lambda word: word[0] != "$" or word in found.rows, words[2:])
-        SCREENS[section](section, words, found)
-        found.content += f" {' '.join(words)}\n".encode()
-    elif section == "OBJSENSE":
-        found.maximise = choose("sense", " ".join(words).upper(), SENSES)
-    elif section == "OBJNAME":
-        found.objective = words[0]
-    else:
-        raise InputError(f"{shown(' '.join(words))} is in no section. A comment begins with *.")
+def _is_number(word: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.][\d.eE+-]*", word))
 
 
-def _row(section: str, words: list[str], found: Screened) -> None:
-    words[0] = words[0].upper()
-    if words[0] == "N" and len(words) == 6:
-        raise InputError("there are several objectives, which lotbench cannot solve")
-    if len(words) != 2 or words[0] not in ("N", "L", "G", "E"):
-        raise _malformed(section, words, "N, L, G or E, and a name")
-    if words[1] in found.rows:
-        raise InputError(f"the row name {shown(words[1])} is used twice")
-    found.rows[words[1]] = words[0]
-    if len(found.rows) % 10_000 == 0:
-        require_size(0, len(found.rows) - 1, 0)
-
-
-def _column(section: str, words: list[str], found: Screened) -> None:
-    if "'MARKER'" in words:
-        if words[-1] not in ("'INTORG'", "'INTEND'"):
-            kind = "SOS constraints" if "SOS" in words[-1] else "something"
-            raise InputError(f"the marker {words[-1]} is for {kind} that lotbench cannot solve")
-        return
-    if words[0] not in found.columns:
-        found.columns[words[0]] = None
-    elif words[0] != next(reversed(found.columns)):
-        raise InputError(f"the column name {shown(words[0])} is used twice, or its lines are not together")
-    _require_pairs(section, words, 1, found)
-    found.entries += 1
-    if found.entries % 10_000 == 0:
-        require_size(len(found.columns), 0, 0)
-
-
-def _side(section: str, words: list[str], found: Screened) -> None:
-    _require_pairs(section, words, is_named := len(words) % 2, found)
-    _require_one_set(section, words[0] if is_named else "", found)
-    words[:is_named] = [SET]
-
-
-def _bound(section: str, words: list[str], found: Screened) -> None:
-    kind = words[0] = words[0].upper()
-    if kind in ("SC", "SI"):
-        name = next((word for word in words[2:0:-1] if word in found.columns), words[-1])
-        raise InputError(f"{shown(name)} is semi-continuous or semi-integer ({kind}), which lotbench cannot solve")
-    if kind not in NEEDS_VALUE or not 2 + NEEDS_VALUE[kind] <= len(words) <= 4:
-        raise _malformed(section, words, f"one of {', '.join(NEEDS_VALUE)}, a set's name, a column and its bound")
-    is_named = len(words) == 4 or (len(words) == 3 and not NEEDS_VALUE[kind] and words[2] in found.columns)
-    if (name := words[1 + is_named]) not in found.columns:
-        raise InputError(f"the column {shown(name)} has a bound, but is not in COLUMNS")
-    _require_one_set(section, words[1] if is_named else "", found)
-    words[1:] = [SET, name, *words[-1:] * NEEDS_VALUE[kind]]
-    if kind not in ("UP", "UI", "PL"):
-        found.bounded_below.add(name)
-
-
-def _require_pairs(section: str, words: list[str], first: int, found: Screened) -> None:
-    if len(words) - first not in (2, 4):
-        raise _malformed(section, words, "a name, and one or two rows with a number each")
-    for row in words[first::2]:
-        if row not in found.rows:
-            raise InputError(f"the row {shown(row)} is not in ROWS")
-
-
-def _require_one_set(section: str, name: str, found: Screened) -> None:
-    if found.sets.setdefault(section, name) != name:
-        raise InputError(f"{section} has the sets {shown(found.sets[section])} and {shown(name)}. Keep one.")
-
-
-def _malformed(section: str, words: list[str], wanted: str) -> InputError:
-    return InputError(f"a line of {section} should have {wanted}, not {shown(' '.join(words))}")
-
-
-SCREENS = {"ROWS": _row, "COLUMNS": _column, "RHS": _side, "RANGES": _side, "BOUNDS": _bound}
+SECTIONS: dict[str, Callable[[_Reader, list[str]], None]] = {
+    **dict.fromkeys(("NAME", "ENDATA"), _Reader.stray),
+    "OBJSENSE": _Reader.sense,
+    "OBJNAME": _Reader.objective_name,
+    **dict.fromkeys(("ROWS", "LAZYCONS", "DELAYEDROWS", "USERCUTS", "MODELCUTS"), _Reader.row),
+    "COLUMNS": _Reader.coefficients,
+    **dict.fromkeys(("RHS", "RANGES"), _Reader.side),
+    "BOUNDS": _Reader.bound,
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), _Reader.product),
+    **dict.fromkeys(("SOS", "SETS"), _Reader.sos),
+    "INDICATORS": _Reader.indicator,
+}

@@ -1,4 +1,4 @@
-"""Whether a linear model without an optimum is infeasible or unbounded, and why.
+"""Whether a model without an optimum is infeasible or unbounded, and why.
 
 Solvers confuse the two, so `unbounded` needs a solution that the checker accepts, and a ray that we have tested.
 """
@@ -6,13 +6,16 @@ Solvers confuse the two, so `unbounded` needs a solution that the checker accept
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from formulations.matrices import Program
-from formulations.model.linear import compiled
+from formulations.model.given import compiled
 from instances.errors import shown
-from instances.model.types import ModelInstance
+from instances.model.checker import vector_of
+from instances.model.types import ModelInstance, ModelSolution
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.result import InfeasibleError, UnboundedError
 from opt.solvers.backend import SolverError
@@ -37,6 +40,11 @@ def explained(ledger: Ledger, instance: ModelInstance, ending: Exception) -> Exc
         return ending
     model, is_claim = compiled(instance), isinstance(ending, InfeasibleError)
     program, solver = model.program, Solver(ledger.journal.backend, ledger.journal)
+    if program.special:  # whose solver has confirmed any claim already
+        if not is_claim:
+            return _special_unboundedness(ledger, instance, solver) or ending
+        ledger.stop_clock()
+        return InfeasibleError(f"{ending}{_conflict(solver, program, instance, _patience(ledger))}")
     if program.least_objective() == -np.inf:  # so it may have taken one for the other
         found = None if ledger.certain else any_solution(solver, program, ledger.deadline)
         if found and found.values is not None:
@@ -52,19 +60,49 @@ def explained(ledger: Ledger, instance: ModelInstance, ending: Exception) -> Exc
     if any_solution(Solver(BACKENDS[DEFAULT]), program, _patience(ledger)).values is not None:
         return SolverError(DENIED)
     claim = f"{solver.backend.title} proved that the model has no solution"
-    return InfeasibleError(claim + _conflict(program, instance, _patience(ledger)))
+    return InfeasibleError(claim + _conflict(Solver(BACKENDS[DEFAULT]), program, instance, _patience(ledger)))
 
 
 def require_bounded(ledger: Ledger, instance: ModelInstance) -> None:
     """Of a model that was given a bound, where a solver could have missed the ray."""
-    if ledger.certain and ledger.journal and ledger.time_left():
-        program, values = compiled(instance).program, dict(ledger.certain.solution)["values"]
-        if program.least_objective() > -np.inf or (is_well_scaled(program) and max(map(abs, values.values())) < HUGE):
-            return
-        if proof := _unboundedness(
-            Solver(ledger.journal.backend, ledger.journal), program, instance, _patience(ledger)
-        ):
-            raise proof
+    if not (ledger.certain and ledger.journal):
+        return
+    program, solver = compiled(instance).program, Solver(ledger.journal.backend, ledger.journal)
+    values, variables = vector_of(instance, cast(ModelSolution, ledger.certain.solution)), instance.variables
+    is_huge = (np.abs(values) >= HUGE) & np.isinf(np.where(values > 0, variables.upper, variables.lower))
+    if program.special and is_huge.any():
+        require_no_ray(ledger, instance, solver)
+        ledger.bound, name = None, shown(variables.names[is_huge.argmax()])
+        ledger.note(f"There is no bound: {name} has run off beyond 1e9, so the model may be unbounded.")
+    if program.special or not ledger.time_left() or program.least_objective() > -np.inf:
+        return
+    if (is_huge.any() or not is_well_scaled(program)) and (
+        proof := _unboundedness(solver, program, instance, _patience(ledger))
+    ):
+        raise proof
+
+
+def require_no_ray(ledger: Ledger, instance: ModelInstance, solver: Solver) -> None:
+    if proof := _special_unboundedness(ledger, instance, solver):
+        raise proof
+
+
+def _special_unboundedness(ledger: Ledger, instance: ModelInstance, solver: Solver) -> UnboundedError | None:
+    """Along a ray that moves no variable of a nonlinear term, and changes no SOS or indicator."""
+    model = compiled(instance)
+    special = model.program.special
+    assert model.write and special
+    if not ledger.certain and (found := any_solution(solver, model.program, _patience(ledger)).values) is not None:
+        with suppress(RefusedError):
+            ledger.offer(model.read(found))
+    if not ledger.certain:
+        return None
+    program, is_held = model.program.decided(x := model.write(ledger.certain.solution)), np.zeros(len(x), bool)
+    is_held[[step[1] for step in special.steps if step[0] == "variable"] + [*(special.epigraph or ())][1:]] = True
+    linear = replace(
+        program, special=None, lower=np.where(is_held, x, program.lower), upper=np.where(is_held, x, program.upper)
+    )
+    return _unboundedness(solver, linear, instance, _patience(ledger))
 
 
 def _patience(ledger: Ledger) -> float:
@@ -75,12 +113,13 @@ def _patience(ledger: Ledger) -> float:
 def _unboundedness(solver: Solver, program: Program, instance: ModelInstance, deadline: float) -> UnboundedError | None:
     if (ray := improving_ray(solver, program, deadline)) is None:
         return None
-    moves = [f"{shown(instance.variables.names[j])} {'up' if ray[j] > 0 else 'down'}" for j in np.flatnonzero(ray)]
+    names = instance.variables.names
+    moves = [f"{shown(names[j])} {'up' if ray[j] > 0 else 'down'}" for j in np.flatnonzero(ray[: len(names)])]
     return UnboundedError(f"the model has solutions, and they improve without end with {_listed(moves)}")
 
 
-def _conflict(program: Program, instance: ModelInstance, deadline: float) -> str:
-    kept = infeasible_rows(Solver(BACKENDS[DEFAULT]), program, deadline)
+def _conflict(solver: Solver, program: Program, instance: ModelInstance, deadline: float) -> str:
+    kept = infeasible_rows(solver, program, deadline)[: len(instance.constraints.names)]
     names = [shown(instance.constraints.names[row]) for row in np.flatnonzero(kept)]
     if not names or (kept.all() and len(names) > MOST_NAMES):
         return ""

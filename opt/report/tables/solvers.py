@@ -44,13 +44,24 @@ def formulations(trials: pd.DataFrame, shift: float) -> Iterator[Exhibit]:
         nodes = metrics.shifted_geometric_mean(nodes.to_numpy(), NODE_SHIFT) if own["nodes"].notna().any() else None
         seconds = metrics.shifted_geometric_mean(own["run"].where(own["proved"], own["limit"]), shift)
         effort = rounded(nodes, lambda n: f"{above}{abs(n):,.0f}"), rounded(seconds, lambda s: f"{above}{s:.2f}")
-        return [*sizes, *gaps, *closed, f"{own['proved'].sum()}/{len(own)}", *effort]
+        with_cuts = [per_cent(mean_of(own[own["reference"].notna()], "cut_gap"))] * has_cuts
+        return [*sizes, next(gaps), *with_cuts, *gaps, *closed, f"{own['proved'].sum()}/{len(own)}", *effort]
 
     modelled = trials[trials["method"].isin(trials.loc[is_on_solver(trials) & trials["rows"].notna(), "method"])]
+    after_cuts = modelled["model"].map(lambda model: (model or {}).get("cuts", {}).get("relaxation")).astype(float)
+    after_cuts = after_cuts.where(metrics.reaches(after_cuts, modelled["reference"], modelled["sense"]))
+    has_cuts = bool(after_cuts.notna().any())
     if len(modelled):
-        header = ["Rows", "Columns", "Nonzeros", "LP gap %", "Root gap %", "Closed at root %", "Closed in all %"]
+        modelled = modelled.assign(
+            cut_gap=after_cuts.mask(after_cuts.notna(), metrics.dual_gap(after_cuts, modelled["reference"]))
+        )
+        header = ["Rows", "Columns", "Nonzeros", "LP gap %", *["With cuts %"] * has_cuts, "Root gap %"]
+        header += ["Closed at root %", "Closed in all %"]
         note = (
             FORMULATIONS.format(shift=shift) + _unproved(modelled, "those gaps are upper estimates") + claims(modelled)
+        )
+        note += (
+            " With cuts is the LP gap once the formulation's own cuts have been added, round after round." * has_cuts
         )
         table = _marked(modelled).sort_index()
         yield by_group("formulations", "Formulations", [*header, "Proved", "Nodes", "Seconds"], table, row, note)

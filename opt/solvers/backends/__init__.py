@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 from opt.core.on_demand import OnDemand
 
 if TYPE_CHECKING:
+    from formulations.matrices import Program
     from opt.solvers.backend import Backend
 
 # Each has a module of its name here, and comes with that distribution.
 REQUIRED = {"highs": "highspy", "cbc": "pulp", "scip": "pyscipopt"}
 DISTRIBUTIONS = REQUIRED | {"gurobi": "gurobipy", "cplex": "cplex", "cpsat": "ortools"}
 DEFAULT = "highs"
-PROVER = "scip"  # under a cutoff, its trees are the smallest of the three
+GENERAL = "scip"  # for what the default cannot take, and for proofs: under a cutoff its trees are the smallest
 
 
 def _backend(name: str) -> "Backend":
@@ -21,3 +22,12 @@ def _backend(name: str) -> "Backend":
 
 
 BACKENDS = OnDemand({name: partial(_backend, name) for name in DISTRIBUTIONS})
+
+
+def why_not(name: str, program: "Program") -> str | None:
+    """Why that solver cannot take the program, and which can."""
+    if not (lacking := BACKENDS[name].lacks(program)):
+        return None
+    able = [other for other in BACKENDS if not BACKENDS[other].lacks(program)]
+    advice = f"Use {' or '.join(able)}" if able else "No solver can take all of this model, but auto, search and de can"
+    return f"{BACKENDS[name].title} cannot take {lacking}. {advice}"

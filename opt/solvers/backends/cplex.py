@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from formulations.matrices import Indices, Program
+from formulations.matrices import INDICATORS, SOS, Indices, Program, Special
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
 
@@ -18,7 +18,7 @@ ENDINGS |= {"infeasible": "infeasible", "MIP_infeasible": "infeasible"}
 
 class Cplex(Backend):
     name, title, module, installation = "cplex", "CPLEX", "cplex", "`pip install cplex`"
-    revision = 2
+    revision, kinds = 2, (SOS, INDICATORS)
     names = Names("timelimit", "randomseed", "threads", "mip_tolerances_mipgap")
     tolerances = "mip_tolerances_integrality", "simplex_tolerances_feasibility", "simplex_tolerances_optimality"
     without_presolve = {"preprocessing_presolve": 0}
@@ -61,7 +61,8 @@ class Cplex(Backend):
         for stream in ("results", "log", "warning", "error"):
             getattr(model, f"set_{stream}_stream")(SimpleNamespace(write=job.say, flush=lambda: None))
         program, places, best = job.program, list(range(len(job.program.cost))), math.inf
-        rows, is_mip, contexts = _load(model, program), program.integer.any(), self.package().callbacks.Context.id
+        rows, contexts = _load(model, program), self.package().callbacks.Context.id
+        is_mip = model.get_problem_type() != model.problem_type.LP
 
         def follow(context: Any) -> None:
             nonlocal best
@@ -118,8 +119,17 @@ def _load(model: Any, program: Program) -> Indices:
     matrix = program.matrix.tocsr()[rows]
     columns, weights = matrix.indices.tolist(), matrix.data.tolist()
     terms = [[columns[a:b], weights[a:b]] for a, b in pairwise(matrix.indptr.tolist())]
-    model.linear_constraints.add(terms, "".join(senses).translate(str.maketrans("<>=", "LGE")), sides.tolist())
-    return rows
+    letters, special = ["LGE"["<>=".index(sense)] for sense in senses], program.special or Special()
+    indicators = {row: own for row, *own in special.indicators}
+    plain = np.flatnonzero(~np.isin(rows, list(indicators)))
+    model.linear_constraints.add([terms[k] for k in plain], "".join(letters[k] for k in plain), sides[plain].tolist())
+    for k in np.setdiff1d(np.arange(len(rows)), plain):
+        column, value = indicators[rows[k]]
+        model.variables.set_types(column, "B")
+        model.indicator_constraints.add(terms[k], letters[k], float(sides[k]), column, 1 - value)
+    for kind, members in (each for each in special.sos if len(each[1]) > each[0]):
+        model.SOS.add(str(kind), [members.tolist(), list(range(1, len(members) + 1))])
+    return rows[plain]
 
 
 BACKEND = Cplex()

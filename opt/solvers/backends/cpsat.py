@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from formulations.bounds import narrowed
 from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Event, Job, Names, Options, Setting, SolverError
 from opt.solvers.backends.own_lps import completion
-from opt.solvers.transforms.tightening import narrowed
 
 GRID = 1000  # steps in a unit of a continuous variable, or in its range if that is less
 WIDEST = 1e6  # in place of a wider bound, unless the model forces something near that

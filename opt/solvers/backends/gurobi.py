@@ -1,12 +1,14 @@
 """Gurobi, through its own interface. Pyomo's would give a stopped LP's objective as a bound."""
 
 import functools
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from formulations.matrices import INDICATORS, QUADRATIC, SOS, Indices, Program, Special
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, NumericalError, Setting, SolverError
 
@@ -16,7 +18,7 @@ ENDINGS |= {"INFEASIBLE": "infeasible", "CUTOFF": "infeasible"}
 
 class Gurobi(Backend):
     name, title, module, installation = "gurobi", "Gurobi", "gurobipy", "`pip install gurobipy`"
-    revision = 2
+    revision, kinds = 2, (QUADRATIC, SOS, INDICATORS)
     names = Names("TimeLimit", "Seed", "Threads", "MIPGap")
     tolerances = "IntFeasTol", "FeasibilityTol", "OptimalityTol"
     without_presolve = {"Presolve": 0}
@@ -49,8 +51,8 @@ class Gurobi(Backend):
 
     def run(self, job: Job) -> Ending:
         self.defaults()  # first, since a licence may allow only one environment
-        program, codes, is_mip = job.program, self.package().GRB, job.program.integer.any()
-        (rows, senses, sides), at = program.one_sided(), codes.Callback
+        program, codes, is_mip = job.program, self.package().GRB, job.program.integer.any() or bool(job.program.special)
+        at = codes.Callback
 
         def follow(model: Any, where: int) -> None:
             if where == at.MESSAGE:
@@ -71,8 +73,7 @@ class Gurobi(Backend):
                 model.addMVar(len(kinds), program.lower, program.upper, program.cost, kinds),
                 program.offset,
             )
-            if len(rows):
-                model.addMConstr(program.matrix.tocsr()[rows], x, senses, sides)
+            rows = self._add_rows(model, x, program)
             if job.start is not None and is_mip:
                 x.Start = job.start
             for name, value in (self.settings(job) | {"OutputFlag": 1}).items():
@@ -84,7 +85,8 @@ class Gurobi(Backend):
             if status not in ENDINGS and not status.endswith("_LIMIT"):
                 kind = NumericalError if status in ("NUMERIC", "SUBOPTIMAL") else SolverError
                 raise kind(f"Gurobi ended with the status {status!r}")
-            bound, duals = model.ObjBound if is_mip and ENDINGS.get(status) != "infeasible" else -np.inf, None
+            has_bound = is_mip and ENDINGS.get(status) != "infeasible"
+            bound, duals = getattr(model, "ObjBound", -np.inf) if has_bound else -np.inf, None
             if model.SolCount:
                 job.found(x.X)
                 if not is_mip and all(hasattr(row, "Pi") for row in model.getConstrs()[:1]):
@@ -92,6 +94,32 @@ class Gurobi(Backend):
                     bound = program.dual_bound(duals, x.X)
             job.end(bound, int(model.NodeCount) if is_mip else 0, int(model.IterCount + model.BarIterCount), duals)
         return ENDINGS.get(status, "stopped")
+
+    def _add_rows(self, model: Any, x: Any, program: Program) -> Indices:
+        """Return the program's row for each of the model's linear ones."""
+        (rows, senses, sides), matrix, special = (
+            program.one_sided(),
+            program.matrix.tocsr(),
+            program.special or Special(),
+        )
+        indicators, forms = (
+            {row: own for row, *own in special.indicators},
+            dict(zip(special.terms, special.quadratic or (), strict=True)),
+        )
+        is_plain = ~np.isin(rows, [*indicators, *forms])
+        if is_plain.any():
+            model.addMConstr(matrix[rows[is_plain]], x, senses[is_plain], sides[is_plain])
+        columns, gurobi = x.tolist() if program.special else [], self.package()
+        for row, sense, side in zip(*(each[~is_plain].tolist() for each in (rows, senses, sides)), strict=True):
+            total = gurobi.LinExpr((own := matrix[[row]]).data.tolist(), [columns[j] for j in own.indices])
+            if row in indicators:
+                model.addGenConstrIndicator(columns[indicators[row][0]], bool(indicators[row][1]), total, sense, side)
+            else:
+                products = (math.prod((columns[j] for j in factors), start=a) for factors, a in forms[row].items())
+                model.addQConstr(gurobi.QuadExpr(total) + gurobi.quicksum(products), sense, side)
+        for kind, members in (each for each in special.sos if len(each[1]) > each[0]):
+            model.addSOS(kind, [columns[j] for j in members], list(range(1, len(members) + 1)))
+        return rows[is_plain]
 
     @contextmanager
     def _model(self) -> Iterator[Any]:

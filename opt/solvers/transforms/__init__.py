@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from formulations.matrices import Indices, Mask, Program, Vector
+from formulations.matrices import Indices, Mask, Program, Rows, Vector
 from opt.solvers.backend import Event
 
 
@@ -18,6 +19,7 @@ class Transformed(NamedTuple):
     units: Vector
     cost_unit: float = 1.0  # the original's objective is this one's times that
     changes: str = ""  # for the log
+    keeps_rows: bool = False  # in their order and their units, so that its duals are the original's
 
     def apply(self, x: Vector) -> Vector:
         return (x - self.origin)[self.columns] / self.units
@@ -30,7 +32,13 @@ class Transformed(NamedTuple):
     def inverted(self, event: Event) -> Event:
         objective, bound = (None if each is None else each * self.cost_unit for each in (event.objective, event.bound))
         values = None if event.values is None else self.invert(event.values)
-        return Event(event.at, values, objective, bound, doubt=event.doubt)
+        duals = event.duals * self.cost_unit if self.keeps_rows and event.duals is not None else None
+        return Event(event.at, values, objective, bound, duals, event.doubt)
+
+    def moved(self, rows: Rows) -> Rows:
+        """From the original's columns to this one's."""
+        taken, matrix = rows.matrix @ self.origin, rows.matrix[:, self.columns]
+        return Rows(matrix @ sparse.diags_array(self.units), rows.lower - taken, rows.upper - taken)
 
     def then(self, other: "Transformed") -> "Transformed":
         """`other` is of this one's program."""
@@ -42,17 +50,23 @@ def as_it_is(program: Program, cost_unit: float = 1.0) -> Transformed:
     """But for the unit of its objective."""
     count, scale = len(program.cost), program.scale * cost_unit
     given = replace(program, cost=program.cost / cost_unit, offset=program.offset / cost_unit, scale=scale)
-    return Transformed(given, np.zeros(count), np.arange(count), np.ones(count), cost_unit)
+    return Transformed(given, np.zeros(count), np.arange(count), np.ones(count), cost_unit, keeps_rows=True)
 
 
 def shuffled(program: Program, seed: int) -> Transformed:
     """With its rows and columns in another order."""
     rows, columns = map(np.random.default_rng(seed).permutation, program.matrix.shape)
-    return as_it_is(program.part(rows, columns))._replace(columns=columns, changes=", shuffled")
+    special = program.special and program.special.reordered(rows.argsort(), columns.argsort())
+    given = replace(replace(program, special=None).part(rows, columns), special=special)
+    return as_it_is(given)._replace(columns=columns, changes=", shuffled", keeps_rows=False)
 
 
 def around(program: Program, x: Vector, free: Mask) -> Transformed:
     """The sub-model with all but the `free` columns held at `x`. Rows without a free column go, so `x` must fit."""
+    if program.special:  # whose rows and columns cannot be taken out
+        return as_it_is(
+            replace(program, lower=np.where(free, program.lower, x), upper=np.where(free, program.upper, x))
+        )
     held = np.where(free, 0, x)
     taken, rows = program.matrix @ held, program.by_row(free[program.columns]) > 0
     moved = {"row_lower": program.row_lower - taken, "row_upper": program.row_upper - taken}

@@ -3,15 +3,16 @@
 import functools
 import math
 import tempfile
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from formulations.matrices import Program
+from formulations.matrices import INDICATORS, NONLINEAR, QUADRATIC, SOS, Program
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, News, NumericalError, Options, Setting, SolverError
+from opt.solvers.backends.scip.callback import FOR_LAZY_CONSTRAINTS, include_separation
+from opt.solvers.backends.scip.loading import Loaded, missing_function
 
 LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
 ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "infeasible": "infeasible"}
@@ -19,6 +20,7 @@ ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "in
 
 class Scip(Backend):
     name, title, module, installation = "scip", "SCIP", "pyscipopt", "`pip install pyscipopt`"
+    kinds, calls_back = (QUADRATIC, NONLINEAR, SOS, INDICATORS), True
     names = Names("limits/time", "randomization/randomseedshift", "parallel/maxnthreads", "limits/gap")
     tolerances = "numerics/feastol", "numerics/epsilon"
     without_presolve = {"presolving/maxrounds": 0}
@@ -27,6 +29,7 @@ class Scip(Backend):
         "bound": {"presolving/maxrestarts": 0, "conflict/enable": False},
     }
     reasons = dict.fromkeys(("lp/threads", "parallel/minnthreads"), "The parameter threads")
+    reasons |= dict.fromkeys(FOR_LAZY_CONSTRAINTS, "It does not hold with lazy constraints, or pay in a short solve")
     refused = {
         "timing/.*": backend.TIME,
         "lp/threads|parallel/minnthreads": backend.THREADS,
@@ -39,6 +42,9 @@ class Scip(Backend):
     def version(self) -> str:
         scip = self.package().Model()
         return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+
+    def lacks(self, program: Program) -> str | None:
+        return missing_function(program)
 
     def streams(self, threads: int) -> bool:
         return threads == 1
@@ -62,19 +68,16 @@ class Scip(Backend):
 
     def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
         if tolerance := options.tolerance:
-            settings |= dict(zip(self.tolerances, (max(tolerance, LEAST_TOLERANCE), tolerance / 100), strict=True))
+            least = tolerance if options.emphasis == "precision" else max(tolerance, LEAST_TOLERANCE)
+            settings |= dict(zip(self.tolerances, (least, tolerance / 100), strict=True))
+        settings |= FOR_LAZY_CONSTRAINTS if "lazy" in options.asks else {}
         if options.threads > 1:  # its threads are slow to stop, and all that they found is lost if they are late
             settings["limits/time"] = 0.9 * float(settings["limits/time"])
         return settings | {"parallel/minnthreads": options.threads}
 
     def run(self, job: Job) -> Ending:
-        scip, columns = self._loaded(job.program)
-
-        def solution(values: Any) -> Any:
-            made = scip.createOrigSol()
-            for column, value in zip(columns, values.tolist(), strict=True):
-                made[column] = value
-            return made
+        loaded = Loaded(self.package(), job.program)
+        scip, columns, solution = loaded.scip, loaded.columns, loaded.solution
 
         def tell_best(*_: Any) -> None:
             best = scip.getBestSol()
@@ -96,6 +99,8 @@ class Scip(Backend):
         if job.options.emphasis == "bound":
             scip.setHeuristics(package.SCIP_PARAMSETTING.OFF)
         scip.setParams(self.settings(job) | {"misc/catchctrlc": False})
+        if job.options.asks:
+            include_separation(package, loaded, job)
         if is_alone:
             scip.attachEventHandlerCallback(tell_best, [package.SCIP_EVENTTYPE.BESTSOLFOUND])
             timing = package.SCIP_HEURTIMING.BEFORENODE | package.SCIP_HEURTIMING.DURINGLPLOOP
@@ -120,20 +125,6 @@ class Scip(Backend):
             job.tell(News(root=min(scip.getDualbound(), scip.getDualboundRoot())))
         scip.freeProb()  # and not whenever Python collects it, which could be within a later solve
         return ENDINGS.get(status, "stopped")
-
-    def _loaded(self, program: Program) -> tuple[Any, list[Any]]:
-        package, by_row = self.package(), program.matrix.tocsr()
-        (scip := package.Model()).hideOutput()
-        kinds = np.where(program.integer, np.where((program.lower == 0) & (program.upper == 1), "B", "I"), "C").tolist()
-        limits = program.lower, program.upper, program.row_lower, program.row_upper
-        lower, upper, *sides = (each.clip(-scip.infinity(), scip.infinity()).tolist() for each in limits)
-        columns = [scip.addVar("", *each) for each in zip(kinds, lower, upper, program.cost.tolist(), strict=True)]
-        scip.addObjoffset(program.offset)
-        terms, weights = [package.scip.Term(column) for column in columns], by_row.data.tolist()
-        terms = [terms[j] for j in by_row.indices.tolist()]
-        for low, high, (a, b) in zip(*sides, pairwise(by_row.indptr.tolist()), strict=True):
-            scip.addCons(package.ExprCons(package.Expr(dict(zip(terms[a:b], weights[a:b], strict=True))), low, high))
-        return scip, columns
 
 
 BACKEND = Scip()

@@ -1,0 +1,158 @@
+"""A model's data, as a reader gathers it."""
+
+import logging
+import math
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from instances.errors import InputError, shown
+from instances.model.formulas import Step
+from instances.model.types import require_size
+
+OBJECTIVE = -1  # in place of a row
+
+log = logging.getLogger("lotbench")
+
+
+class Steps(dict[Step, int]):
+    """Those of the nonlinear terms, with their places. Each is made once, however often it occurs."""
+
+    def __call__(self, *step: Any) -> int:
+        return self.setdefault(step, len(self))
+
+    def folded(self, name: str, operands: Sequence[int]) -> int:
+        total = operands[0] if operands else self("number", 0.0)
+        for operand in operands[1:]:
+            total = self(name, total, operand)
+        return total
+
+
+class Draft:
+    """Variables and rows are known by their places. Coefficients may come in any order, and repeated ones add up."""
+
+    def __init__(self) -> None:
+        self.maximise, self.constant = False, 0.0
+        self.columns: dict[str, int] = {}
+        self.lower: dict[int, float] = {}  # where it is not 0
+        self.upper: dict[int, float] = {}  # where there is one
+        self.integer: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.row_names: list[str] = []
+        self.row_lower: list[float] = []
+        self.row_upper: list[float] = []
+        self.entries = array("q"), array("q"), array("d")  # each coefficient's row, column and value
+        self.steps = Steps()
+        self.terms: dict[int, list[int]] = {}  # by row: the steps that are added to it
+        self.sos: list[tuple[str, int, list[tuple[int, float]]]] = []  # a name, a kind, and members with their weights
+        self.indicators: list[dict[str, int]] = []
+        self.initial: dict[int, float] = {}
+        self.warnings: dict[str, str] = {}  # the first of each kind
+
+    def column(self, name: str) -> int:
+        return self.columns.setdefault(name, len(self.columns))
+
+    def row(self, name: str, lower: float = -math.inf, upper: float = math.inf) -> int:
+        self.row_names.append(name)
+        self.row_lower.append(lower)
+        self.row_upper.append(upper)
+        return len(self.row_names) - 1
+
+    def add(self, row: int, column: int, coefficient: float) -> None:
+        self.entries[0].append(row)
+        self.entries[1].append(column)
+        self.entries[2].append(coefficient)
+
+    def add_product(self, row: int, a: int, b: int, coefficient: float) -> None:
+        if coefficient:
+            x, y = (self.steps("variable", j) for j in sorted((a, b)))
+            product = self.steps("times", self.steps("number", coefficient), self.steps("times", x, y))
+            self.terms.setdefault(row, []).append(product)
+
+    def warn(self, kind: str, text: str) -> None:
+        self.warnings.setdefault(kind, text)
+
+    def data(self, path: Path) -> dict[str, Any]:
+        count, (rows, columns, values) = len(self.columns), map(np.array, self.entries)
+        if not count:
+            raise InputError("has no variables")
+        require_size(count, len(self.row_names), int(np.sum(rows != OBJECTIVE)), len(self.steps))
+        matrix = sparse.coo_array((values, (rows + 1, columns)), (len(self.row_names) + 1, count)).tocsr()
+        matrix.eliminate_zeros()
+        costs, matrix = matrix[:1].toarray()[0], matrix[1:]
+        lower, upper, integer = np.zeros(count), np.full(count, math.inf), np.zeros(count, bool)
+        lower[list(self.lower)], upper[list(self.upper)] = list(self.lower.values()), list(self.upper.values())
+        integer[list(self.integer)] = True
+        if (names := distinct(self.row_names)) != self.row_names:
+            name = next(old for old, new in zip(self.row_names, names, strict=True) if old != new)
+            self.warn("names", f"several constraints are called {shown(name)}, so the later ones are numbered")
+        roots = {row: self.steps.folded("plus", terms) for row, terms in sorted(self.terms.items())}
+        nonlinear = {
+            "steps": list(self.steps),
+            "objective": roots.pop(OBJECTIVE, None),
+            "constraints": [*roots.items()],
+        }
+        sets = [sos_data(*each) for each in self.sos]
+        for text in self.warnings.values():
+            log.warning(f"{path}: {text}.")
+        return {
+            "maximise": self.maximise,
+            "constant": self.constant + 0.0,
+            "variables": {"names": [*self.columns], "lower": lower, "upper": upper, "integer": integer, "costs": costs},
+            "constraints": {
+                "names": names,
+                "lower": np.array(self.row_lower, float),
+                "upper": np.array(self.row_upper, float),
+                "starts": matrix.indptr,
+                "variables": matrix.indices,
+                "coefficients": matrix.data,
+            },
+            "nonlinear": nonlinear if self.terms else None,
+            "sos": sets,
+            "indicators": self.indicators,
+            "semicontinuous": sorted(self.semicontinuous),
+            "initial": sorted(self.initial.items()),
+        }
+
+
+def sos_data(name: str, kind: int, members: Iterable[tuple[int, float]]) -> dict[str, Any]:
+    """Its weights only put it in order."""
+    members = sorted(members, key=lambda member: member[1])
+    if kind not in (1, 2):
+        raise InputError(f"the SOS {shown(name)} is of type {kind}, and should be of type 1 or 2")
+    if kind == 2 and len({weight for _, weight in members}) < len(members):
+        raise InputError(f"the SOS {shown(name)} has equal weights, so the order of its members is not known")
+    return {"name": name, "kind": kind, "variables": [place for place, _ in members]}
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """A name's second use becomes name#2, and so on."""
+    if len(taken := set(names)) == len(names):
+        return list(names)
+    counts, numbered = Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name}#{counts[name]}" in taken:
+            counts[name] += 1
+        taken.add(own := name if counts[name] == 1 else f"{name}#{counts[name]}")
+        numbered.append(own)
+    return numbered
+
+
+def number_in(word: str) -> float:
+    """It may be infinite, or have Fortran's D for its exponent."""
+    try:
+        value = float(word)
+    except ValueError:
+        try:
+            value = float(word.lower().replace("d", "e"))
+        except ValueError:
+            value = math.nan
+    if value != value or "_" in word or not word.isascii():
+        raise InputError(f"should have a number, not {shown(word)}")
+    return value

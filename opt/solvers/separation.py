@@ -1,0 +1,104 @@
+"""Lazy constraints and cuts: in the callback of a solver that has one, and otherwise in rounds of solving again."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from formulations.matrices import Program, Rows, Vector
+from opt.solvers.backend import Event, Listener, Options, Separation
+from opt.solvers.backends.own_lps import solved_here
+from opt.solvers.session import Solver, Steps
+from opt.solvers.solving import Outcome, solve
+
+VIOLATED = {"lazy": 2e-6, "cuts": 1e-4}  # relative. By less, a solver would take the row as met, and ask again
+MOST_ROUNDS = 200  # of cuts at the root
+CUTTING_SHARE = 0.3  # of the time
+
+Separate = Callable[[Vector], Rows]
+
+
+class Separator:
+    """It keeps the lazy constraints that it has met, for every later solve."""
+
+    def __init__(self, program: Program, lazy: Separate | None, cuts: Separate | None) -> None:
+        self.program, self._known, self._turn = program, set[bytes](), threading.Lock()
+        functions: dict[Separation, Separate | None] = {"lazy": lazy, "cuts": cuts}
+        self.functions = {kind: function for kind, function in functions.items() if function}
+        self._pool: list[Rows] = []
+
+    def violated(self, kind: Separation, x: Vector) -> Rows:
+        if kind not in self.functions:
+            return Rows(sparse.csr_array((0, len(x))), np.zeros(0), np.zeros(0))
+        rows = self.functions[kind](self.program.cleaned(x) if kind == "lazy" else x)
+        activity = rows.matrix @ x
+        excess = np.maximum(rows.lower - activity, activity - rows.upper)
+        rows = rows.chosen(excess > VIOLATED[kind] * np.abs(activity).clip(min=1))
+        return self._kept(rows) if kind == "lazy" else rows
+
+    def _kept(self, rows: Rows) -> Rows:
+        matrix, is_new = rows.matrix, np.zeros(len(rows.lower), bool)
+        with self._turn:
+            for i, own in enumerate(map(slice, matrix.indptr[:-1], matrix.indptr[1:])):
+                key = np.concatenate([matrix.indices[own], matrix.data[own], [rows.lower[i], rows.upper[i]]]).tobytes()
+                is_new[i] = key not in self._known
+                self._known.add(key)
+            self._pool += [rows.chosen(is_new)] if is_new.any() else []
+        return rows
+
+    def whole(self, program: Program) -> Program:
+        """With all that have been kept."""
+        with self._turn:
+            if not self._pool:
+                return program
+            matrices, lower, upper = zip(*self._pool, strict=True)
+        return program.with_rows(Rows(sparse.vstack(matrices, "csr"), np.concatenate(lower), np.concatenate(upper)))
+
+    def cut_root(self, deadline: float) -> bool:
+        """Keep the cuts of round after round on the relaxation. Return whether none was left to find."""
+        for _ in range(MOST_ROUNDS if "cuts" in self.functions else 0):
+            events, known = solved_here(self.whole(self.program).relaxed(), Options(deadline)), len(self._known)
+            if (x := next((each.values for each in events if each.values is not None), None)) is None:
+                break
+            self._kept(self.violated("cuts", x))
+            if time.monotonic() >= deadline or len(self._known) == known:
+                return time.monotonic() < deadline
+        return False
+
+    def solve(
+        self, solver: Solver, program: Program, options: Options, start: Vector | None, listen: Listener, robustly: bool
+    ) -> Steps[Outcome]:
+        """As `solving.solve`. Each round is of a relaxation, so its bounds hold. A callback leaves just one round."""
+        best, bound, now = start, -math.inf, time.monotonic()
+        if not (asks := self.asks(solver, options.threads)):
+            self.cut_root(now + CUTTING_SHARE * (options.deadline - now))
+
+        def hear(event: Event) -> None:
+            nonlocal best
+            if event.values is not None:
+                if len(self.violated("lazy", event.values).lower):
+                    return
+                best = (
+                    event.values if best is None or program.objective(event.values) < program.objective(best) else best
+                )
+            elif event.objective is not None and "lazy" in self.functions:
+                return  # a solver's word for an incumbent that cannot be tested
+            listen(event)
+
+        while True:
+            known = len(self._known)
+            outcome = yield from solve(solver, self.whole(program), options._replace(asks=asks), best, hear, robustly)
+            bound = max(bound, outcome.bound)
+            is_solution = outcome.values is None or not len(self.violated("lazy", outcome.values).lower)
+            if outcome.ending != "finished" or is_solution:
+                return Outcome(outcome.ending, best, bound)
+            if len(self._known) == known:
+                listen(Event(time.monotonic(), doubt="a lazy constraint holds only within the solver's tolerances"))
+                return Outcome("stopped", best, bound)
+            options = options._replace(purpose="another round, with more lazy constraints")
+
+    def asks(self, solver: Solver, threads: int = 1) -> tuple[Separation, ...]:
+        return tuple(self.functions) if solver.backend.calls_back and solver.backend.streams(threads) else ()
