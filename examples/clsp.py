@@ -82,6 +82,19 @@ def transport(plant):
     return model, read, write
 
 
+def with_cuts(plant):
+    """The standard model with the (l, S) inequalities of Barany, Van Roy and Wolsey, which are too many to list."""
+
+    def cuts(model):
+        """What a lot makes beyond the demand up to l is still in stock then. S has the lots that break that most."""
+        for i, last in model.lot:
+            beyond = [model.lot[i, t] - sum(plant.demand[i][t : last + 1]) * model.setup[i, t] for t in range(last + 1)]
+            if chosen := [term for term in beyond if pyo.value(term) > 0]:
+                yield sum(chosen) <= model.stock[i, last]
+
+    return opt.Formulation(*standard(plant), cuts=cuts)
+
+
 def backward(plant, run):
     """From the last period back, make what has become dear to hold and fits; the best of many random thresholds."""
     demand = np.array(plant.demand)
@@ -122,7 +135,7 @@ CLSP = opt.Problem(
     instance_type=Plant,
     solution_type=Plan,
     checker=check,
-    formulations={"transport": transport, "standard": standard},
+    formulations={"transport": transport, "standard": standard, "cuts": with_cuts},
     methods={"backward": backward},
     generator=draw,
 )

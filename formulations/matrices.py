@@ -60,6 +60,13 @@ class Special:
         kinds = {QUADRATIC if self.quadratic else NONLINEAR: self.terms, SOS: self.sos, INDICATORS: self.indicators}
         return [kind for kind, own in kinds.items() if own]
 
+    def slopes(self, x: Vector) -> tuple[tuple[int, ...], tuple[int, ...], tuple[float, ...]]:
+        """Of the terms: each one's row, column and value."""
+        values, places = evaluated(self.steps, x.tolist()), self.places.items()
+        cells = [(row, *slope) for row, own in places for slope in gradient(self.steps, values, own).items()]
+        rows, columns, slopes = zip(*cells, (0, 0, 0.0), strict=True)
+        return rows, columns, slopes
+
     def reordered(self, rows: Indices, columns: Indices) -> "Special":
         """`rows` and `columns` give each one's new place."""
         row, column = rows.tolist(), columns.tolist()
@@ -159,10 +166,7 @@ class Program:
         """Of the activity. It has NaN where there is no slope."""
         if not (self.special and self.special.terms):
             return self.matrix.tocsr()
-        steps, values = self.special.steps, evaluated(self.special.steps, x.tolist())
-        places = self.special.places.items()
-        cells = [(row, *slope) for row, own in places for slope in gradient(steps, values, own).items()]
-        rows, columns, slopes = zip(*cells, (0, 0, 0.0), strict=True)
+        rows, columns, slopes = self.special.slopes(x)
         return sparse.csr_array((slopes, (rows, columns)), self.matrix.shape) + self.matrix
 
     def relaxed(self) -> Self:

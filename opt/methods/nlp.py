@@ -4,15 +4,17 @@ import time
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, least_squares, minimize
 
-from formulations.matrices import Mask, Program, Vector
+from formulations.matrices import Mask, Program, Special, Vector
 
 MOST_VARIABLES = 300  # its steps are dense
 MOST_CELLS = 200_000  # variables times rows
 MOST_STEPS = 150
+NEAR = 1e-4  # a start that breaks a scaled row by more first goes to least squares
 
 
 @np.errstate(all="ignore")
@@ -24,9 +26,11 @@ def descended(program: Program, x: Vector, is_free: Mask, deadline: float) -> Ve
     if program.special and (epigraph := program.special.epigraph):
         is_free[epigraph[1]], is_row[epigraph[0]], weights[epigraph[0]] = False, False, program.cost[epigraph[1]]
         x[epigraph[1]] = 0  # so that its row's activity is the objective's nonlinear part
-    if not 0 < is_free.sum() <= MOST_VARIABLES or is_free.sum() * is_row.sum() > MOST_CELLS:
+    if not (len(is_row) and 0 < is_free.sum() <= MOST_VARIABLES) or is_free.sum() * is_row.sum() > MOST_CELLS:
         return x
     point, units, known = x.copy(), np.abs(x[is_free]).clip(min=1), dict[bool, tuple[bytes, Vector]]()
+    places = np.where(is_free, is_free.cumsum() - 1, -1)  # the others go to a spare column
+    linear = np.pad(program.matrix[:, is_free].toarray(), ((0, 0), (0, 1)))
 
     def at(y: Vector, is_slope: bool) -> Vector:
         """The objective and then the rows, or else their slopes."""
@@ -35,7 +39,9 @@ def descended(program: Program, x: Vector, is_free: Mask, deadline: float) -> Ve
                 raise TimeoutError
             point[is_free] = (y * units).clip(program.lower[is_free], program.upper[is_free])
             if is_slope:
-                rows = np.nan_to_num(program.jacobian(point).toarray()[:, is_free], posinf=0, neginf=0)
+                rows, (i, j, own) = linear.copy(), (program.special or Special()).slopes(point)
+                np.add.at(rows, (i, places[list(j)]), np.where(np.isfinite(own), own, 0))
+                rows = rows[:, :-1]
                 found = np.vstack([program.cost[is_free] + weights @ rows, rows]) * units
             else:
                 levels = np.nan_to_num(program.activity(point), nan=np.inf).clip(-1e30, 1e30)
@@ -43,24 +49,36 @@ def descended(program: Program, x: Vector, is_free: Mask, deadline: float) -> Ve
             known[is_slope] = y.tobytes(), found
         return known[is_slope][1]
 
-    def constraints(kind: str, places: np.ndarray, sides: Vector, signs: Vector) -> dict[str, object]:
-        factors = signs * scales[places]
-        functions = lambda y: factors * (at(y, False)[places] - sides), lambda y: factors[:, None] * at(y, True)[places]
-        return {"type": kind, "fun": functions[0], "jac": functions[1]}
+    def rooms(own: Mask, y: Vector) -> Vector:
+        """What is left of each limit, scaled. An equality's is to be 0, and any other's at least that."""
+        return factors[own] * (at(y, False)[1 + rows[own]] - sides[own])
 
-    with suppress(TimeoutError), warnings.catch_warnings(action="ignore"):
-        steepest = np.abs(at(start := x[is_free] / units, True)).max(axis=1)
-        scales = 1 / steepest.clip(min=1)
-        rows, senses, sides = program.one_sided()
-        is_kept, is_equal = is_row[rows] & _depends(program, is_free)[rows], senses == "="
-        parts = rows + 1, sides, np.where(senses == "<", -1.0, 1.0)
+    def slopes(own: Mask, y: Vector) -> Vector:
+        return factors[own, None] * at(y, True)[1 + rows[own]]
+
+    def counts(y: Vector) -> Mask:
+        return is_equal[is_kept] | (rooms(is_kept, y) < 0)
+
+    rows, senses, sides = program.one_sided()
+    is_kept, is_equal = is_row[rows] & _depends(program, is_free)[rows], senses == "="
+    y, bounds = x[is_free] / units, Bounds(program.lower[is_free] / units, program.upper[is_free] / units)
+    with suppress(TimeoutError, ValueError), warnings.catch_warnings(action="ignore"):
+        scales = 1 / np.abs(at(y, True)).max(axis=1).clip(min=1)
+        factors = np.where(senses == "<", -1, 1) * scales[1 + rows]
+        if np.abs(counts(y) * rooms(is_kept, y)).max(initial=0) > NEAR:  # its first step would have no solution
+            misses = lambda y: counts(y) * rooms(is_kept, y), lambda y: counts(y)[:, None] * slopes(is_kept, y)
+            y = least_squares(misses[0], y, misses[1], bounds, max_nfev=MOST_STEPS // 3, gtol=1e-12).x
         kinds = {"eq": is_kept & is_equal, "ineq": is_kept & ~is_equal}
         found = minimize(
             lambda y: scales[0] * at(y, False)[0],
-            start,
+            y,
             jac=lambda y: scales[0] * at(y, True)[0],
-            bounds=Bounds(program.lower[is_free] / units, program.upper[is_free] / units),
-            constraints=[constraints(kind, *(part[own] for part in parts)) for kind, own in kinds.items() if own.any()],
+            bounds=bounds,
+            constraints=[
+                {"type": kind, "fun": partial(rooms, own), "jac": partial(slopes, own)}
+                for kind, own in kinds.items()
+                if own.any()
+            ],
             method="SLSQP",
             options={"maxiter": MOST_STEPS, "ftol": 1e-12},
         )

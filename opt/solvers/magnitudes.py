@@ -23,6 +23,7 @@ class Magnitudes(NamedTuple):
     largest: Vector  # [row]: and its greatest
 
     @property
+    @np.errstate(over="ignore")
     def coefficient_range(self) -> float:
         """The finest distinction that any row draws. It stays, since integer variables cannot be scaled."""
         return float((self.largest / self.smallest).max(initial=1))

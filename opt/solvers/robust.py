@@ -21,6 +21,7 @@ from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options
 from opt.solvers.backends.own_lps import completion
 from opt.solvers.magnitudes import RESOLVABLE_RANGE, magnitudes_of
 from opt.solvers.session import Solver, Steps
+from opt.solvers.transforms import as_it_is
 from opt.solvers.transforms.scaling import Scaled, scaled
 
 AGREEMENT = 1e-7  # relative
@@ -102,7 +103,15 @@ class RobustSolve:
             with suppress(NumericalError):  # tight tolerances can stall a solver that has no solution
                 loosely = self.options._replace(tolerance=None, gap=OPENING_GAP, purpose="a first solution")
                 yield from self._make_exact((yield from self._solved(self.program, loosely, math.inf)))
+        if self.best is None and self._in_time() and not self.program.integer.any():
+            with suppress(NumericalError):  # scaling by a negligible coefficient can do more harm than good
+                plainly = self.options._replace(purpose="a first solution, unscaled")
+                yield from self.solver.steps(as_it_is(self.program), plainly, None, self._hear)
         return floor
+
+    def _hear(self, event: Event) -> None:
+        if event.values is not None:
+            self._offer(event.values, event.at, polished=True)
 
     def _in_time(self) -> bool:
         return not self.timed_out and time.monotonic() < self.options.deadline

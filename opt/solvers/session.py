@@ -7,6 +7,7 @@ core, Ctrl-C cannot be swallowed, and a solver that overruns or crashes takes no
 import atexit
 import logging
 import math
+import os
 import queue
 import threading
 import time
@@ -158,7 +159,8 @@ def _taken(name: str) -> tuple[Child, str]:
 
 
 def _started(name: str, count: int) -> list[tuple[Child, str]]:
-    children = [Child(_serve) for _ in range(count)]
+    with open(os.devnull, "wb") as nowhere:  # SCIP's LP solver writes its remarks straight to the terminal
+        children = [Child(_serve, nowhere) for _ in range(count)]
     for child in children:
         child.send(name)
     answers = [child.inbox.get() for child in children]

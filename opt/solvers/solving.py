@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
+from formulations.matrices import Program, Vector
 from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options, SolverError
 from opt.solvers.magnitudes import is_well_scaled, tolerance_for
@@ -17,6 +17,7 @@ from opt.solvers.session import Solver, Steps
 from opt.solvers.transforms import as_it_is
 
 RESOLUTION = 1e-6  # a solver prunes a node that could gain no more than this, however small the objective is
+FINE_TOLERANCE = 1e-8  # the least that SCIP keeps to on nonlinear rows without stalling
 QUICK_SECONDS = 0.1  # a solve as short is repeated for the last digit of its bound
 
 
@@ -80,32 +81,40 @@ def solve(
         is_short = best - bound > max(options.gap, OPTIMAL_GAP) * abs(best)
         is_quick = time.monotonic() < began + QUICK_SECONDS and not options.gap
         if ending == "finished" and is_coarse and unit == 1 and (is_short or is_quick):
-            return (yield from plainly(2.0 ** math.floor(math.log2(_negligible(best) / RESOLUTION / 2))))
+            return (yield from plainly(_fine_unit(best)))
         return ending
 
     def specially() -> Steps[Ending]:
-        """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tests a doubtful one."""
+        """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tries to refute one."""
         began, title, ending = time.monotonic(), solver.backend.title, None
+
+        def run(own: Options, unit: float = 1.0, has_bound: bool = True) -> Steps[Ending]:
+            def hear_resolved(event: Event) -> None:
+                is_heard = has_bound and event.bound is not None
+                hear(event._replace(bound=_resolved(program, event.bound or 0.0, unit) if is_heard else None))
+
+            return solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
+
         with suppress(NumericalError):
-            ending = None if robustly else (yield from solver.steps(as_it_is(program), options, incumbent, hear))
-        is_short = incumbent is None or relative_gap(best, bound) > max(options.gap, OPTIMAL_GAP)
-        if ending == "stopped" or (ending == "finished" and not is_short and is_well_scaled(program)):
-            return ending
-        again = options._replace(seed=options.seed + 1, presolve=False, purpose="confirming the answer")
-        if ending == "finished" and not is_short:
+            ending = None if robustly else (yield from run(options))
+        is_proved = (
+            ending == "finished"
+            and incumbent is not None
+            and relative_gap(best, bound) <= max(options.gap, OPTIMAL_GAP)
+        )
+        is_nonlinear = bool(program.special and program.special.terms)  # and then hopeless without presolve
+        again = options._replace(seed=options.seed + 1, emphasis="precision", purpose="confirming the answer")
+        again = again._replace(presolve=is_nonlinear)
+        if is_proved and (is_nonlinear or not is_well_scaled(program)):
             patience = time.monotonic() + PATIENCE * max(0.1, time.monotonic() - began)
             with suppress(SolverError):
-                again = again._replace(deadline=min(options.deadline, patience))
-                yield from solver.steps(
-                    as_it_is(program), again, incumbent, lambda event: hear(event._replace(bound=None))
-                )
+                yield from run(again._replace(deadline=min(options.deadline, patience)), has_bound=False)
+        if ending and (ending == "stopped" or is_proved):
             return ending
         if ending != "infeasible":
-            again = again._replace(
-                presolve=True, tolerance=TIGHT_TOLERANCE, emphasis="precision", purpose="a finer bound"
-            )
+            again = again._replace(presolve=True, tolerance=FINE_TOLERANCE, purpose="a finer bound")
         try:
-            second = yield from solver.steps(as_it_is(program), again, incumbent, hear)
+            second = yield from run(again, min(1.0, _fine_unit(best)) if incumbent is not None else 1.0)
         except NumericalError:
             if ending != "finished":
                 raise
@@ -140,9 +149,14 @@ def _negligible(objective: float) -> float:
     return max(AGREEMENT * abs(objective), FLOOR / 10)
 
 
+def _fine_unit(objective: float) -> float:
+    """In which what a solver overlooks is negligible."""
+    return 2.0 ** math.floor(math.log2(_negligible(objective) / RESOLUTION / 2))
+
+
 def _resolved(program: Program, bound: float, unit: float) -> float:
     """A solver's dual bound, less what it may have overlooked. That is nothing where objectives differ by 1 or more."""
     is_stepped = np.all((program.cost == 0) | (program.integer & (program.cost == program.cost.round())))
-    if is_stepped or not program.integer.any() or RESOLUTION * unit <= _negligible(bound):
+    if is_stepped or not (program.integer.any() or program.special) or RESOLUTION * unit <= _negligible(bound):
         return bound
     return max(bound - RESOLUTION * unit, min(bound, program.least_objective()))

@@ -32,6 +32,7 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
         return Plan([], [alone], note="Used differential evolution alone: a proof needs a time limit.")
     ledger.require_time_limit()
     run.seconds, program = ledger.deadline - ledger.started, run.milp(ledger.deadline).program
+    integer_share = float(instance.variables.integer.mean())  # DE suits integer variables, and the polish the others
 
     def evolving(lane: Lane, deadline: float) -> None:
         lane.kept(Evolver, evolution, lane).evolve(deadline)
@@ -49,14 +50,17 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
         has_ended.extend([True] * bool(outcome))
         return Outcome.DONE if outcome and run.goes_on() and ledger.bound is None else outcome
 
-    stages = [Stage("de", evolving, TURN, compile=evolution.prepare), Stage("polish", polishing, TURN)]
+    stages = [
+        Stage("de", evolving, TURN, compile=evolution.prepare, weight=lambda lane: 0.2 + 0.8 * integer_share),
+        Stage("polish", polishing, TURN, weight=lambda lane: 2.2 - 2 * integer_share**2),
+    ]
     if lacking := BACKENDS[run.solver].lacks(program):
         ledger.journal = None
         note = f"Used the heuristics alone, so there is no bound: {BACKENDS[run.solver].title} cannot take {lacking}."
         return Plan([], stages, in_turns=True, note=note)
     has_ended: list[bool] = []
     tree = Stage(run.solver, branching, TURN, is_exact=True, weight=lambda lane: claim * (not has_ended))
-    improving = lns(TURN)._replace(weight=lambda lane: bool(ledger.best and program.integer.any()))
+    improving = lns(TURN)._replace(weight=lambda lane: 0.7 * bool(ledger.best and program.integer.any()))
     return Plan([tree._replace(share=opening)], [*stages, improving, tree], in_turns=True)
 
 
@@ -98,25 +102,28 @@ class Polisher:
         milp, program, ledger = self.milp, self.milp.program, self.milp.ledger
         latest = min(ledger.deadline, deadline + 2 * (deadline - time.monotonic()))
         while time.monotonic() < deadline and ledger.time_left() and not ledger.proved:
-            x, is_new = self._start()
-            if program.integer.any() and not is_new and (milp.incumbent() is None or self.rng.random() < 0.5):
+            x, are_settled = self._start()
+            if program.integer.any() and not are_settled and (milp.incumbent() is None or self.rng.random() < 0.5):
                 x = descended(program, x, np.ones(len(x), bool), latest)  # the relaxation, which is then rounded
             primal.offer(milp, descended(program, x, ~program.integer, latest))
             self.polished = milp.incumbent()
 
     def _start(self) -> tuple[Vector, bool]:
-        """And whether it is an incumbent."""
+        """And whether its integer variables are to stay."""
         best, box, rng = self.milp.incumbent(), self.box, self.rng
         if best is not None and best is not self.polished:
             return best, True
         x, count = np.ones(len(self.milp.program.cost)) if best is None else best.copy(), len(box.lower)
-        drawn, kind = rng.uniform(box.lower, box.upper), rng.integers(4)
+        drawn, kind = rng.uniform(box.lower, box.upper), rng.integers(6)
         if self.is_first:
             x[:count], self.is_first = box.initial, False
-        elif best is None or kind == 0:
+        elif best is None or kind in (0, 5):
             x[:count] = drawn
         elif kind == 1:  # every variable moves a little
             x[:count] += (drawn - x[:count]) * rng.random() ** 2
+        elif kind == 2 and len(integers := np.flatnonzero(self.milp.program.integer)):
+            x[rng.choice(integers, 2)] += rng.integers(-1, 2, 2)
+            return x, True
         else:  # a few are drawn afresh
             x[:count] = np.where(rng.random(count) < rng.uniform(1, 4) / count, drawn, x[:count])
         return x, False

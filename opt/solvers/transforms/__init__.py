@@ -50,7 +50,13 @@ def as_it_is(program: Program, cost_unit: float = 1.0) -> Transformed:
     """But for the unit of its objective."""
     count, scale = len(program.cost), program.scale * cost_unit
     given = replace(program, cost=program.cost / cost_unit, offset=program.offset / cost_unit, scale=scale)
-    return Transformed(given, np.zeros(count), np.arange(count), np.ones(count), cost_unit, keeps_rows=True)
+    units = np.ones(count)
+    if cost_unit != 1 and (special := program.special) and special.epigraph:  # its row's tolerance is in that unit too
+        (row, column), last = special.epigraph, len(special.steps)
+        steps = [*special.steps, ("number", 1 / cost_unit), ("times", last, special.terms[row])]
+        units[column], special = cost_unit, replace(special, steps=steps, terms={**special.terms, row: last + 1})
+        given = replace(given, cost=given.cost * units, special=special)
+    return Transformed(given, np.zeros(count), np.arange(count), units, cost_unit, keeps_rows=True)
 
 
 def shuffled(program: Program, seed: int) -> Transformed:

@@ -27,6 +27,7 @@ class Scip(Backend):
     emphases = {
         "haste": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0},
         "bound": {"presolving/maxrestarts": 0, "conflict/enable": False},
+        "precision": {"expr/pow/expandmaxexponent": 1},  # the terms of an expanded square cancel
     }
     reasons = dict.fromkeys(("lp/threads", "parallel/minnthreads"), "The parameter threads")
     reasons |= dict.fromkeys(FOR_LAZY_CONSTRAINTS, "It does not hold with lazy constraints, or pay in a short solve")
