@@ -2,14 +2,14 @@
 
 It lists each false number, and fails if there is one. Nothing here depends on the clock.
 
-Usage: python benchmarks/conformance.py [METHOD]... [--first 0] [--count 1000]
+Usage: python benchmarks/conformance.py [METHOD]... [--first 0] [--count 1000] [--special]
 """
 
 import argparse
 from collections import Counter
 
 import opt
-from tests.conformance import cases
+from tests.conformance import cases, special
 
 
 def main() -> None:
@@ -17,13 +17,18 @@ def main() -> None:
     parser.add_argument("methods", nargs="*", default=[*cases.SOLVERS, "auto"])
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=1000)
+    parser.add_argument("--special", action="store_true", help="the kinds beyond a MILP")
     given = parser.parse_args()
     counts: dict[str, Counter[str]] = {name: Counter() for name in given.methods if not cases.why_missing(name)}
     for seed in range(given.first, given.first + given.count):
-        case, optimum = cases.drawn(seed)
+        case, optimum = (special if given.special else cases).drawn(seed)
         for method, count in counts.items():
             params = {k: v for k, v in cases.settings_for(seed).items() if k == "gap" or method in cases.SOLVERS}
-            result = opt.solve(case, method, time_limit=30, seed=seed, params=params)
+            try:
+                result = opt.solve(case, method, time_limit=30, seed=seed, params=params)
+            except opt.InputError:
+                count["refused"] += 1
+                continue
             fault = next(cases.false_numbers(case, optimum, result), None)
             is_short = (
                 result.status in ("feasible", "no_solution") and "gap" not in params and cases.can_prove(method, case)

@@ -1,7 +1,8 @@
 """`auto` against another checkout's, and on two threads against one. Run it on an idle machine with two cores.
 
-Usage: python benchmarks/schedule.py release CHECKOUT [PROBLEM]...    about four minutes; each side has a core
+Usage: python benchmarks/schedule.py release CHECKOUT [PROBLEM]...    about six minutes; each side has a core
        python benchmarks/schedule.py threads [PROBLEM]...             about four minutes
+       python benchmarks/schedule.py proofs CHECKOUT                  large freight; twenty minutes on one core
 """
 
 import json
@@ -9,10 +10,13 @@ import os
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from statistics import mean, median
 
 import milps
+import pandas as pd
 from measuring import Targets
 
 import opt
@@ -24,7 +28,8 @@ SOLVING = """
 import json, sys, opt
 for path, method, seconds, seed, params in json.loads(sys.argv[1]):
     r = opt.solve(path, method, time_limit=seconds, seed=seed, params=params)
-    print(json.dumps([r.objective, r.bound, r.seconds, [(p.seconds, p.objective) for p in r.trace]]), flush=True)
+    trace = [(p.seconds, p.objective) for p in r.trace]
+    print(json.dumps([r.objective, r.bound, r.seconds, trace, r.status]), flush=True)
 """
 
 
@@ -126,9 +131,36 @@ def on_two_threads(problem: str, folder: Path, seconds: float = 10) -> list[tupl
     return shares
 
 
+def proofs(checkout: Path, folder: Path, targets: Targets) -> None:
+    """On 24 instances, spread over the sizes. The sides take turns, six instances at a time."""
+    suite = opt.generate("freight-large", seed=9)
+    cases = [suite[k * 97 % len(suite)] for k in range(24)]
+    sides = {"auto": (HERE, {}), "release": (checkout, {})}
+    sides |= {"auto on Gurobi": (HERE, {"solver": "gurobi"})} if find_spec("gurobipy") else {}
+    paths, rows = [path for path, *_ in saved([(case, 30) for case in cases], folder)], []
+    for first, (side, (source, params)) in product(range(0, 24, 6), sides.items()):
+        (runs,) = at_once((source, [[path, "auto", 30, 1, params] for path in paths[first : first + 6]]))
+        for case, (objective, bound, seconds, _, status) in zip(cases[first:], runs, strict=False):
+            rows.append((case.name, side, status == "optimal", seconds, objective - bound))
+    table = pd.DataFrame(rows, columns=["case", "side", "proved", "seconds", "gap"]).pivot(index="case", columns="side")
+    print(table.round(1).to_string(), table.sum().round(1).to_string(), sep="\n")
+    proved = table["proved"][["auto", "release"]]
+    ours, theirs = proved.sum()
+    targets.expect(ours >= 1.4 * theirs, f"auto proves {ours}, and the release {theirs}")
+    for name, among, most in (
+        ("seconds", proved.all(axis=1), 0.5),
+        ("gap", ~proved.all(axis=1), 1),
+        ("gap", ~proved.any(axis=1), 1),
+    ):
+        ours, theirs = table[name].loc[among, ["auto", "release"]].sum()
+        targets.expect(ours <= most * theirs, f"{name}, on {among.sum()} instances: {ours:.1f} against {theirs:.1f}")
+
+
 def main() -> None:
     targets, (part, *rest) = Targets(), sys.argv[1:]
     with tempfile.TemporaryDirectory() as name:
+        if part == "proofs":
+            proofs(Path(rest[0]), Path(name), targets)
         if part == "release":
             for problem in rest[1:] or CASES:
                 against(Path(rest[0]), problem, Path(name), targets)

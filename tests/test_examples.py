@@ -40,7 +40,7 @@ def assert_solved(folder):
 def test_they_import_only_opt():
     for path in EXAMPLES.glob("*.py"):
         assert set(re.findall(r"(?m)^\s*(?:import|from) ([\w.]+)", path.read_text())) <= {
-            "numpy",
+            *("itertools", "math", "networkx", "numpy"),
             "pyomo.environ",
             "opt",
         }
@@ -138,3 +138,27 @@ def test_the_guides_commands_and_studies(lotbench, tmp_path):
     for study, trials in zip(re.findall(r"```toml\n(.*?)```", page, re.DOTALL), (18, 18), strict=False):
         (tmp_path / "s.toml").write_text(study)
         assert len(read_design(str(tmp_path / "s.toml"), {}).trials) == trials
+
+
+@pytest.mark.parametrize("method", ["scip", "highs", "cbc", "auto"])
+def test_the_salesman_has_the_optimum_of_every_tour(method):
+    tsp = example("tsp")
+    for case in opt.generate("tsp", count=2, params={"cities": 8}):
+        tours = (tsp["Tour"](order=[0, *rest]) for rest in itertools.permutations(range(1, 8)))
+        shortest = min(tsp["check"](case, tour).objective for tour in tours)
+        for formulation in ("subtours", "mtz"):
+            result = opt.solve(case, method, time_limit=60, params={"formulation": formulation})
+            assert (result.status, result.objective) == ("optimal", pytest.approx(shortest))
+
+
+def test_the_l_s_cuts_give_the_bound_of_the_transport_model(tmp_path):
+    """As Barany, Van Roy and Wolsey, and Krarup and Bilde, have it: both give each item's convex hull."""
+    example("clsp")
+    (case,) = opt.generate("clsp", params={"items": 3, "periods": 6})
+    cut, transport = (opt.describe(case, name)["formulation"] for name in ("cuts", "transport"))
+    assert cut["relaxation"] < 0.9 * cut["cuts"]["relaxation"] and cut["cuts"]["are_all"]
+    assert cut["cuts"]["relaxation"] == pytest.approx(transport["relaxation"], rel=1e-4)
+    methods = [{"name": name, "params": {"formulation": "cuts"}} for name in ("scip", "highs")]
+    study = opt.compare([case], [*methods, "cbc"], time_limit=60, workers=1, output=tmp_path)
+    assert set(study.table["status"]) == {"optimal"} and np.ptp(study.table["objective"]) < 1e-3
+    assert "With cuts %" in (tmp_path / "report.html").read_text()

@@ -34,6 +34,7 @@ class ModelEvolutionParams(EvolutionParams):
 class Widening(NamedTuple):
     is_open: NDArray[np.bool_]  # [side, variable]
     first: Reals  # [side, variable]: the box at the start
+    grown: Reals  # [side, variable]: by how much it has just grown there
 
 
 class ModelEvolution:
@@ -47,7 +48,9 @@ class ModelEvolution:
         size = params.population or int(np.clip(params.members_per_variable * len(lower), *MEMBERS))
         params = params.model_copy(update={"population": size})
         self.evolution = evolution_for(lower, upper, layout.whole, len(self.tape.watched), params)
-        self.widening = Widening(np.ascontiguousarray(layout.is_open), np.array([lower, self.evolution.upper]))
+        self.widening = Widening(
+            np.ascontiguousarray(layout.is_open), np.array([lower, self.evolution.upper]), np.zeros((2, len(lower)))
+        )
         self.repair = repair_for(layout.equalities, layout.whole)
         self._scratch = np.zeros(len(self.tape.watched))
 
@@ -69,6 +72,7 @@ def evolve(
         if evolution.now.evaluations == 0:
             copy(start, evolution.point)
             copy(start, evolution.members[1, 0])
+        venture(evolution, widening, rng)
         select(evolution, repaired(tape, evolution, repair))
         if evolution.now.member == 0:
             widen(evolution, widening)
@@ -83,11 +87,26 @@ def widen(evolution: Evolution, widening: Widening) -> None:
         width, mean = upper[v] - lower[v], 0.0
         if not (widening.is_open[0, v] or widening.is_open[1, v]):
             continue
+        widening.grown[0, v] = widening.grown[1, v] = 0
         for x in members[:, v]:
             mean += x / len(members)
         if is_restart and width > WIDEST_START:
             lower[v], upper[v] = widening.first[0, v], widening.first[1, v]
         elif width < WIDEST:
             is_low, is_high = mean < lower[v] + EDGE * width, mean > upper[v] - EDGE * width
-            lower[v] -= width * (widening.is_open[0, v] and (is_restart or is_low))
-            upper[v] += width * (widening.is_open[1, v] and (is_restart or is_high))
+            widening.grown[0, v] = width * (widening.is_open[0, v] and (is_restart or is_low))
+            widening.grown[1, v] = width * (widening.is_open[1, v] and (is_restart or is_high))
+            lower[v], upper[v] = lower[v] - widening.grown[0, v], upper[v] + widening.grown[1, v]
+
+
+@kernel
+def venture(evolution: Evolution, widening: Widening, rng: Generator) -> None:
+    """Half of the next trials go into the box's new part, which a gathered population would not reach."""
+    trial = evolution.members[(evolution.now.generation + 1) % 2, evolution.now.member]
+    for v in range(len(trial)):
+        below, above = widening.grown[0, v], widening.grown[1, v]
+        if below + above and evolution.now.generation and rng.random() < 0.5:
+            trial[v] = (
+                evolution.lower[v] + below * rng.random() if below else evolution.upper[v] - above * (1 - rng.random())
+            )
+            evolution.point[v] = np.floor(trial[v]) if evolution.whole[v] else trial[v]

@@ -40,7 +40,7 @@ def descended(program: Program, x: Vector, is_free: Mask, deadline: float) -> Ve
             point[is_free] = (y * units).clip(program.lower[is_free], program.upper[is_free])
             if is_slope:
                 rows, (i, j, own) = linear.copy(), (program.special or Special()).slopes(point)
-                np.add.at(rows, (i, places[list(j)]), np.where(np.isfinite(own), own, 0))
+                np.add.at(rows, (np.array(i), places[list(j)]), np.where(np.isfinite(own), own, 0))
                 rows = rows[:, :-1]
                 found = np.vstack([program.cost[is_free] + weights @ rows, rows]) * units
             else:

@@ -20,6 +20,7 @@ from opt.study.paths import portable, without_folders
 __all__ = ["Contents", "Entry", "StoreError", "Writer", "lacking", "read_contents", "writing"]
 
 LATER_FIELDS = ["bound_kind", "solver"]  # of a result, which the table `details` holds
+NOT_STORED = "duals", "reduced_costs"  # which no comparison uses
 LOG_ENDS = 20_000  # characters that are kept from each end of a solver's log
 _IMPORTED = f"""
 INSERT INTO design SELECT NULL, method, key FROM trials JOIN details ON details.trial = key
@@ -101,7 +102,7 @@ class Writer:
         fields, store = result.to_dict(), self.store
         row = {
             **entry.settings.model_dump(),
-            **{name: value for name, value in fields.items() if name not in LATER_FIELDS},
+            **{name: value for name, value in fields.items() if name not in (*LATER_FIELDS, *NOT_STORED)},
             **{name: as_json(fields[name]) for name in ("trace", "breakdown", "solution")},
             "key": entry.key,
             "instance": entry.instance_key,

@@ -144,7 +144,8 @@ def false_numbers(case, optimum, result):
             yield f"the objective {objective} beats the optimum {optimum}"
     if result.status == "optimal" and sense * (result.objective - optimum) > max(1e-6 * abs(optimum), 1e-9) * 1.01:
         yield f"{result.objective} is called optimal, but the optimum is {optimum}"
-    if result.solution and len(case.variables.names) < 20 and worst_excess(case, result.solution) > 1e-6:
+    is_plain = not (case.nonlinear or case.indicators or case.semicontinuous)
+    if result.solution and is_plain and len(case.variables.names) < 20 and worst_excess(case, result.solution) > 1e-6:
         yield f"the solution breaks a row by {float(worst_excess(case, result.solution))}"
 
 

@@ -72,7 +72,7 @@ def _transformed(model: Any) -> Adopted:
         copy = model.clone()
         pairs = list(zip(variables_of(model), variables_of(copy), strict=True))
         try:
-            pyo.TransformationFactory("core.logical_to_linear").apply_to(copy)
+            pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(copy)
             pyo.TransformationFactory(name).apply_to(copy)
             break
         except (GDP_Error, ValueError, NotImplementedError, PyomoException) as error:

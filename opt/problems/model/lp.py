@@ -97,6 +97,12 @@ class _Reader:
         is_name = word in self.draft.columns or following in (":", "^", "*") or following in RELATIONS
         return None if is_name and following else section
 
+    def ends_objective(self) -> bool:
+        """In `2 end`, that is a variable if the constraints are still to come."""
+        if (section := self.section()) in (None, "constraints"):
+            return bool(section)
+        return not any(SECTIONS.get(token.lower()) == "constraints" for token in self.tokens[self.at :])
+
     def unexpected(self, wanted: str) -> InputError:
         return InputError(f"should have {wanted}, not {shown(self.tokens[self.at] or 'the end of the file')}")
 
@@ -148,12 +154,12 @@ class _Reader:
         """Add its terms to the row, and return its constant."""
         tokens, constant, is_first = self.tokens, 0.0, True
         while is_first or tokens[self.at] in SIGNS:
-            if is_first and (tokens[self.at] in RELATIONS or (row == OBJECTIVE and self.section())):
+            if is_first and (tokens[self.at] in RELATIONS or (row == OBJECTIVE and self.ends_objective())):
                 break
             coefficient, is_first = self.sign(), False
             if _is_number(tokens[self.at]):
                 coefficient *= float(self.take())
-                if not _is_name(tokens[self.at]) or (row == OBJECTIVE and self.section()):
+                if not _is_name(tokens[self.at]) or (row == OBJECTIVE and self.ends_objective()):
                     constant += coefficient
                     continue
             if self.skip("["):

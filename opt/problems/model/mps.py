@@ -157,7 +157,7 @@ class _Reader:
                 require_size(self.column, 0, 0)
         for k in range(1, len(words), 2):
             row, value = self._row(words[k]), number_in(words[k + 1])
-            if row != LEFT_OUT:
+            if value and row != LEFT_OUT:  # SCIP repeats a row with zeros
                 draft.add(row, self.column, value)
 
     def side(self, words: list[str]) -> None:

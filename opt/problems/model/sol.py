@@ -71,7 +71,7 @@ def _of_highs(lines: Lines) -> Lines:
             yield place, line.replace("Objective", "=obj=")
         elif line.startswith("# Dual"):
             return
-        elif count := re.fullmatch(r"# Columns (-?)(\d{1,9})", line):
+        elif count := re.fullmatch(r"# Columns (-?)(\d{1,9})( sparse)?", line):
             if len(columns := list(islice(lines, int(count[2])))) < int(count[2]):
                 raise InputError("is truncated")
             yield from ((place, "".join(line.rsplit(None, 1)[:1]) if count[1] else line) for place, line in columns)

@@ -103,7 +103,7 @@ class Polisher:
         latest = min(ledger.deadline, deadline + 2 * (deadline - time.monotonic()))
         while time.monotonic() < deadline and ledger.time_left() and not ledger.proved:
             x, are_settled = self._start()
-            if program.integer.any() and not are_settled and (milp.incumbent() is None or self.rng.random() < 0.5):
+            if program.integer.any() and not are_settled:
                 x = descended(program, x, np.ones(len(x), bool), latest)  # the relaxation, which is then rounded
             primal.offer(milp, descended(program, x, ~program.integer, latest))
             self.polished = milp.incumbent()
@@ -126,4 +126,4 @@ class Polisher:
             return x, True
         else:  # a few are drawn afresh
             x[:count] = np.where(rng.random(count) < rng.uniform(1, 4) / count, drawn, x[:count])
-        return x, False
+        return x, best is not None and kind in (1, 3) and self.rng.random() < 0.5

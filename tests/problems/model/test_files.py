@@ -1,6 +1,7 @@
 import gzip
 import json
 
+import highspy
 import pytest
 
 import opt
@@ -63,34 +64,26 @@ def test_an_lp_file(written):
     ("old", "new", "message"),
     [
         ("ENDATA\n", "", "truncated"),
-        ("ENDATA", "SOS\n S1 SOS s 1\n a 1\n b 2\nENDATA", "line 50: .* SOS constraints"),
-        ("'INTORG'", "'SOSORG'", "SOS constraints"),
-        ("ENDATA", "INDICATORS\n IF less bv 1\nENDATA", "indicator constraints"),
-        ("ENDATA", "QUADOBJ\n a a 2\nENDATA", "quadratic terms"),
-        ("ENDATA", "QCMATRIX less\n a a 2\nENDATA", "quadratic terms"),
-        ("ENDATA", "ENDATA\nNAME q\nQMATRIX\n a a 2\nENDATA", "quadratic terms"),
-        ("COLUMNS", "LAZYCONS\n L late\nCOLUMNS", "lazy constraints"),
-        ("UP bnd       up", "SC bnd       up", '"up" is semi-continuous'),
+        ("'INTORG'", "'SOSORG'", "section SOS"),
+        ("ENDATA", "GENCONS\n ABS g\n a\n b\nENDATA", "line 50: .* general constraints"),
+        ("ENDATA", "INDICATORS\n IF less up 1\nENDATA", '"up", is not binary'),
+        ("ENDATA", "QUADOBJ\n a b 2\n b a 2\nENDATA", '"b" and "a" twice'),
+        ("ENDATA", "SOS\n S2 s\n a 1\n b 1\nENDATA", "equal weights"),
+        ("ROWS", "OBJNAME\n less\nROWS", "OBJNAME"),
         (" G  floor", " G  more", 'row name "more" is used twice'),
         ("    fx        profit", "    a         profit", 'column name "a" is used twice'),
-        ("spare              9.0", "profit             9.0", "duplicate"),
+        ("spare              9.0", "profit             9.0", "two coefficients"),
         ("rhs       ceiling", "rhs       cieling", 'row "cieling" is not in ROWS'),
-        ("rhs       ceiling", "rhs2      ceiling", 'sets "rhs" and "rhs2"'),
-        ("bnd       lo ", "bnd       low", '"low" has a bound, but is not in COLUMNS'),
-        (" PL bnd       pl", " UP bnd       up 3", "duplicate upper bound"),
         ("ceiling            2.0", "ceiling", "line 23: a line of COLUMNS"),
         ("ceiling            2.0", "ceiling 2,5", "2,5"),
         ("13.0", "13,5", "13,5"),
         ("0.25", "0,25", "0,25"),
         ("-0.5", "-0.5x", "-0.5x"),
-        ("ceiling            2.0", "ceiling 1e-13", "coefficient of size 1e-13"),
-        ("    fx        profit", "    name      profit", '"name" for a section'),
-        ("ROWS", "OBJNAME\n spare\nROWS", "OBJNAME"),
         ("    MAX", "    BIGGEST", "unknown sense"),
-        ("lo        profit            -1.0", "lo profit 1e30", '"lo" has inf'),
+        ("lo        profit            -1.0", "lo profit 1e30", '"lo" has 1e.30'),
     ],
 )
-def test_what_highs_would_drop_from_an_mps_file_is_refused(written, old, new, message):
+def test_a_fault_in_an_mps_file_is_refused(written, old, new, message):
     assert old in EVERYTHING
     with pytest.raises(opt.InputError, match=f"m.mps: .*{message}"):
         opt.load(written(EVERYTHING.replace(old, new)))
@@ -101,18 +94,43 @@ def test_what_highs_would_drop_from_an_mps_file_is_refused(written, old, new, me
     [
         ("End\n", "", "truncated"),
         ("End\n", "End\nBounds\n y <= 1", "more after End"),
-        ("End", "SOS\n s: S1:: x:1 y:2\nEnd", "line 14: .*SOS"),
-        ("apart: x", "apart: z = 1 -> x", "indicator"),
-        ("+ 10", "+ [ x ^ 2 ] / 2", "quadratic"),
-        ("x - y", "[ x ^ 2 ]", "quadratic"),
-        ("End", "Semi-continuous\n x\nEnd", '"x" is semi-continuous'),
-        ("x - y", "x - y + 2", "line 6: .*constant"),
-        ("apart:", "both:", '"both" is used 2 times'),
+        ("x - y <= 1", "x <= 2 y\n - z >= 1", "line 6: .*only a number on its right"),
+        ("x - y", "x y", 'line 6: .*not "y"'),
+        ("apart: x", "apart: z = 1 <-> x", "indicator"),
+        ("+ 10", "+ [ x ^ 2 ]", "/ 2"),
+        ("x - y", "[ x ^ 3 ]", "line 6"),
+        ("x - y", "x - y + bin <= 3\nGeneral\n bin", "variable or a section"),
+        ("End", "General Constraints\n g: x = ABS ( y )\nEnd", "line 14: .*General Constraints"),
     ],
 )
-def test_what_highs_would_drop_from_an_lp_file_is_refused(written, old, new, message):
+def test_a_fault_in_an_lp_file_is_refused(written, old, new, message):
     with pytest.raises(opt.InputError, match=message):
         opt.load(written(LP.replace(old, new), "m.lp"))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "change", "warning"),
+    [
+        ("m.mps", "RANGES", " other less 99\nRANGES", 0, '"other" is left out'),
+        ("m.mps", "ENDATA", " UP bnd idle 3\nENDATA", 0, '"idle" is not in COLUMNS'),
+        ("m.mps", "ENDATA", " UP bnd up 3\nENDATA", 0.5, "the last counts"),
+        ("m.mps", " L  ceiling\n", "LAZYCONS\n L  ceiling\n", 0, ""),
+        ("m.mps", "    fx        profit", "    fx floor 1e-17\n    fx        profit", 0, ""),
+        ("m.mps", "ENDATA", "ENDATA\nNAME q\nQMATRIX\n bv bv -1\nENDATA", -0.5, ""),
+        ("m.lp", "apart:", "both:", 0, "later ones are numbered"),
+        ("m.lp", "x - y <= 1", "-9 <= x - y + 2 <= 2.5", 0, ""),
+        ("m.lp", "Bounds", "Lazy Constraints\n late: x <= 1\nBounds", -1, ""),
+        ("m.lp", "Bounds", "User Cuts\n cut: x + y <= 4\nBounds", 0, "user cuts are left out"),
+        ("m.lp", "End", "Semi-continuous\nSOS\nEnd", 0, ""),
+        ("m.lp", "y", "make[a,-1]", 0, ""),
+        ("m.lp", "y", "end", 0, ""),
+        ("m.lp", "\n ", " ", 0, ""),
+    ],
+)
+def test_what_writers_differ_in(written, caplog, name, old, new, change, warning):
+    text, optimum = (EVERYTHING, OPTIMUM) if name == "m.mps" else (LP, 20)
+    assert opt.solve(written(text.replace(old, new), name)).objective == pytest.approx(optimum + change)
+    assert warning in caplog.text and bool(warning) == (name in caplog.text)
 
 
 def test_every_truncation_is_refused(written):
@@ -196,6 +214,19 @@ def test_other_solvers_sol_files(written, caplog):
     for content, name in (scip, "m.sol"), (gzip.compress(b"# Objective value = 21\nx 2\ny 2e0\n"), "m.sol.gz"):
         assert opt.check(model, written(content, name)).objective == 20
     assert caplog.text.count("states an objective of") == 1
+    cbc = "Optimal - objective value 20.00000000\n      0 x    2    -3\n**    1 y    2    -2\n"
+    values = '<variable name="x" value="2"/><variable name="y" value="2"/>'
+    cplex = f"<CPLEXSolution><variables>{values}</variables></CPLEXSolution>"
+    assert {opt.check(model, written(content, "m.sol")).objective for content in (cbc, cplex)} == {20}
+
+
+@pytest.mark.parametrize("style", [0, 4], ids=["raw", "sparse"])
+def test_highss_own_solution_files(written, tmp_path, style):
+    (highs := highspy.Highs()).silent()
+    highs.readModel(str(model := written(LP, "m.lp")))
+    highs.run()
+    highs.writeSolution(str(tmp_path / "m.sol"), style)
+    assert opt.check(model, tmp_path / "m.sol").objective == 20
 
 
 @pytest.mark.parametrize(

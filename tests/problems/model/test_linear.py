@@ -4,7 +4,7 @@ import sys
 import pulp
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
+from pyomo.mpec import Complementarity, complements
 
 import opt
 from tests.problems.model.cases import drawn
@@ -103,9 +103,7 @@ def test_a_pyomo_model_gets_its_solution(method):
 @pytest.mark.parametrize(
     ("part", "message"),
     [
-        (lambda m: pyo.SOSConstraint(var=m.take, sos=1), "extra is an SOS constraint"),
-        (lambda m: Disjunction(expr=[[m.idle == 3], [m.idle == 5]]), "extra is a Disjunction"),
-        (lambda m: pyo.LogicalConstraint(expr=pyo.exactly(1, [m.idle >= 4])), "extra is a LogicalConstraint"),
+        (lambda m: Complementarity(expr=complements(m.idle >= 0, m.idle >= 3)), "extra is a Complementarity"),
         (lambda m: pyo.Objective(expr=m.idle), "both active objectives"),
         (lambda m: pyo.Var(domain=pyo.RangeSet(0, 10, 5)), "variable extra: its domain"),
         (lambda m: pyo.Constraint(expr=m.unset * m.idle <= 1), "constraint extra"),
@@ -130,8 +128,7 @@ def test_a_pulp_problem_gets_its_solution(tmp_path):
     problem.writeMPS(tmp_path / "m.mps")
     assert opt.solve(tmp_path / "m.mps").objective == 11  # PuLP leaves the constant out
     problem.sos1["one"] = {x: 1, y: 2}
-    with pytest.raises(opt.InputError, match='"one" is an SOS constraint'):
-        opt.solve(problem)
+    assert (opt.solve(problem).objective, x.value(), y.value()) == (19, 0, 4.5)
 
 
 def test_a_users_formulation_may_build_on_ours():

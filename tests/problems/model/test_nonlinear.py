@@ -5,9 +5,13 @@ import pyomo.environ as pyo
 import pytest
 
 import opt
+from formulations.expressions import evaluated, gradient, needs
+from formulations.model.given import compiled
 from formulations.model.interpreter import evaluate
 from formulations.model.tape import layout_of
 from instances.model.formulas import OPERANDS, values_of
+from opt.methods.nlp import descended
+from opt.solvers.polishing import truly_feasible
 from tests.problems.model.nonlinear import OPTIMA, boxed, finished, g06, g08, g11, pressure_vessel
 
 
@@ -71,14 +75,11 @@ def test_without_a_solution_nothing_is_claimed():
 
 
 def test_refusals_name_the_cause(tmp_path):
-    (model := g06()).x[1].setub(None)
-    with pytest.raises(opt.InputError, match=r'"x\[1\]" is unbounded: it has no upper bound'):
-        opt.solve(model)
     (model := g06()).mystery = pyo.ExternalFunction(math.gamma)
     model.rules.add(model.mystery(model.x[0]) <= 9)
     with pytest.raises(opt.InputError, match=r"rules\[3\]: the external function mystery is not supported"):
         opt.solve(model)
-    with pytest.raises(opt.InputError, match="nonlinear, and highs solves only linear"):
+    with pytest.raises(opt.InputError, match=r"HiGHS cannot take nonlinear terms\. Use scip$"):
         opt.solve(g06(), "highs")
     with pytest.raises(opt.InputError, match=r"only as \.json"):
         opt.save(opt.load(g06()), tmp_path / "m.mps")
@@ -94,3 +95,83 @@ def test_a_saved_model_gives_the_same_run(build, tmp_path):
 
 def test_de_takes_a_bounded_linear_model():
     assert opt.solve("model/workshop", "de").objective == pytest.approx(opt.solve("model/workshop").objective)
+
+
+@pytest.mark.parametrize("build", OPTIMA)
+def test_auto_reaches_the_published_optima_with_a_true_bound(build):
+    result = opt.solve(model := build(), time_limit=60, params={"gap": 1e-5})
+    assert result.objective == pytest.approx(OPTIMA[build], rel=2e-5)
+    assert int(model.objective.sense) * (result.bound - OPTIMA[build]) <= 1e-6 * abs(OPTIMA[build])
+
+
+def test_values_and_gradients_agree_with_the_checker_and_with_differences():
+    rng = np.random.default_rng(3)
+    for name in OPERANDS.keys() - {"number", "variable"}:
+        steps = [("variable", 0), ("variable", 1), ("variable", 2), (name, *range(OPERANDS[name]))]
+        for x in rng.uniform(0.1, 0.9, (5, 3)) + (name == "acosh"):
+            values = evaluated(steps, x.tolist())
+            assert values == pytest.approx(values_of(steps, x.tolist()))
+            slopes, ends = gradient(steps, values, needs(steps, [3])), [x + 1e-6 * np.eye(3), x - 1e-6 * np.eye(3)]
+            above, below = (np.array([values_of(steps, point.tolist())[-1] for point in end]) for end in ends)
+            assert [slopes[j] for j in range(3)] == pytest.approx((above - below) / 2e-6, rel=1e-5, abs=1e-7), name
+
+
+def test_de_finds_its_box_in_rows_or_widens_it():
+    model, (a, b, c, d) = boxed((None, None), (None, 0), (0, None), (0, None))
+    finished(model, (a - 5000) ** 2 + (b + 300) ** 2 + c**2 + 3 * d**2, c + d == 1)
+    assert layout_of(opt.load(model)).is_open.sum() == 3
+    assert opt.solve(model, "de", max_evaluations=100_000).objective == pytest.approx(0.75)
+
+
+def test_de_begins_near_the_initial_point():
+    model, (x,) = boxed((None, None))
+    x.value = 1e7
+    result = opt.solve(finished(model, -pyo.exp(-(((x - 1.2e7) / 1e5) ** 2))), "de", max_evaluations=5000)
+    assert result.objective == pytest.approx(-1)
+
+
+def test_de_keeps_rows_that_pick_one():
+    model, x = boxed(*[(0, 1)] * 72, whole=range(72))
+    finished(model, sum(x[j] * x[j - 3] for j in range(72)), *(sum(x[k : k + 3]) == 1 for k in range(0, 72, 3)))
+    assert opt.solve(model, "de", max_evaluations=1).status == "feasible"
+    assert opt.solve(model, "de", max_evaluations=300_000).objective == 0
+
+
+def test_a_function_that_scip_lacks_leaves_the_heuristics_and_says_so():
+    model, (x, y) = boxed((None, None), (0, 3))
+    result = opt.solve(finished(model, (pyo.atan(x) - 1) ** 2 + y, x * y >= 1), time_limit=1)
+    assert (result.status, result.bound, result.solver) == ("feasible", None, None)
+    grid = np.linspace(1, 100, 100_000)
+    assert result.objective == pytest.approx(((np.arctan(grid) - 1) ** 2 + 1 / grid).min())
+    assert "SCIP cannot take the function atan" in result.message
+    with pytest.raises(opt.InputError, match="No solver can take all of this model"):
+        opt.solve(model, "scip")
+
+
+def test_a_variable_exponent_loses_no_negative_base():
+    model, (x, y) = boxed((-2, 2), (1, 3), whole=[1])
+    result = opt.solve(finished(model, x**y), time_limit=1)
+    assert (result.objective, result.bound) == (pytest.approx(-8), None)
+
+
+@pytest.mark.parametrize("build", [g06, g11])
+def test_the_polish_alone_reaches_a_curved_constraint_from_afar(build):
+    program = compiled(opt.load(build())).program
+    x = truly_feasible(
+        program, descended(program, np.array([0.9 * program.upper[0], 0.2, 0]), ~program.integer, math.inf)
+    )
+    assert program.objective(x) * program.scale == pytest.approx(OPTIMA[build], rel=1e-6)
+
+
+def test_a_shared_subexpression_is_not_written_out():
+    model, (x,) = boxed((0, 1))
+    curved, straight, value = x, x, 1.0
+    for _ in range(60):
+        curved, straight, value = (
+            pyo.sin(curved) * pyo.cos(curved),
+            (straight + straight) / 2,
+            math.sin(value) * math.cos(value),
+        )
+    instance = opt.load(finished(model, curved, straight >= 1))
+    assert not instance.nonlinear.constraints
+    assert opt.solve(instance, "scip", time_limit=60).objective == pytest.approx(value)

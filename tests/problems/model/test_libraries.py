@@ -1,0 +1,113 @@
+"""Pyomo's and PuLP's models beyond a plain MILP, and their duals."""
+
+import itertools
+import re
+
+import numpy as np
+import pulp
+import pyomo.environ as pyo
+import pyomo.kernel as pk
+import pytest
+from pyomo.gdp import Disjunction
+from scipy.optimize import linprog
+
+import opt
+
+
+def test_column_generation_reaches_the_lp_over_all_patterns():
+    widths, demand, roll = [7, 9, 13, 17], [31, 22, 15, 8], 40
+    every = np.array([p for p in itertools.product(range(6), repeat=4) if np.dot(p, widths) <= roll])
+    patterns = np.eye(4, dtype=int).tolist()
+    for _ in range(30):
+        master = pyo.ConcreteModel()
+        master.dual, master.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix(direction=pyo.Suffix.IMPORT)
+        master.use = pyo.Var(range(len(patterns)), bounds=(0, None))
+        master.rolls = pyo.Objective(expr=sum(master.use.values()))
+        master.met = pyo.Constraint(
+            range(4), rule=lambda m, i: sum(p[i] * m.use[k] for k, p in enumerate(patterns)) >= demand[i]
+        )
+        result = opt.solve(master)
+        prices = [master.dual[row] for row in master.met.values()]
+        assert [master.rc[v] for v in master.use.values()] == pytest.approx(1 - np.dot(patterns, prices), abs=1e-9)
+        if (worth := every @ prices).max() < 1 + 1e-9:
+            break
+        patterns.append(every[worth.argmax()].tolist())
+    assert result.objective == pytest.approx(linprog(np.ones(len(every)), -every.T, -np.array(demand)).fun)
+
+
+@pytest.mark.parametrize(("sense", "sign"), [(pulp.LpMaximize, 1), (pulp.LpMinimize, -1)])
+def test_pulp_gets_its_duals_under_either_sense(sense, sign):
+    problem = pulp.LpProblem("mix", sense)
+    x, y = problem.add_variable("s+", 0, 3), problem.add_variable("s-", 0)  # which PuLP gives one name
+    problem += sign * (3 * x + 2 * y)
+    problem += (both := x + y <= 4), "both"
+    problem += (loose := x - y >= -5), "loose"
+    assert opt.solve(problem).objective == sign * 11
+    assert (both.pi, loose.pi, x.dj, y.dj, both.slack, loose.slack) == (sign * 2, 0, sign, 0, 0, -7)
+
+
+def test_a_kernel_model():
+    model = pk.block()
+    model.x = pk.variable_list(pk.variable(lb=0, ub=4) for _ in range(3))
+    model.weight, model.part = pk.parameter(2), pk.block()
+    model.part.rule = pk.constraint(sum(model.x) <= 5)
+    model.goal = pk.objective(model.weight * model.x[0] + model.x[1] + 1.5 * model.x[2], sense=pk.maximize)
+    model.dual = pk.suffix(direction=pk.suffix.IMPORT)
+    assert (opt.solve(model).objective, model.x[2].value, model.dual[model.part.rule]) == (9.5, 1, 1.5)
+    model.near = pk.sos2(list(model.x))
+    model.curved = pk.constraint(model.x[0] ** 2 <= 9)
+    assert (opt.solve(model).objective, len(model.dual)) == (pytest.approx(8), 0)
+
+
+@pytest.mark.parametrize(("limit", "name"), [(20, "gdp.bigm"), (None, "gdp.binary_multiplication")])
+def test_disjunctions_are_transformed_on_a_copy(limit, name):
+    model = pyo.ConcreteModel()
+    model.start, model.end = pyo.Var(range(2), bounds=(0, limit)), pyo.Objective(expr=0)
+    model.end.expr = 3 * model.start[0] + model.start[1]
+    model.apart = Disjunction(expr=[[model.start[0] + 4 <= model.start[1]], [model.start[1] + 2 <= model.start[0]]])
+    before = [part.name for part in model.component_objects(active=True)]
+    result = opt.solve(model)
+    assert (result.status, result.objective, model.start[1].value) == ("optimal", pytest.approx(4), pytest.approx(4))
+    assert name in result.message and before == [part.name for part in model.component_objects(active=True)]
+    assert [each.indicator_var.value for each in model.apart.disjuncts] == [True, False]
+    model.late = pyo.BooleanVar()
+    model.logic = pyo.LogicalConstraint(expr=model.late & model.late.implies(model.apart.disjuncts[1].indicator_var))
+    assert (opt.solve(model).objective, model.late.value) == (pytest.approx(6), True)
+
+
+def test_a_piecewise_linear_cost_by_sos2():
+    model = pyo.ConcreteModel()
+    model.x, model.cost = pyo.Var(bounds=(0, 9)), pyo.Var()
+    model.curve = pyo.Piecewise(model.cost, model.x, pw_pts=[0, 3, 6, 9], f_rule=[0, 9, 12, 13], pw_constr_type="EQ")
+    model.need, model.goal = pyo.Constraint(expr=model.x >= 4), pyo.Objective(expr=model.cost)
+    assert opt.solve(model).objective == pytest.approx(10)
+
+
+def test_a_deactivated_block_is_solved_and_stays_so():
+    model = pyo.ConcreteModel()
+    model.part = pyo.Block()
+    model.part.x = pyo.Var(bounds=(2, 9))
+    model.part.goal = pyo.Objective(expr=model.part.x)
+    model.part.deactivate()
+    assert (opt.solve(model.part).objective, model.part.x.value, model.part.active) == (2, 2, False)
+
+
+@pytest.mark.parametrize("method", ["scip", "highs"])
+@pytest.mark.parametrize(
+    ("lazy", "message"),
+    [
+        (lambda model: [1 / 0], "lazy.*ZeroDivisionError"),
+        (lambda model: [model.x["chairs"] ** 2 <= 4], "should give linear constraints"),
+        (lambda model: [True], "should give constraints"),
+        (lambda model: [model.x["chairs"] + 1], "no constraint"),
+    ],
+)
+def test_a_faulty_lazy_function_is_named(method, lazy, message):
+    def formulation(instance):
+        model = opt.formulate(instance)
+        return opt.Formulation(model, model.read_solution, lazy=lazy)
+
+    result = opt.solve("model/workshop", method, params={"formulation": formulation})
+    assert result.status == "error" and re.search(f"(?s){message}", result.message)
+    with pytest.raises(opt.InputError, match="lazy constraints"):
+        opt.formulate("model/workshop", formulation)
