@@ -53,7 +53,7 @@ def scipy_rate(model: pyo.ConcreteModel) -> float:
 
 def nonlinear(targets: Targets) -> None:
     for build, optimum in OPTIMA.items():
-        result = opt.solve(build(), time_limit=2)
+        result = opt.solve(build(), "de", time_limit=2)
         error = abs(result.objective / optimum - 1) if result.solution else math.inf
         reached = next((p.seconds for p in result.trace if abs(p.objective / optimum - 1) <= 1e-4), math.nan)
         rate = result.evaluations / result.seconds

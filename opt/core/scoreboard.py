@@ -91,7 +91,7 @@ class Scoreboard:
 
     def stop_clock(self) -> None:
         """The method is done. What follows, such as explaining its verdict, is not its time."""
-        self._ended = time.monotonic()
+        self._ended = self._ended or time.monotonic()
 
     def in_time(self, at: float) -> bool:
         return at <= self.latest

@@ -113,6 +113,7 @@ def _warm_up(ledger: Ledger, params: ExactParams) -> None:
     """On the run's clock, and with the heuristic's default parameters."""
     if not (heuristic := _heuristic_of(ledger.problem, params)):
         return
+    heuristic = heuristic.instead(ledger.instance) or heuristic
     if heuristic.first_solution and not params.warm_start_share:
         heuristic.first_solution(ledger)
         return

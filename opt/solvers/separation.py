@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from formulations.matrices import Program, Rows, Vector
-from opt.solvers.backend import Event, Listener, Options, Separation
+from opt.solvers.backend import Event, Listener, Options, Separation, SolverError
 from opt.solvers.backends.own_lps import solved_here
 from opt.solvers.session import Solver, Steps
 from opt.solvers.solving import Outcome, solve
@@ -29,11 +29,15 @@ class Separator:
         functions: dict[Separation, Separate | None] = {"lazy": lazy, "cuts": cuts}
         self.functions = {kind: function for kind, function in functions.items() if function}
         self._pool: list[Rows] = []
+        self._last: dict[Separation, tuple[bytes, Rows]] = {}  # a candidate is asked about several times
 
     def violated(self, kind: Separation, x: Vector) -> Rows:
         if kind not in self.functions:
             return Rows(sparse.csr_array((0, len(x))), np.zeros(0), np.zeros(0))
-        rows = self.functions[kind](self.program.cleaned(x) if kind == "lazy" else x)
+        point = self.program.cleaned(x) if kind == "lazy" else x
+        if not (last := self._last.get(kind)) or last[0] != point.tobytes():
+            last = self._last[kind] = point.tobytes(), self.functions[kind](point)
+        rows = last[1]
         activity = rows.matrix @ x
         excess = np.maximum(rows.lower - activity, activity - rows.upper)
         rows = rows.chosen(excess > VIOLATED[kind] * np.abs(activity).clip(min=1))
@@ -90,7 +94,16 @@ class Separator:
 
         while True:
             known = len(self._known)
-            outcome = yield from solve(solver, self.whole(program), options._replace(asks=asks), best, hear, robustly)
+            try:
+                outcome = yield from solve(
+                    solver, self.whole(program), options._replace(asks=asks), best, hear, robustly
+                )
+            except SolverError as failure:
+                if asks or "lazy" not in self.functions or program.least_objective() > -math.inf:
+                    raise
+                raise SolverError(
+                    f"{failure}. This solver needs a model that is bounded without its lazy constraints"
+                ) from None
             bound = max(bound, outcome.bound)
             is_solution = outcome.values is None or not len(self.violated("lazy", outcome.values).lower)
             if outcome.ending != "finished" or is_solution:

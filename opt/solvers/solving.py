@@ -10,6 +10,7 @@ import numpy as np
 from formulations.matrices import Program, Vector
 from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options, SolverError
+from opt.solvers.doubts import may_reach_a_pole, why_no_bound
 from opt.solvers.magnitudes import is_well_scaled, tolerance_for
 from opt.solvers.polishing import truly_feasible
 from opt.solvers.robust import AGREEMENT, PATIENCE, RobustSolve
@@ -86,17 +87,25 @@ def solve(
 
     def specially() -> Steps[Ending]:
         """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tries to refute one."""
-        began, title, ending = time.monotonic(), solver.backend.title, None
+        began, title, ending, doubt = time.monotonic(), solver.backend.title, None, why_no_bound(program)
 
         def run(own: Options, unit: float = 1.0, has_bound: bool = True) -> Steps[Ending]:
             def hear_resolved(event: Event) -> None:
-                is_heard = has_bound and event.bound is not None
+                is_heard = has_bound and not doubt and event.bound is not None
                 hear(event._replace(bound=_resolved(program, event.bound or 0.0, unit) if is_heard else None))
 
             return solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
 
         with suppress(NumericalError):
-            ending = None if robustly else (yield from run(options))
+            ending = None if robustly and not doubt else (yield from run(options))
+        if ending == "infeasible" and may_reach_a_pole(program):
+            doubt = (
+                doubt
+                or f"{title} found no solution, but does not look where a divisor or a logarithm's argument is near 0"
+            )
+        if doubt:
+            listen(Event(min(time.monotonic(), options.deadline), doubt=doubt))
+            return "stopped"
         is_proved = (
             ending == "finished"
             and incumbent is not None
@@ -119,7 +128,7 @@ def solve(
             if ending != "finished":
                 raise
             second = ending
-        if second == "infeasible" and (incumbent is not None or ending == "finished"):
+        if second == "infeasible" and (incumbent is not None or ending != "infeasible"):
             listen(Event(time.monotonic(), doubt=f"{title}'s answers contradict each other"))
             return "stopped"
         return second

@@ -141,3 +141,32 @@ def test_lazy_constraints_and_cuts_leave_the_optimum(solver, kind, big_m):  # no
         "optimal",
         (points[(points @ matrix.T <= 21).all(axis=1)] @ cost).min(),
     )
+
+
+@pytest.mark.parametrize("method", ["scip", "auto"])
+@pytest.mark.parametrize(
+    ("bounds", "objective", "rule", "optimum"),
+    [
+        ((-40, 0), lambda x, y: -x - y, lambda x, y: pyo.log(pyo.exp(x) + pyo.exp(y)) <= -30, 60 + np.log(4)),
+        ((None, 0), lambda x, y: -x - y, lambda x, y: pyo.log(pyo.exp(x) + pyo.exp(y)) <= -30, 60 + np.log(4)),
+        ((-40, -25), lambda x, y: pyo.exp(x) / (pyo.exp(x) + pyo.exp(y)), None, 1 / (1 + np.exp(15))),
+        ((1e-10, 1), lambda x, y: -1 / x, None, -1e10),
+        ((1e-12, 1), lambda x, y: pyo.log(x), None, np.log(1e-12)),
+        ((0, 1), lambda x, y: -x, lambda x, y: pyo.log(x) <= -25, -np.exp(-25)),
+        ((-1, 1), lambda x, y: 1 / x, None, -1e300),
+        ((0, 1e12), lambda x, y: (y - 50) ** 2, lambda x, y: y <= 1e-10 * x, 0),
+    ],
+)
+def test_what_a_solver_takes_for_0_gives_no_false_proof(method, bounds, objective, rule, optimum):
+    model = free_model(objective, *[rule] * bool(rule))
+    model.x.bounds = model.y.bounds = bounds
+    result = opt.solve(model, method, time_limit=0.7)
+    assert result.status != "infeasible" and (result.bound is None or result.bound <= optimum + 1e-7 * abs(optimum))
+    assert result.bound is not None or "There is no" in result.message
+    if method == "auto" and 1 < abs(optimum) < 100:
+        assert result.objective == pytest.approx(optimum, rel=1e-3)
+
+
+def test_an_infeasible_quadratic_model(solver):  # noqa: F811
+    if "quadratic" in TAKES.get(solver, ""):
+        assert opt.solve(free_model(lambda x, y: x, lambda x, y: x**2 + y**2 <= -1), solver).status == "infeasible"

@@ -116,7 +116,7 @@ def test_with_two_threads_the_lanes_run_at_once_and_share_their_incumbents():
         ledger.halted.wait(60)
 
     follow(run_of(ledger, threads=2), Plan((), [Stage("a", find), Stage("b", prove, is_exact=True), Stage("c", wait)]))
-    assert not seen[0].any() and ledger.proved and ledger.statistics["bound_by"] == "b"
+    assert not seen[0].any() and ledger.proved and ledger.statistics["bound_by"] == "highs"
 
 
 @pytest.mark.parametrize("threads", [1, 2, 4])

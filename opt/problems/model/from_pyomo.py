@@ -35,6 +35,14 @@ KERNEL = {f"I{kind}": kind for kind in UNDERSTOOD} | {
     "ISOS": "SOSConstraint",
 }
 DISJUNCTIVE = "Disjunction", "Disjunct", "LogicalConstraint"
+DOMAINS = {  # whether each function is defined throughout a range
+    "div": lambda low, high: low > 0 or high < 0,
+    "sqrt": lambda low, high: low >= 0,
+    "acosh": lambda low, high: low >= 1,
+    "atanh": lambda low, high: low > -1 and high < 1,
+    **dict.fromkeys(("log", "log10"), lambda low, high: low > 0),
+    **dict.fromkeys(("asin", "acos"), lambda low, high: low >= -1 and high <= 1),
+}
 MOST_REPEATS = 2000  # of subexpressions within one expression, each of which Pyomo's own walker would go through again
 FOLDED = {
     nodes.SumExpression: "plus",
@@ -68,6 +76,10 @@ def _transformed(model: Any) -> Adopted:
     def variables_of(block: Any) -> list[Any]:
         return list(block.component_data_objects((pyo.Var, pyo.BooleanVar), descend_into=(pyo.Block, Disjunct)))
 
+    for disjunct in model.component_data_objects(Disjunct, active=True, descend_into=(pyo.Block, Disjunct)):
+        for rule in disjunct.component_data_objects(pyo.Constraint, active=True):
+            with _evaluating(f"the constraint {rule.name}"):
+                _require_defined(rule.body)
     for name in ("gdp.bigm", "gdp.binary_multiplication"):
         copy = model.clone()
         pairs = list(zip(variables_of(model), variables_of(copy), strict=True))
@@ -90,6 +102,28 @@ def _transformed(model: Any) -> Adopted:
                 own.set_value(binary.value > 0.5 if own.is_logical_type() else binary.value, skip_validation=True)
 
     return Adopted(adopted.data, hand_back, f"Its disjunctions and logic went through Pyomo's {name}, on a copy.")
+
+
+def _require_defined(expression: Any) -> None:
+    """Once transformed, a disjunct's functions are evaluated where it is off too, and would rule such points out."""
+    from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+
+    waiting, seen = [expression], set()
+    while waiting:
+        if id(node := waiting.pop()) in seen or not getattr(node, "is_expression_type", bool)():
+            continue
+        seen.add(id(node))
+        waiting += node.args
+        name, argument = node.getname(), node.args[-1] if node.args else 0
+        if isinstance(node, nodes.PowExpression):
+            exponent, argument = pyo.value(node.args[1]) if nodes.is_fixed(node.args[1]) else -0.5, node.args[0]
+            name = ("div" if exponent < 0 else "") if exponent % 1 == 0 else "log" if exponent < 0 else "sqrt"
+        if name in DOMAINS and not node.is_named_expression_type():
+            low, high = compute_bounds_on_expr(argument)
+            if not DOMAINS[name](-math.inf if low is None else low, math.inf if high is None else high):
+                raise InputError(
+                    f"is in a disjunct, so {shown(str(node))} should be defined throughout its variables' bounds"
+                )
 
 
 def _adopted(model: Any) -> Adopted:

@@ -159,7 +159,9 @@ class _Reader:
             coefficient, is_first = self.sign(), False
             if _is_number(tokens[self.at]):
                 coefficient *= float(self.take())
-                if not _is_name(tokens[self.at]) or (row == OBJECTIVE and self.ends_objective()):
+                if not self.skip("*") and (
+                    not _is_name(tokens[self.at]) or (row == OBJECTIVE and self.ends_objective())
+                ):
                     constant += coefficient
                     continue
             if self.skip("["):
@@ -209,8 +211,8 @@ class _Reader:
             limits.append((self.relation(), self.number()))
         if len(limits) == 2 and {limits[0][0], limits[1][0]} != {"<", ">"}:
             raise InputError("a constraint with two limits should be as in 1 <= x + y <= 2")
-        is_run_on = name is None and self.line(began - 1) == self.line(began) < self.line(self.at - 1)
-        if is_run_on and _is_number(self.tokens[began - 1]):
+        is_run_on = name is None and _is_number(self.tokens[began - 1]) and self.line(began - 1) == self.line(began)
+        if is_run_on and (self.tokens[began] in SIGNS or self.line(began) < self.line(self.at - 1)):
             self.at = began
             raise InputError("a constraint should have only a number on its right")
         for relation, value in limits:

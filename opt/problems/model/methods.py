@@ -87,10 +87,15 @@ def settling(ledger: Ledger) -> Iterator[None]:
         from opt.problems.model.verdicts import explained
 
         raise explained(ledger, instance, ending) from None
-    if ledger.bound is not None and np.isinf(instance.variables.upper - instance.variables.lower).any():
+    if ledger.journal and np.isinf(instance.variables.upper - instance.variables.lower).any():
         from opt.problems.model.verdicts import require_bounded
 
         require_bounded(ledger, instance)
+    if instance.nonlinear and ledger.bound is not None:
+        from opt.problems.model.verdicts import question_bound
+
+        ledger.stop_clock()
+        question_bound(ledger, instance)
     if ledger.proved and ledger.journal and not instance.variables.integer.any():
         from opt.problems.model.duals import add_duals
 

@@ -53,7 +53,7 @@ class _Reader:
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.values: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
-        self.sets: dict[str, str] = {}  # by section, the name of its first set of values
+        self.sets: dict[str, str] = {}  # by section, the name of its one set of values
         self.seen: set[str] = set()
         self.maximise: bool | None = None
         self.objective: str | None = None  # as OBJNAME gives it, or else the first row of type N
@@ -106,10 +106,10 @@ class _Reader:
             self.draft.warn("columns", f"line {self.line}: {shown(name)} is not in COLUMNS, so no linear term has it")
         return self.draft.column(name)
 
-    def _is_first_set(self, name: str) -> bool:
+    def _require_one_set(self, name: str) -> None:
+        """Some readers take the first, and others all."""
         if (first := self.sets.setdefault(self.section, name)) != name:
-            self.draft.warn(self.section, f"{self.section} has the set {shown(first)}, so {shown(name)} is left out")
-        return first == name
+            raise InputError(f"{self.section} has the sets {shown(first)} and {shown(name)}. Keep one.")
 
     def sense(self, words: list[str]) -> None:
         self.maximise = choose("sense", " ".join(words).upper(), SENSES)
@@ -164,7 +164,8 @@ class _Reader:
         is_named, values = len(words) % 2, self.values[self.section]
         if len(words) - is_named not in (2, 4):
             raise self._malformed(words, "a name, and one or two rows with a number each")
-        for k in range(is_named, len(words), 2) if self._is_first_set(words[0] * is_named) else ():
+        self._require_one_set(words[0] * is_named)
+        for k in range(is_named, len(words), 2):
             row, value = self._row(words[k]), number_in(words[k + 1])
             if row != LEFT_OUT and values.setdefault(row, value) != value:
                 raise InputError(f"the row {shown(words[k])} has two values in {self.section}")
@@ -175,8 +176,7 @@ class _Reader:
             raise self._malformed(words, f"one of {', '.join(NEEDS_VALUE)}, a set's name, a column and its bound")
         is_valued = NEEDS_VALUE[kind] or (words[1] in draft.columns and words[-1] not in draft.columns)
         is_named = len(words) == 4 or (len(words) == 3 and not is_valued)
-        if not self._is_first_set(words[1] * is_named):
-            return
+        self._require_one_set(words[1] * is_named)
         j, value = self._column(name := words[1 + is_named]), number_in(words[-1]) if NEEDS_VALUE[kind] else math.nan
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind)
         upper = {"LO": None, "LI": None, "MI": None, "FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
@@ -201,10 +201,11 @@ class _Reader:
         key = self.quadratic_row, self._column(words[0]), self._column(words[1])
         if self.section in ("QUADOBJ", "QSECTION"):
             key = key[0], min(key[1:]), max(key[1:])
-        if key in self.products:
+        if key in self.products and self.section != "QCMATRIX":  # where SCIP writes a product in parts
             raise InputError(f"{self.section} has {shown(words[0])} and {shown(words[1])} twice")
         is_doubled = self.section in ("QUADOBJ", "QSECTION") and key[1] != key[2]
-        self.products[key] = number_in(words[2]) * (1 if self.section == "QCMATRIX" or is_doubled else 0.5)
+        share = 1 if self.section == "QCMATRIX" or is_doubled else 0.5
+        self.products[key] = self.products.get(key, 0.0) + share * number_in(words[2])
 
     def sos(self, words: list[str]) -> None:
         sets = self.draft.sos

@@ -16,7 +16,7 @@ from opt.methods.nlp import descended
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage
 from opt.methods.sliced import Sliced, follow
 from opt.methods.stages import lns, searching
-from opt.problems.model.verdicts import require_no_ray
+from opt.problems.model.verdicts import question_bound, require_no_ray
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS
 from opt.system.interrupts import deferred_interrupt
@@ -47,8 +47,10 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
             require_no_ray(ledger, instance, run.milp(ledger.deadline).solver)
             ledger.note(f"Went on with the heuristics alone, because {failure}.")
             outcome = Outcome.DONE
-        has_ended.extend([True] * bool(outcome))
-        return Outcome.DONE if outcome and run.goes_on() and ledger.bound is None else outcome
+        if outcome:
+            has_ended.append(True)
+            question_bound(ledger, instance)
+        return min(outcome, Outcome.DONE)  # without a proof that stands, the heuristics go on
 
     stages = [
         Stage("de", evolving, TURN, compile=evolution.prepare, weight=lambda lane: 0.2 + 0.8 * integer_share),

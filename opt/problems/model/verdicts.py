@@ -4,7 +4,7 @@ Solvers confuse the two, so `unbounded` needs a solution that the checker accept
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
@@ -12,20 +12,27 @@ from typing import cast
 import numpy as np
 
 from formulations.matrices import Program
+from formulations.model.box import box_of
 from formulations.model.given import compiled
+from instances.base import leans
 from instances.errors import shown
-from instances.model.checker import vector_of
+from instances.model.checker import check, vector_of
 from instances.model.types import ModelInstance, ModelSolution
 from opt.core.ledger import Ledger, RefusedError
+from opt.core.objectives import beats
 from opt.core.result import InfeasibleError, UnboundedError
+from opt.core.tables import number
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.doubts import is_near_a_pole
 from opt.solvers.iis import any_solution, improving_ray, infeasible_rows
 from opt.solvers.magnitudes import is_well_scaled
+from opt.solvers.polishing import projected
 from opt.solvers.session import Solver
 
 EXPLAINING_SECONDS = 2.0  # or as long again as the run has taken, within its limit
 HUGE = 1e9  # a solver may put a limit of its own on a variable that has none
+SECOND_OPINION = 6, 0.2  # descents, and seconds for them all
 MOST_NAMES = 20
 DENIED = "the solver calls the model infeasible, though it has a solution"
 UNDECIDED = "the solver could not tell whether the model is infeasible or unbounded"
@@ -64,22 +71,63 @@ def explained(ledger: Ledger, instance: ModelInstance, ending: Exception) -> Exc
 
 
 def require_bounded(ledger: Ledger, instance: ModelInstance) -> None:
-    """Of a model that was given a bound, where a solver could have missed the ray."""
+    """Of a model that a solver has worked on, where that could have missed the ray."""
     if not (ledger.certain and ledger.journal):
         return
     program, solver = compiled(instance).program, Solver(ledger.journal.backend, ledger.journal)
-    values, variables = vector_of(instance, cast(ModelSolution, ledger.certain.solution)), instance.variables
+    if program.special:
+        if _run_off(ledger, instance):
+            require_no_ray(ledger, instance, solver)
+    elif ledger.bound is not None and ledger.time_left() and program.least_objective() == -np.inf:
+        is_doubtful = _run_off(ledger, instance) or not is_well_scaled(program)
+        if is_doubtful and (proof := _unboundedness(solver, program, instance, _patience(ledger))):
+            raise proof
+
+
+def _run_off(ledger: Ledger, instance: ModelInstance) -> str | None:
+    """The name of a variable that is huge in the best solution, on a side where it has no bound."""
+    values, variables = vector_of(instance, cast(ModelSolution, ledger.solution)), instance.variables
     is_huge = (np.abs(values) >= HUGE) & np.isinf(np.where(values > 0, variables.upper, variables.lower))
-    if program.special and is_huge.any():
-        require_no_ray(ledger, instance, solver)
-        ledger.bound, name = None, shown(variables.names[is_huge.argmax()])
-        ledger.note(f"There is no bound: {name} has run off beyond 1e9, so the model may be unbounded.")
-    if program.special or not ledger.time_left() or program.least_objective() > -np.inf:
+    return shown(variables.names[is_huge.argmax()]) if is_huge.any() else None
+
+
+def question_bound(ledger: Ledger, instance: ModelInstance) -> None:
+    """Of a nonlinear model. This can only take the bound away, and the solutions that it sees are not passed on."""
+    if not (instance.nonlinear and ledger.bound is not None and ledger.certain):
         return
-    if (is_huge.any() or not is_well_scaled(program)) and (
-        proof := _unboundedness(solver, program, instance, _patience(ledger))
-    ):
-        raise proof
+    model = compiled(instance)
+    assert model.write
+    if name := _run_off(ledger, instance):
+        reason = f"{name} has run off beyond 1e9, so the model may be unbounded"
+    elif is_near_a_pole(model.program, model.write(ledger.solution)):
+        reason = "a divisor or a logarithm's argument is near 0 in the best solution, and the solver looks no nearer"
+    elif (
+        better := next((z for z in _local_optima(ledger, instance) if beats(z, ledger.bound, ledger.sense)), None)
+    ) is not None:
+        reason = f"the solver's was {number(ledger.bound)}, but a local descent found a solution of {number(better)}"
+    else:
+        return
+    ledger.bound = None
+    ledger.note(f"There is no bound: {reason}.")
+
+
+def _local_optima(ledger: Ledger, instance: ModelInstance) -> Iterator[float]:
+    """A second opinion, which shares nothing with the solver."""
+    from opt.methods.nlp import descended
+
+    model, box, rng = compiled(instance), box_of(instance), np.random.default_rng(0)
+    assert model.write
+    program, x, deadline = model.program, model.write(ledger.solution), time.monotonic() + SECOND_OPINION[1]
+    for _ in range(SECOND_OPINION[0]):
+        if (
+            time.monotonic() < deadline
+            and (found := projected(program.decided(x), descended(program, x, ~program.integer, deadline))) is not None
+        ):
+            verdict = check(instance, cast(ModelSolution, model.read(found)))
+            yield from [verdict.objective] if verdict.objective is not None and not leans(verdict) else []
+        x[: len(box.lower)] = np.where(
+            instance.variables.integer, x[: len(box.lower)], rng.uniform(box.lower, box.upper)
+        )
 
 
 def require_no_ray(ledger: Ledger, instance: ModelInstance, solver: Solver) -> None:

@@ -65,6 +65,7 @@ def test_an_lp_file(written):
     [
         ("ENDATA\n", "", "truncated"),
         ("'INTORG'", "'SOSORG'", "section SOS"),
+        ("rhs       ceiling", "rhs2      ceiling", 'sets "rhs" and "rhs2"'),
         ("ENDATA", "GENCONS\n ABS g\n a\n b\nENDATA", "line 50: .* general constraints"),
         ("ENDATA", "INDICATORS\n IF less up 1\nENDATA", '"up", is not binary'),
         ("ENDATA", "QUADOBJ\n a b 2\n b a 2\nENDATA", '"b" and "a" twice'),
@@ -95,6 +96,7 @@ def test_a_fault_in_an_mps_file_is_refused(written, old, new, message):
         ("End\n", "", "truncated"),
         ("End\n", "End\nBounds\n y <= 1", "more after End"),
         ("x - y <= 1", "x <= 2 y\n - z >= 1", "line 6: .*only a number on its right"),
+        ("x - y <= 1", "x >= 1 + y <= 3", "only a number on its right"),
         ("x - y", "x y", 'line 6: .*not "y"'),
         ("apart: x", "apart: z = 1 <-> x", "indicator"),
         ("+ 10", "+ [ x ^ 2 ]", "/ 2"),
@@ -111,7 +113,8 @@ def test_a_fault_in_an_lp_file_is_refused(written, old, new, message):
 @pytest.mark.parametrize(
     ("name", "old", "new", "change", "warning"),
     [
-        ("m.mps", "RANGES", " other less 99\nRANGES", 0, '"other" is left out'),
+        ("m.mps", "ENDATA", "QCMATRIX ceiling\n bv bv 0.25\n bv bv 0.25\nENDATA", -0.25, ""),
+        ("m.lp", "3 x", "3 * x", 0, ""),
         ("m.mps", "ENDATA", " UP bnd idle 3\nENDATA", 0, '"idle" is not in COLUMNS'),
         ("m.mps", "ENDATA", " UP bnd up 3\nENDATA", 0.5, "the last counts"),
         ("m.mps", " L  ceiling\n", "LAZYCONS\n L  ceiling\n", 0, ""),

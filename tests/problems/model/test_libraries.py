@@ -111,3 +111,14 @@ def test_a_faulty_lazy_function_is_named(method, lazy, message):
     assert result.status == "error" and re.search(f"(?s){message}", result.message)
     with pytest.raises(opt.InputError, match="lazy constraints"):
         opt.formulate("model/workshop", formulation)
+
+
+@pytest.mark.parametrize("function", [pyo.sqrt, lambda x: 1 / x, lambda x: x**1.5])
+def test_a_disjunct_whose_function_would_rule_out_the_other_is_refused(function):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-5, 10))
+    model.goal, model.either = pyo.Objective(expr=model.x), Disjunction(expr=[[model.x <= 2], [function(model.x) >= 2]])
+    with pytest.raises(opt.InputError, match="is in a disjunct"):
+        opt.solve(model)
+    model.x.setlb(1)
+    assert opt.solve(model).objective == pytest.approx(1)

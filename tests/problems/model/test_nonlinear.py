@@ -175,3 +175,9 @@ def test_a_shared_subexpression_is_not_written_out():
     instance = opt.load(finished(model, curved, straight >= 1))
     assert not instance.nonlinear.constraints
     assert opt.solve(instance, "scip", time_limit=60).objective == pytest.approx(value)
+
+
+@pytest.mark.parametrize("heuristic", ["de", "search"])
+def test_a_heuristic_gives_scip_its_start(heuristic):
+    result = opt.solve(g06(), "scip", time_limit=5, params={"warm_start": heuristic})
+    assert (result.status, result.objective) == ("optimal", pytest.approx(OPTIMA[g06]))
