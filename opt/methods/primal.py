@@ -272,6 +272,8 @@ def local(formulations: Mapping[str, Any]) -> Method:
     def run(ledger: Ledger, params: Any) -> None:
         milp = milp_of(ledger, DEFAULT, formulation_of(ledger.problem, params.formulation), ledger.deadline)
         ledger.journal, walker = None, Walker(milp, ledger.rng, has_own_start=False)
+        if milp.compiled.lazy:
+            ledger.note("local cannot see lazy constraints, so it finds a solution only by chance. Use search.")
         while ledger.time_left() and ledger.evaluations_left() > 0 and not walker.search.is_over():
             steps = ledger.evaluations_left()
             steps = steps if ledger.deadline < math.inf else min(steps, STEPS_BETWEEN_OFFERS + walker.spent // 4)

@@ -179,8 +179,9 @@ class Lane:
             if not self.ledger.best and not self.number:
                 raise
         finally:
-            for tree in self._solves.values():
-                tree.close()
+            for name, tree in self._solves.items():
+                with self.ledger.working(tree.milp.solver.backend.name if name == "tree" else name, self.rng):
+                    tree.close()
 
     def _in_turns(self, stages: Sequence[Stage]) -> None:
         """Each stage is charged for its time over its weight, and the least charged goes next."""

@@ -12,7 +12,7 @@ from formulations.model.box import box_of
 from instances.model.types import ModelInstance
 from opt.core.ledger import RefusedError
 from opt.methods import primal
-from opt.methods.nlp import descended
+from opt.methods.nlp import MOST_VARIABLES, descended
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage
 from opt.methods.sliced import Sliced, follow
 from opt.methods.stages import lns, searching
@@ -33,6 +33,7 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
     ledger.require_time_limit()
     run.seconds, program = ledger.deadline - ledger.started, run.milp(ledger.deadline).program
     integer_share = float(instance.variables.integer.mean())  # DE suits integer variables, and the polish the others
+    is_small = int(np.sum(~program.integer & (program.lower < program.upper))) <= MOST_VARIABLES
 
     def evolving(lane: Lane, deadline: float) -> None:
         lane.kept(Evolver, evolution, lane).evolve(deadline)
@@ -54,7 +55,7 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
 
     stages = [
         Stage("de", evolving, TURN, compile=evolution.prepare, weight=lambda lane: 0.2 + 0.8 * integer_share),
-        Stage("polish", polishing, TURN, weight=lambda lane: 2.2 - 2 * integer_share**2),
+        Stage("polish", polishing, TURN, weight=lambda lane: is_small * (2.2 - 2 * integer_share**2)),
     ]
     if lacking := BACKENDS[run.solver].lacks(program):
         ledger.journal = None

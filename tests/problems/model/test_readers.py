@@ -140,3 +140,14 @@ def test_a_damaged_file_is_a_model_or_a_clear_error(tmp_path, nl, suffix, caplog
         except opt.InputError as error:
             assert f"m{suffix}: " in str(error)
     assert 0 < loaded < rounds / 2
+
+
+@pytest.mark.parametrize("kind", ["Lp", "Mps"])
+def test_or_tools_leaves_out_a_lower_bound_that_is_infinite(tmp_path, kind):
+    writer = pytest.importorskip("ortools.linear_solver.pywraplp").Solver.CreateSolver("SCIP")
+    x, y, _ = (writer.NumVar(low, 5, name) for low, name in ((-np.inf, "x[1]"), (0, "y"), (0, "idle")))
+    writer.Add(x >= -7)
+    writer.Minimize(x + y + 2)
+    text = writer.ExportModelAsLpFormat(False) if kind == "Lp" else writer.ExportModelAsMpsFormat(False, False)
+    (tmp_path / f"m.{kind}").write_text(text)
+    assert opt.solve(tmp_path / f"m.{kind}").objective == -5
