@@ -15,7 +15,7 @@ from opt.methods import primal
 from opt.methods.nlp import MOST_VARIABLES, descended
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage
 from opt.methods.sliced import Sliced, follow
-from opt.methods.stages import lns, searching
+from opt.methods.stages import NEAR_GAP, lns, searching
 from opt.problems.model.verdicts import question_bound, require_no_ray
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS
@@ -48,10 +48,14 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
             require_no_ray(ledger, instance, run.milp(ledger.deadline).solver)
             ledger.note(f"Went on with the heuristics alone, because {failure}.")
             outcome = Outcome.DONE
-        if outcome:
-            has_ended.append(True)
+        has_ended.extend([True] * bool(outcome))
+        if outcome and ledger.time_left() > TURN * run.seconds:
             question_bound(ledger, instance)
         return min(outcome, Outcome.DONE)  # without a proof that stands, the heuristics go on
+
+    def tree_weight(lane: Lane) -> float:
+        """It is the likeliest to find a first solution, and near the end of a proof there is little else to gain."""
+        return 0.0 if has_ended else claim * (5 if not ledger.best or ledger.within(NEAR_GAP) else 1)
 
     stages = [
         Stage("de", evolving, TURN, compile=evolution.prepare, weight=lambda lane: 0.2 + 0.8 * integer_share),
@@ -62,7 +66,7 @@ def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
         note = f"Used the heuristics alone, so there is no bound: {BACKENDS[run.solver].title} cannot take {lacking}."
         return Plan([], stages, in_turns=True, note=note)
     has_ended: list[bool] = []
-    tree = Stage(run.solver, branching, TURN, is_exact=True, weight=lambda lane: claim * (not has_ended))
+    tree = Stage(run.solver, branching, TURN, is_exact=True, weight=tree_weight)
     improving = lns(TURN)._replace(weight=lambda lane: 0.7 * bool(ledger.best and program.integer.any()))
     return Plan([tree._replace(share=opening)], [*stages, improving, tree], in_turns=True)
 
