@@ -14,6 +14,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from formulations.matrices import Rows, Vector
@@ -34,6 +35,7 @@ log = logging.getLogger("lotbench")
 
 _idle: dict[str, list[tuple[Child, str]]] = defaultdict(list)  # by solver, each with its version
 _jobs: list[Job] = []  # in a child: the one that it is doing
+_work: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
 
 
 class Solver(NamedTuple):
@@ -189,10 +191,17 @@ def _serve(request: Any, reply: Reply) -> None:
         _jobs[0].answers.put(request)
     elif isinstance(request, tuple):
         _jobs[:] = [Job(*request[1:], reply)]  # type: ignore[call-arg]
-        start_thread(answer, BACKENDS[request[0]].run, _jobs[0])
+        _work.put(partial(answer, BACKENDS[request[0]].run, _jobs[0]))
     elif not isinstance(request, str):
         _jobs[0].offers.append(request)
     elif request == "stop":
         _jobs[0].is_stopped = True
     else:
+        start_thread(_work_through)
         answer(BACKENDS[request].version)
+
+
+def _work_through() -> None:
+    """One thread does every solve, since SCIP crashes on a nonlinear model once some hundreds of threads have used it."""
+    while True:
+        _work.get()()

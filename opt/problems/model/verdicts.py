@@ -47,11 +47,12 @@ def explained(ledger: Ledger, instance: ModelInstance, ending: Exception) -> Exc
         return ending
     model, is_claim = compiled(instance), isinstance(ending, InfeasibleError)
     program, solver = model.program, Solver(ledger.journal.backend, ledger.journal)
+    claim = f"{solver.backend.title} proved that the model has no solution"
     if program.special:  # whose solver has confirmed any claim already
-        if not is_claim:
+        if not is_claim and (ledger.best or any_solution(solver, program, ledger.deadline).ending != "infeasible"):
             return _special_unboundedness(ledger, instance, solver) or ending
         ledger.stop_clock()
-        return InfeasibleError(f"{ending}{_conflict(solver, program, instance, _patience(ledger))}")
+        return InfeasibleError(claim + _conflict(solver, program, instance, _patience(ledger)))
     if program.least_objective() == -np.inf:  # so it may have taken one for the other
         found = None if ledger.certain else any_solution(solver, program, ledger.deadline)
         if found and found.values is not None:
@@ -66,7 +67,6 @@ def explained(ledger: Ledger, instance: ModelInstance, ending: Exception) -> Exc
     ledger.stop_clock()
     if any_solution(Solver(BACKENDS[DEFAULT]), program, _patience(ledger)).values is not None:
         return SolverError(DENIED)
-    claim = f"{solver.backend.title} proved that the model has no solution"
     return InfeasibleError(claim + _conflict(Solver(BACKENDS[DEFAULT]), program, instance, _patience(ledger)))
 
 
