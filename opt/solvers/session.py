@@ -202,6 +202,6 @@ def _serve(request: Any, reply: Reply) -> None:
 
 
 def _work_through() -> None:
-    """One thread does every solve, since SCIP crashes on a nonlinear model once some hundreds of threads have used it."""
+    """One thread does every solve, since SCIP crashes on nonlinear models after hundreds of threads."""
     while True:
         _work.get()()
