@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from instances.freight.types import FreightInstance, FreightSolution
     from instances.model.types import ModelInstance, ModelSolution
     from opt.comparing import Study, compare, open_study
+    from opt.core.encoding import Encoding
     from opt.core.formulation import Formulation
     from opt.core.lookup import register
     from opt.core.problem import Problem
@@ -52,6 +53,7 @@ _HOMES = {
     "AssemblySolution": "instances.assembly.types",
     "CyclicInstance": "instances.cyclic.types",
     "CyclicSolution": "instances.cyclic.types",
+    "Encoding": "opt.core.encoding",
     "Formulation": "opt.core.formulation",
     "FreightInstance": "instances.freight.types",
     "FreightSolution": "instances.freight.types",
@@ -91,6 +93,7 @@ __all__ = [
     "AssemblySolution",
     "CyclicInstance",
     "CyclicSolution",
+    "Encoding",
     "Formulation",
     "FreightInstance",
     "FreightSolution",

@@ -112,7 +112,7 @@ def compare(
     Instances and methods are what `solve` takes, or dicts with the fields of a study file's entries. `grid` gives
     values for instance fields. Trials run in `workers` processes, by default one a core, or on the Dask `scheduler`,
     each within `memory_limit` MB. With `output`, that folder keeps the trials and the report, and a second call does
-    only what is new. `known` is a .solu file of published values.
+    only what is new. `known` is a .solu or CSV file of published values.
     """
     name = Path(output).resolve().name or "study" if output else "study"
     limits = {"time_limit": time_limit, "max_evaluations": max_evaluations, "memory_limit": memory_limit}

@@ -2,19 +2,23 @@
 
 import csv
 import io
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from pathlib import Path
 
 from instances.errors import InputError
-from instances.sheets.cells import Origin, Rows, guarded, require_few_cells
+from instances.sheets.cells import Cell, Origin, Rows, guarded, require_few_cells, require_once
 from instances.sheets.sheet import CHUNK, Chunk, Sheet
 
 DELIMITERS = "\t;|,"  # a comma comes last, since it may be a decimal mark
 LARGE = 2**21  # bytes, from which pandas saves more time than importing it takes
+
+log = logging.getLogger("lotbench")
 
 
 def read(text: str, name: str, file: str, place: str = "") -> Sheet:
@@ -77,3 +81,25 @@ def _regularity(text: str, delimiter: str) -> int:
     except csv.Error:
         return 0
     return max((count for width, count in widths.items() if width > 1), default=0)
+
+
+def headed(
+    text: str, path: Path, fields: Sequence[str], needed: Sequence[Sequence[str]]
+) -> tuple[dict[str, int], list[list[Cell]]]:
+    """Which column each of `fields` has, and the rows below the headings. Each group in `needed` must have one."""
+    grid = read(text, path.stem, str(path)).grid()
+    top = next((n for n, line in enumerate(grid) if fields[0] in (cell.key for cell in line)), 0)  # below any title
+    if len(grid) < top + 2:
+        raise InputError("should have a row of headings, and then rows of values")
+    header, *body = grid[top:]
+    require_once(known := [cell for cell in header if cell.key in fields], "heading", [cell.key for cell in known])
+    columns = {cell.key: c for c, cell in enumerate(header) if cell.key in fields}
+    if not all(columns.keys() & group for group in needed):
+        *others, last = (" or ".join(group[:2]) for group in needed)
+        raise InputError(f"{header[0].row_place}: needs the columns {', '.join(others)}, and {last}")
+    for c, cell in enumerate(header):
+        if cell.value is None and (stray := next((line[c] for line in body if line[c].value is not None), None)) and c:
+            raise stray.error("has no heading. A number with a comma in it needs quotes.")
+    if left := [cell.text for cell in header if cell.key not in (*fields, "")]:
+        log.warning(f"{path}: these columns are left out: {', '.join(left)}. Known are {', '.join(fields)}.")
+    return columns, body

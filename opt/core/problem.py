@@ -86,7 +86,8 @@ class Problem:
     The rest is optional. `formulations` are functions `(instance)` that return `(model, read)` or `(model, read,
     write)`, and the first is the default. `methods` are functions `(instance, run)`. `generator(rng, **params)` draws
     an instance, `features(instance)` gives names and numbers that describe one, its size first, and
-    `plot(figure, instance, solution, breakdown)` draws a plan. `extras` is internal.
+    `plot(figure, instance, solution, breakdown)` draws a plan. `encoding(instance)` returns an `Encoding`, which brings
+    the metaheuristics, and `reader(path)` an instance from a file in the benchmark's own format. `extras` is internal.
     """
 
     name: str
@@ -100,6 +101,8 @@ class Problem:
     generator: Any = None
     features: Callable[[Any], Mapping[str, float]] | None = None
     plot: Callable[["Figure", Any, Any, dict[str, Any]], None] | None = None
+    encoding: Callable[[Any], Any] | None = None
+    reader: Callable[[Path], Any] | None = None
     extras: Extras = field(default=NO_EXTRAS, repr=False)
 
     def __post_init__(self) -> None:
@@ -111,6 +114,13 @@ class Problem:
     def is_built_in(self) -> bool:
         """Ours are trusted to keep their contracts, and their records cannot be changed. A user's are guarded."""
         return self.extras.is_trusted
+
+    @property
+    def parts(self) -> list[Any]:
+        """The types and functions that it is made of."""
+        optional = self.generator, self.features, self.plot, self.encoding, self.reader
+        named = *self.formulations.values(), *self.methods.values()
+        return [self.instance_type, self.solution_type, self.checker, *filter(None, optional), *named]
 
     @property
     def sense(self) -> int:

@@ -1,5 +1,6 @@
 """The record of one run: its clock, its checked incumbent, its bounds and its trace."""
 
+import logging
 import math
 import threading
 import time
@@ -16,8 +17,11 @@ from opt.core.tables import number
 
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
+UNCOUNTED = f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s."
 
 Watcher = Callable[[TracePoint], None]
+
+log = logging.getLogger("lotbench")
 
 
 def false_claim(bound: float | None, objective: float) -> str:
@@ -99,16 +103,14 @@ class Scoreboard:
     @contextmanager
     def sharing(self, share: float) -> Iterator[None]:
         """Meanwhile a method sees only that share of the time left."""
-        budget, deadline, seconds = self.budget, self.deadline, share * self.time_left()
+        budget, seconds = self.budget, share * self.time_left()
         self._reserved = self.time_left() - seconds
-        self.budget, self.deadline = (
-            budget.model_copy(update={"time_limit": seconds or 1e-9}),
-            deadline - self._reserved,
-        )
+        self.budget = budget.model_copy(update={"time_limit": seconds or 1e-9})
+        self.deadline -= self._reserved
         try:
             yield
         finally:
-            self.budget, self.deadline, self._reserved = budget, deadline, 0.0
+            self.budget, self.deadline, self._reserved = budget, self.end, 0.0
 
     @property
     def is_shared(self) -> bool:
@@ -117,8 +119,17 @@ class Scoreboard:
     def require_time_limit(self) -> None:
         """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
         if self.deadline == math.inf:
-            self.deadline = self.started + DEFAULT_SECONDS
-            self.note(f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s.")
+            self.limit_to(DEFAULT_SECONDS)
+            self.note(UNCOUNTED)
+
+    def lift_time_limit(self) -> None:
+        """The one that was required, since the method has begun to count after all."""
+        if UNCOUNTED in self._notes and not self.is_shared:
+            self._notes.remove(UNCOUNTED)
+            self.limit_to(math.inf)
+
+    def limit_to(self, seconds: float) -> None:
+        self.deadline = self.started + seconds
 
     def count(self, evaluations: int) -> None:
         with self._turn:
@@ -151,6 +162,13 @@ class Scoreboard:
     def note(self, text: str) -> None:
         if text not in self._notes:
             self._notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Of a mistake in a user's code that would otherwise pass unseen. A study's report has these at its top."""
+        if text not in self._notes:
+            self.note(text)
+            self.statistics.setdefault("warnings", []).append(text)
+            log.warning(text)
 
     def lacks_proof(self, reason: str) -> None:
         """Why a solver gave none. The result says so, unless a proof comes from elsewhere."""

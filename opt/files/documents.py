@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,14 @@ from opt.core.lookup import BUILT_IN, PROBLEMS, example, examples, problem_named
 from opt.core.result import Result
 from opt.files import spreadsheets
 from opt.files.native import adopted, native_data, native_suffixes
+from opt.files.readers import read_with, readers_of
 from opt.system.disk import format_json, parse_json, read_text, require_writable, suffix_among, write_text
 from opt.system.foreign import blaming
 
 PathLike = str | os.PathLike[str]
 InstanceSource = Instance | Mapping[str, Any] | PathLike
 SolutionSource = Solution | Result | Mapping[str, Any] | PathLike
+Ways = dict[str, Callable[[], Any]]  # in which a file may be read, by name
 
 SOLUTION_SUFFIXES = ".json", ".xlsx", ".csv"
 
@@ -37,7 +40,8 @@ def load(
 ) -> Instance:
     """An instance from a file, a folder of CSV files, a bundled name, a dict in the file format, or Pyomo or PuLP.
 
-    `problem` is for data that does not say. It also converts between a problem and one that builds on it.
+    `problem` is for data that does not say, and chooses that problem's `reader`. It also converts between a problem and
+    one that builds on it.
     `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
     `read` says how to read a table of demand: {"product": "store,item", "demand": "sales", "bucket": "week"}.
     """
@@ -70,18 +74,58 @@ def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, obje
             return _instance(bundled.to_dict(), problem, overrides)
         if not path.suffix:
             raise InputError(f"no such file, and an {unknown('bundled instance', path.as_posix(), examples())}")
-    if native := native_data(path):
-        return _instance(native, problem, overrides)
-    text, defaults = read_text(path), {"name": path.stem}
-    for entry in () if text.lstrip().startswith("{") else PROBLEMS.values():
-        if own := entry.extras.file_formats.get(path.suffix.lower()):
-            return _instance(defaults | {"problem": entry.name} | own.read(text), problem, overrides)
-    data = parse_json(text)
-    return _instance(defaults | data if isinstance(data, dict) else data, problem, overrides)
+    ways: Ways = {entry.name: partial(read_with, entry, path) for entry in readers_of(path, problem)}
+    if not (ways and problem):
+        if native := native_data(path):
+            return _instance(native, problem, overrides)
+        ways |= _ways_of_ours(path, problem, is_claimed=bool(ways))
+    return _only(ways, problem, overrides)
+
+
+def _ways_of_ours(path: Path, problem: str | None, is_claimed: bool) -> Ways:
+    """A problem's own format serves that problem alone, and those that build on it."""
+    try:
+        text, defaults = read_text(path), {"name": path.stem}
+    except InputError:
+        if is_claimed:  # a reader may well take what is no text
+            return {}
+        raise
+
+    def as_json() -> Any:
+        return defaults | data if isinstance(data := parse_json(text), dict) else data
+
+    if text.lstrip().startswith("{"):
+        return {"lotbench's JSON": as_json}
+    for name in problems_of(problem_named(problem).instance_type).values() if problem else BUILT_IN:
+        if name in BUILT_IN and (own := PROBLEMS[name].extras.file_formats.get(path.suffix.lower())):
+            return {name: lambda: defaults | {"problem": name} | own.read(text)}  # noqa: B023
+    if problem and path.suffix.lower() != ".json":
+        advice = "" if problem in BUILT_IN else " For a format of your own, give the problem a `reader`."
+        raise InputError(f"is not JSON, and {problem} has no other format for such a file.{advice}")
+    return {} if is_claimed else {"lotbench's JSON": as_json}
+
+
+def _only(ways: Ways, problem: str | None, overrides: Mapping[str, object] | None) -> Instance:
+    """The instance, if just one of the ways gives one."""
+    found, faults = [], {}
+    for name, read in ways.items():
+        try:
+            found.append(_instance(read(), problem, overrides))
+        except InputError as fault:
+            if len(ways) == 1:
+                raise
+            faults[name] = fault
+    if len(found) > 1:
+        raise InputError(f"can be read as {' or as '.join(each.problem for each in found)}. Say which with --problem.")
+    if not found:
+        raise InputError(" ".join(f"as {name}: {str(fault).rstrip('.')}." for name, fault in faults.items()))
+    return found[0]
 
 
 def is_sheets(path: Path, problem: str | None, read: Mapping[str, object] | None) -> bool:
     """Excel's "Unicode text" is a .txt file."""
+    if problem and readers_of(path, problem):
+        return False
     if path.suffix.lower() != ".txt":
         return spreadsheets.is_spreadsheet(path)
     reads_one = problem is not None and problem in PROBLEMS and bool(spreadsheets.sheet_reader(problem))

@@ -8,6 +8,10 @@ from opt.core.problem import Adopted
 from opt.system.disk import suffix_among
 
 
+def is_native(path: Path) -> bool:
+    return bool(suffix_among(path, BY_SUFFIX))
+
+
 def native_data(path: Path) -> dict[str, object] | None:
     if not (suffix := suffix_among(path, BY_SUFFIX)):
         return None

@@ -62,7 +62,7 @@ def _add(line: str, found: dict[str, dict[str, Any]]) -> None:
     value: Any = VERDICTS.get(mark)
     if fields and not value:
         name, text = ("", "", *name.rsplit(None, 1))[-2:]
-        value, rounding = parse_number(text), _rounding(text)
+        value, rounding = parse_number(text), rounding_of(text)
     if not name:
         raise InputError("names no instance")
     entry = found.setdefault(name, {})
@@ -73,7 +73,7 @@ def _add(line: str, found: dict[str, dict[str, Any]]) -> None:
     entry["rounding"] = max(entry.get("rounding", 0.0), rounding)
 
 
-def _rounding(text: str) -> float:
+def rounding_of(text: str) -> float:
     """One in the last decimal, since catalogues cut values short as well as rounding them."""
     size, exponent = abs(float(text)), int(Decimal(text).as_tuple().exponent)
     last_place = 10.0**exponent if "." in text and exponent < 300 else 0.0

@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from pydantic import Field, StrictBool, create_model, field_validator, model_validator
 
 import opt.solvers.lean_pyomo  # noqa: F401
-from instances.errors import InputError, shown, unknown
+from instances.errors import InputError, located, shown
 from instances.records import Real, require_distinct
 from opt.core.ledger import Ledger
 from opt.core.method import Method
@@ -16,7 +16,6 @@ from opt.core.problem import Problem
 from opt.core.result import sentence
 from opt.methods.formulating import formulation_field, formulation_of
 from opt.methods.milp import OutOfTimeError, SolverParams, handover, installed, options_for, prepare_milp
-from opt.methods.user import method_of
 from opt.methods.user_milp import milp_of
 from opt.solvers.backend import Setting
 from opt.solvers.backends import BACKENDS
@@ -29,7 +28,7 @@ class ExactParams(SolverParams):
     solver: ClassVar[str]
     options: dict[str, Any] | None = None
     permute: StrictBool = False
-    warm_start: str = "none"
+    warm_start: Any = "none"  # any method, as `solve` takes one
     warm_start_share: Real | None = Field(default=None, gt=0, lt=1)
 
     @model_validator(mode="before")
@@ -62,18 +61,30 @@ class ExactParams(SolverParams):
         return self
 
 
-def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
-    """The first formulation is the default."""
+def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Problem, Any], Method]) -> Method:
+    """The first formulation is the default. `method_for` finds a warm start."""
+
+    def heuristic_of(problem: Problem, params: Any) -> Method | None:
+        if params.warm_start == "none":
+            return None
+        with located("warm_start"):
+            (heuristic := method_for(problem, params.warm_start)).vet(problem, heuristic.params())
+        return heuristic
 
     def prepare(problem: Problem, params: Any) -> None:
         prepare_milp(problem, solver, formulation_of(problem, params.formulation))
-        if heuristic := _heuristic_of(problem, params):
+        if heuristic := heuristic_of(problem, params):
             heuristic.prepare(problem, heuristic.params())
             heuristic.compile(problem)
 
+    def why_unsuited(problem: Problem, instance: Any, params: Any) -> str | None:
+        heuristic = heuristic_of(problem, params)
+        return heuristic.why_unsuited(problem, instance, heuristic.params()) if heuristic else None
+
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()
-        _warm_up(ledger, params)
+        if heuristic := heuristic_of(ledger.problem, params):
+            _warm_up(ledger, heuristic, params.warm_start_share)
         if ledger.proved:
             return
         try:
@@ -91,7 +102,9 @@ def exact(solver: str, formulations: Mapping[str, Any]) -> Method:
     params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
     params.solver = installed(solver)
     summary = f"The MILP, on {BACKENDS[solver].title}"
-    return Method(summary, params, run, prepare, lambda params: handover(solver, params.threads), _heuristic_of)
+    return Method(
+        summary, params, run, prepare, lambda params: handover(solver, params.threads), heuristic_of, why_unsuited
+    )
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
@@ -100,24 +113,13 @@ def _spelt(solver: str, given: str, value: Setting) -> tuple[str, Setting]:
     return BACKENDS[solver].option(given, value)
 
 
-def _heuristic_of(problem: Problem, params: ExactParams) -> Method | None:
-    if params.warm_start == "none":
-        return None
-    names = [name for name in problem.methods if not problem.is_built_in or name != "auto"]
-    if params.warm_start not in names:
-        raise InputError(f"warm_start: {unknown(f'{problem.name} heuristic', params.warm_start, ['none', *names])}")
-    return method_of(problem, params.warm_start)
-
-
-def _warm_up(ledger: Ledger, params: ExactParams) -> None:
+def _warm_up(ledger: Ledger, heuristic: Method, share: float | None) -> None:
     """On the run's clock, and with the heuristic's default parameters."""
-    if not (heuristic := _heuristic_of(ledger.problem, params)):
-        return
     heuristic = heuristic.instead(ledger.instance) or heuristic
-    if heuristic.first_solution and not params.warm_start_share:
+    if heuristic.first_solution and not share:
         heuristic.first_solution(ledger)
         return
-    with ledger.sharing(params.warm_start_share or WARM_START_SHARE):
+    with ledger.sharing(share or WARM_START_SHARE):
         heuristic.run(ledger, heuristic.params())
     if not ledger.best:
-        ledger.note(f"The warm start by {params.warm_start} found no solution in its time.")
+        ledger.note("The warm start found no solution in its time.")

@@ -1,14 +1,31 @@
-"""The methods that a problem has: its own, and those that follow from having a formulation."""
+"""The methods that a problem has: its own, and those that follow from having a formulation or an encoding."""
 
 import functools
 from collections.abc import Callable, Mapping
 from functools import partial
 
+from instances.errors import choose
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.core.problem import Problem
-from opt.methods.user import method_of
+from opt.methods.program import Command, program
+from opt.methods.user import Function, custom, method_of
 from opt.solvers.backends import DISTRIBUTIONS
+from opt.system.shadowing import require_unshadowed
+from opt.system.sources import Source, read_source
+
+Wanted = str | Function | Source | Command
+
+
+def method_for(problem: Problem, wanted: Wanted) -> Method:
+    """From a name, "file.py:function", a function or a program."""
+    if isinstance(wanted, str):
+        wanted = read_source(wanted) or wanted
+    if isinstance(wanted, Command):
+        return program(wanted)
+    if isinstance(wanted, Source):
+        return custom(wanted.load())
+    return custom(wanted) if callable(wanted) else choose(f"{problem.name} method", wanted, methods_of(problem))
 
 
 @functools.cache
@@ -18,17 +35,23 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     def on_solver(solver: str) -> Method:
         from opt.methods.exact import exact
 
-        return exact(solver, problem.formulations)
+        return exact(solver, problem.formulations, method_for)
 
     def staged(name: str) -> Method:
         from opt.methods import stages
 
-        return getattr(stages, name)(problem.formulations, problem.methods)
+        return getattr(stages, name)(problem.formulations, problem.methods, bool(problem.encoding))
 
     def local() -> Method:
         from opt.methods import primal
 
         return primal.local(problem.formulations)
+
+    def on_encoding(name: str) -> Method:
+        require_unshadowed("heuristics")
+        from opt.methods import encoded
+
+        return encoded.metaheuristic(name)
 
     makers: dict[str, Callable[[], Method]] = {name: partial(method_of, problem, name) for name in problem.methods}
     for name in DISTRIBUTIONS if problem.formulations else ():
@@ -36,6 +59,8 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     if problem.formulations and not problem.is_built_in:
         makers.setdefault("search", partial(staged, "search"))
         makers.setdefault("local", local)
+    for name in ("sa", "ils", "tabu", "brkga", "de", "search") if problem.encoding else ():
+        makers.setdefault(name, partial(on_encoding, name))
     if makers:
         makers.setdefault("auto", partial(staged, "auto"))
     return OnDemand(makers)

@@ -77,7 +77,7 @@ class Run:
         self, ledger: Ledger, params: Any, preferred: Formulation | None = None, solver: str = DEFAULT
     ) -> None:
         self.ledger, self.params, self.instance = ledger, params, ledger.instance
-        self.seconds = ledger.budget.seconds
+        self.seconds = min(ledger.budget.seconds, ledger.deadline - ledger.started)
         chosen, self.threads = getattr(params, "solver", None), getattr(params, "threads", 1)
         self.solver, self.prover = chosen or solver, chosen or GENERAL
         self.formulation = getattr(params, "formulation", None) or preferred

@@ -11,13 +11,12 @@ from opt.core.ledger import RefusedError
 from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.core.result import sentence
-from opt.methods import primal
+from opt.methods import primal, user
 from opt.methods.lns import Lns
 from opt.methods.milp import Milp
 from opt.methods.neighbourhoods import Kinds, any_model
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage, scheduled
 from opt.methods.sliced import Sliced
-from opt.methods.user import call
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS
 from opt.system.foreign import CodeError
@@ -86,25 +85,80 @@ def search_alone(search: Sliced) -> Method:
     )
 
 
-def auto(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> Method:
-    own = Stage("the problem's methods", _in_turn(methods, must_succeed=not formulations), is_single=True)
-    if not formulations:
-        plan = Plan((), [own], note="Used the problem's methods alone: it has no MILP.")
-        return scheduled(
-            "The best answer in the time: the problem's methods, in turn", lambda run: plan, {}, counts=False
-        )
+def auto(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}, has_encoding: bool = False) -> Method:
+    if methods:
+        user.prepare()
+    if not (formulations or has_encoding):
+        plan = Plan((), [_own(methods, 1.0, True)], note="Used the problem's methods alone: it has no MILP.")
+        summary = "The best answer in the time: the problem's methods, in turn"
+        return scheduled(summary, lambda run: plan, {}, counts=False)
 
     def plan_for(run: Run) -> Plan:
-        plan = _in_turns(run, 0.25, 1.0)
-        return plan._replace(opening=[own._replace(share=0.2), *plan.opening], fallback=own) if methods else plan
+        plan = _in_turns(run, 0.25, 1.0) if formulations else Plan()
+        if methods:
+            own = _own(methods, 0.2, must_succeed=False)
+            plan = plan._replace(opening=[own, *plan.opening], fallback=own if formulations else None)
+        return _with_encoding(run, plan) if has_encoding else plan
 
-    summary = "The best answer in the time: any methods, then the solver and our heuristics in turns"
+    last = "the solver and our heuristics in turns" if formulations else "the metaheuristics"
+    summary = f"The best answer in the time: any methods, then {last}"
+    return scheduled(summary, plan_for, formulations, [_compile] if formulations else [], counts=False)
+
+
+def search(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}, has_encoding: bool = False) -> Method:
+    def plan_for(run: Run) -> Plan:
+        plan = _in_turns(run, 0.05, 0.15)
+        return _with_encoding(run, plan) if has_encoding else plan
+
+    summary = "Our heuristics for any MILP in turns: propagation, a dive, local search and LNS"
     return scheduled(summary, plan_for, formulations, [_compile], counts=False)
 
 
-def search(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}) -> Method:
-    summary = "Our heuristics for any MILP in turns: propagation, a dive, local search and LNS"
-    return scheduled(summary, lambda run: _in_turns(run, 0.05, 0.15), formulations, [_compile], counts=False)
+def _with_encoding(run: Run, plan: Plan) -> Plan:
+    """The metaheuristics go first, and then take turns with the MILP's stages, if there are any."""
+    ledger, is_alone = run.ledger, not plan.stages or run.ledger.budget.seconds == math.inf
+
+    def go_on_without(failure: Exception) -> Outcome:
+        if is_alone and not ledger.best:
+            raise failure
+        ledger.warn(f"Went on without the metaheuristics. {sentence(str(failure))}")
+        return Outcome.DONE
+
+    def search(lane: Lane, deadline: float) -> Outcome:
+        if not encodings:
+            return Outcome.DONE
+        seconds, is_first = deadline - time.monotonic(), not encodings[lane.number].has_raced
+        try:
+            encodings[lane.number].search(seconds, ledger.evaluations_left() / (1 if is_alone else 2))
+        except CodeError as failure:
+            encodings.clear()
+            return go_on_without(failure)
+        if is_first and not lane.number:
+            encodings[0].explain()
+        return Outcome.GOES_ON
+
+    if note := shadow_of("heuristics"):
+        return plan._replace(note=plan.note or f"{note} So the metaheuristics are left out.")
+    from opt.methods.encoded import Encoded
+
+    try:
+        encodings = [Encoded(ledger) for _ in range(run.threads)]  # now, while the clock can stop for compiling
+    except CodeError as failure:
+        is_alone = not (plan.stages or plan.opening)
+        go_on_without(failure)
+        return plan
+    stage = Stage("metaheuristics", search, math.inf)
+    if ledger.budget.seconds == math.inf:
+        ledger.lift_time_limit()
+        run.seconds = math.inf
+        return Plan(
+            (), [stage], note="Used the metaheuristics alone: the rest needs a time limit." * bool(plan != Plan())
+        )
+    if is_alone:
+        return plan._replace(stages=[stage])
+    first = stage._replace(share=min(0.3, AT_ONCE_SECONDS / run.seconds))
+    later = stage._replace(share=0.12, weight=lambda lane: 6.0)
+    return plan._replace(opening=[first, *plan.opening], stages=[*plan.stages, later], fallback=stage)
 
 
 def _compile(problem: Problem) -> None:
@@ -180,20 +234,21 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     )
 
 
-def _in_turn(methods: Mapping[str, Any], must_succeed: bool) -> Callable[[Lane, float], None]:
+def _own(methods: Mapping[str, Any], share: float, must_succeed: bool) -> Stage:
     """Each of a user's methods gets an equal share of what is left, and starts from the best so far."""
 
     def run(lane: Lane, deadline: float) -> None:
-        ledger, failures = lane.ledger, []
+        ledger, failures, seconds = lane.ledger, [], deadline - lane.ledger.started
         for done, (name, function) in enumerate(methods.items()):
             if ledger.proved or not ledger.time_left():
                 break
+            until = (now := time.monotonic()) + (ledger.started + seconds - now) / (len(methods) - done)
             try:
-                call(function, ledger, {}, (now := time.monotonic()) + (deadline - now) / (len(methods) - done))
+                user.call(function, ledger, {}, until, is_alone=lane.run.threads == 1)
             except (CodeError, RefusedError) as failure:
                 failures.append(failure)
                 ledger.note(f"Went on without {name}. {sentence(str(failure))}")
         if must_succeed and failures and not ledger.best:
             raise failures[0]
 
-    return run
+    return Stage("the problem's methods", run, share, is_single=True)

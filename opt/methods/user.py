@@ -1,10 +1,14 @@
 """A user's own method: a function `(instance, run)` that returns a solution."""
 
+import difflib
+import importlib
 import inspect
 import math
+import threading
 import time
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
+from numbers import Integral, Real
 from typing import Any
 
 from numpy.random import Generator
@@ -21,6 +25,8 @@ from opt.system.shadowing import require_unshadowed
 
 Function = Callable[[Any, "Run"], Any]
 
+OVERSPENDING = 1.01  # of the budget of evaluations: beyond that, a comparison is no longer fair
+
 
 class Run:
     """What a user's method is given beside the instance.
@@ -29,14 +35,30 @@ class Run:
     """
 
     def __init__(self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
-        self._ledger, self._deadline = ledger, deadline
+        self._ledger, self._seconds = ledger, deadline - ledger.started  # the start moves on during a break
+        self._has_counted = False
         self.rng: Generator = ledger.rng
         self.params: Mapping[str, Any] = params
         self.start: Solution | None = ledger.solution and ledger.problem.lent(ledger.solution)
 
     def time_left(self) -> float:
-        """Seconds until the limit. What is found after it does not count."""
-        return max(0.0, min(self._ledger.time_left(), self._deadline - time.monotonic()))
+        """Seconds until the limit, or 0 once the evaluations are spent. What is found too late does not count."""
+        ledger = self._ledger
+        seconds = min(ledger.time_left(), ledger.started + self._seconds - time.monotonic())
+        return max(0.0, seconds) if ledger.evaluations_left() > 0 or not self._has_counted else 0.0
+
+    def count(self, n: int = 1) -> None:
+        """Add `n` evaluations. A method that counts runs under `max_evaluations` as ours do."""
+        if (type(n) is not int and not isinstance(n, Integral)) or n < 0:
+            raise ValueError(f"a count should be a whole number from 0, not {shown(n)}")
+        if not self._has_counted and self._seconds == math.inf:
+            self._ledger.lift_time_limit()
+        self._has_counted = True
+        self._ledger.count(int(n))
+
+    def done(self) -> bool:
+        """Whether the time or the evaluations are spent."""
+        return not self.time_left()
 
     def report(self, solution: Solution | Mapping[str, Any]) -> None:
         """Have a solution checked, and kept and traced if it is the best so far."""
@@ -44,12 +66,49 @@ class Run:
 
     def report_bound(self, value: float) -> None:
         """Claim that no solution is better than `value`. A checked solution that is better refutes the claim."""
-        if value == -self._ledger.sense * math.inf:  # as a solver says that it has no bound yet
-            return
-        if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
-            raise ValueError(f"a bound should be a finite number, not {shown(value)}")
-        self._ledger.take_on_trust()
-        self._ledger.tighten(float(value), time.monotonic())
+        claim_bound(self._ledger, value, time.monotonic())
+
+
+def claim_bound(ledger: Ledger, value: Any, at: float) -> None:
+    if value == -ledger.sense * math.inf:  # as a solver says that it has no bound yet
+        return
+    if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
+        raise ValueError(f"a bound should be a finite number, not {shown(value)}")
+    ledger.take_on_trust()
+    ledger.tighten(float(value), at)
+
+
+class _Watched(dict[str, Any]):
+    """Parameters that note which are asked for. Whatever goes through them all, as `**` does, asks for all."""
+
+    def __init__(self, params: Mapping[str, Any]) -> None:
+        super().__init__(params)
+        self.asked: set[str] = set()
+
+    def __reduce__(self) -> Any:
+        return dict, (dict(self),)
+
+
+def _watching(name: str, is_by_key: bool) -> Callable[..., Any]:
+    def method(self: _Watched, *arguments: Any) -> Any:
+        self.asked.update(arguments[:1] if is_by_key else dict.keys(self))
+        return getattr(dict, name)(self, *arguments)
+
+    return method
+
+
+for _name in ("__getitem__", "__contains__", "get", "pop", "setdefault"):
+    setattr(_Watched, _name, _watching(_name, is_by_key=True))
+for _name in ("__iter__", "keys", "values", "items", "copy", "popitem"):
+    setattr(_Watched, _name, _watching(_name, is_by_key=False))
+
+
+def warn_of_unread(ledger: Ledger, given: Iterable[str], asked: Collection[object]) -> None:
+    for name in given:
+        if name not in asked:
+            nearest = difflib.get_close_matches(name, {str(each) for each in asked} - set(given), n=1)
+            hint = f" Did you mean {shown(nearest[0])}?" if nearest else ""
+            ledger.warn(f"The method never read its parameter {shown(name)}, so that had no effect.{hint}")
 
 
 class AnyParams(Params):
@@ -64,9 +123,16 @@ class AnyParams(Params):
 def custom(function: Function, summary: str = "Your own method") -> Method:
     def run(ledger: Ledger, params: AnyParams) -> None:
         ledger.require_time_limit()
-        call(function, ledger, dict(params))
+        call(function, ledger, watched := _Watched(dict(params)))
+        warn_of_unread(ledger, dict(params), watched.asked)
+        if (most := ledger.budget.max_evaluations) and (ledger.evaluations or 0) > OVERSPENDING * most + 1:
+            ledger.warn(f"The method went on beyond its {most:,} evaluations. It should stop once `run.done()`.")
 
-    return Method(summary, AnyParams, run)
+    return Method(summary, AnyParams, run, lambda problem, params: prepare())
+
+
+def prepare() -> None:
+    importlib.import_module("numba.core.event")
 
 
 def method_of(problem: Problem, name: str) -> Method:
@@ -78,8 +144,37 @@ def method_of(problem: Problem, name: str) -> Method:
     return custom(function, (told or "").partition("\n")[0].rstrip(".") or "A method of the problem's own")
 
 
-def call(function: Function, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
-    with blaming("the method", RefusedError):
+def call(
+    function: Function, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf, is_alone: bool = True
+) -> None:
+    """The clock can stop for numba only if the method `is_alone`, with no other lane at work."""
+    with _compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
         solution = function(ledger.problem.lent(ledger.instance), Run(ledger, params, deadline))
     if solution is not None:
         ledger.offer(solution, is_ours=False)
+
+
+@contextmanager
+def _compiling_off_the_clock(ledger: Ledger) -> Iterator[None]:
+    """numba holds its compiler's lock while it compiles or loads from its cache, and may take it again meanwhile."""
+    from numba.core import event
+
+    thread, pause = threading.get_ident(), ExitStack()
+
+    class Pausing(event.Listener):
+        depth = 0
+
+        def on_start(self, _: object) -> None:
+            if threading.get_ident() == thread:
+                self.depth += 1
+                if self.depth == 1:
+                    pause.enter_context(ledger.off_the_clock())
+
+        def on_end(self, _: object) -> None:
+            if threading.get_ident() == thread:
+                self.depth -= 1
+                if not self.depth:
+                    pause.close()
+
+    with pause, event.install_listener("numba:compiler_lock", Pausing()):
+        yield

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from instances.base import Instance
-from instances.errors import choose, located
+from instances.errors import located
 from instances.records import Params
 from opt.core.budget import Budget
 from opt.core.lookup import problem_of
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.registry import methods_of
-from opt.methods.user import AnyParams, Function, custom
-from opt.system.sources import Source, read_source
+from opt.methods.program import Command
+from opt.methods.registry import Wanted, method_for
+from opt.methods.user import AnyParams
+from opt.system.sources import Source
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,10 @@ class Choice:
     def why_unsuited(self, instance: Instance) -> str | None:
         """What a user's own method or formulation suits is for them to know."""
         is_own = isinstance(self.params, AnyParams) or callable(getattr(self.params, "formulation", None))
-        names = [self.name, *({vars(self.params).get("warm_start", "none")} - {"none"})]
-        reasons = (problem_of(instance).why_unsuited(instance, name) for name in names)
-        return None if is_own else next(filter(None, reasons), None)
+        names = [name for name in (self.name, vars(self.params).get("warm_start")) if isinstance(name, str)]
+        problem = problem_of(instance)
+        reasons = (problem.why_unsuited(instance, name) for name in names if not is_own)
+        return next(filter(None, reasons), None) or self.method.why_unsuited(problem, instance, self.params)
 
     @property
     def formulation(self) -> Any:
@@ -41,17 +43,8 @@ class Choice:
         return vars(self.params).get("formulation")
 
 
-def choose_method(
-    problem: Problem, method: str | Function | Source, given: Mapping[str, object], budget: Budget
-) -> Choice:
-    if callable(method):
-        entry = custom(method)
-    elif isinstance(method, Source):
-        entry = custom(method.load())
-    elif isinstance(method, str) and (source := read_source(method)):
-        entry = custom(source.load())
-    else:
-        entry = choose(f"{problem.name} method", method, methods_of(problem))
+def choose_method(problem: Problem, method: Wanted, given: Mapping[str, object], budget: Budget) -> Choice:
+    entry = method_for(problem, method)
     if "stop" in entry.params.model_fields and not budget.is_given:
         given = {"stop": "paper", **given}
     with located(name := name_of(method)):
@@ -59,7 +52,9 @@ def choose_method(
     return Choice(name, entry, params)
 
 
-def name_of(method: str | Function | Source) -> str:
+def name_of(method: Wanted) -> str:
+    if isinstance(method, Command):
+        return method.name
     if isinstance(method, Source):
         return f"{method.path}:{method.function}"
     return method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)

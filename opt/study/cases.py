@@ -26,6 +26,7 @@ class Case(NamedTuple):
     origin: str  # the group that its entry gave it, by which a method can ask for it
     group: str
     factors: dict[str, Any]  # its generator's parameters and its changed fields
+    file: Path | None = None  # that it was read from, if nothing was changed since
 
 
 class Found(NamedTuple):
@@ -35,6 +36,7 @@ class Found(NamedTuple):
     origin: str | None  # the suite or pattern that it came from
     factors: dict[str, Any]  # its generator's parameters
     settings: dict[str, Any]  # those of them that are on a grid
+    file: Path | None = None
 
 
 def cases_of(request: Request, folder: Path, loading: Mapping[str, Any]) -> list[tuple[Entry, list[Case]]]:
@@ -51,11 +53,12 @@ def cases_of(request: Request, folder: Path, loading: Mapping[str, Any]) -> list
 def _gathered(entry: Entry, request: Request, folder: Path, loading: Mapping[str, Any]) -> tuple[Grid, list[Found]]:
     """The entry's instances, after the part of its grids that changes their fields."""
     require_distinct("the fields on a grid", [*request.grid, *entry.grid])
-    grid = request.grid | entry.grid
+    grid, found = request.grid | entry.grid, []
     if isinstance(entry, SourceEntry):
-        sources = _sources(entry.source, folder)
-        return grid, [Found(_loaded(source, entry, grid, **loading), origin, {}, {}) for source, origin in sources]
-    found = []
+        for source, origin in _sources(entry.source, folder):
+            is_file = isinstance(source, Path) and source.is_file() and not loading.get("overrides")
+            found.append(Found(_loaded(source, entry, grid, **loading), origin, {}, {}, source if is_file else None))
+        return grid, found
     with located("instances"):
         settings = {key: values for key, values in grid.items() if _is_setting(entry, key, values)}
         require_distinct("the parameters on a grid", (key.removeprefix(SETTING) for key in settings))
@@ -84,7 +87,7 @@ def _is_setting(entry: SuiteEntry, key: str, values: tuple[Any, ...]) -> bool:
 
 def _varied(entry: Entry, grid: Grid, found: list[Found]) -> Iterator[tuple[Case, str]]:
     """Each with the name that it had before."""
-    for instance, source, factors, settings in found:
+    for instance, source, factors, settings, file in found:
         origin = entry.group or source or instance.problem
         split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
         for point in points(grid, entry.set):
@@ -92,7 +95,7 @@ def _varied(entry: Entry, grid: Grid, found: list[Found]) -> Iterator[tuple[Case
             with located(name := joined(instance.name, changes)):
                 changed = load(instance, overrides={"name": name} | changes) if changes else instance
             group = joined(origin, split | settings | (point if entry.group else changes))
-            yield Case(changed, origin, group, factors | changes), instance.name
+            yield Case(changed, origin, group, factors | changes, None if changes else file), instance.name
 
 
 def _apart(case: Case, drawn: str, least: Mapping[str, tuple[int, Instance]]) -> Case:

@@ -17,14 +17,18 @@ from instances.records import require_distinct
 from opt.core.budget import Budget, Settings
 from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.plugins import load_plugins
-from opt.library.solu import Published, read_solu
-from opt.methods.registry import methods_of
-from opt.methods.user import Function
+from opt.library.published import read_published
+from opt.library.solu import Published
+from opt.methods.program import Command
+from opt.methods.registry import Wanted, methods_of
 from opt.solving.choice import Choice, choose_method
 from opt.study.cases import Case, Entry, cases_of
+from opt.study.commands import command_of, files_of, identity_of, with_source
 from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, study_file
 from opt.study.shipping import Origin, origin_of, unknowable
-from opt.system.sources import Source, read_source
+from opt.system.sources import Files, Source, read_source
+
+Code = Mapping[str, Source | Command]  # that parameters name, as it was when the study began
 
 
 @dataclass(frozen=True)
@@ -32,25 +36,27 @@ class Trial:
     instance: Instance
     instance_key: str
     label: str
-    method: str | Function | Source
+    method: Wanted
     params: Mapping[str, Any]
     settings: Settings
     key: str  # of all that decides the result, so a stored trial is reused only for the same question
-    formulation: Source | None = None  # the file that `params` names, as it was when the study began
+    code: Code = field(default_factory=dict)
     model: str | None = None  # the key of its formulation on its instance
+    files: Files | None = None  # in whose folder it runs
 
     @property
     def arguments(self) -> Mapping[str, Any]:
-        return _with(self.params, self.formulation)
+        return {**self.params, **self.code}
 
 
 class Entrant(NamedTuple):
     entry: MethodEntry
     label: str
-    method: str | Function | Source
+    method: Wanted
     params: Mapping[str, Any]
     budget: Budget
-    formulation: Source | None
+    code: Code
+    files: Files | None
     identity: str
     problems: dict[str, str | None]  # that it runs on, each with the identity of its formulation, if it has one
     choices: dict[str, Choice]  # on each of those
@@ -118,16 +124,18 @@ def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
     for case in design.cases:
         instance, instance_key = case.instance, design.keys[case.instance.name]
         code = [digest(own)] if (own := design.origins[instance.problem].identity) else []
-        for entry, label, method, params, budget, formulation, identity, problems, choices in entrants:
+        for entry, label, method, params, budget, named, files, identity, problems, choices in entrants:
             if instance.problem in problems and is_wanted(entry, case):
                 if reason := choices[instance.problem].why_unsuited(instance):
                     design.skipped.append(f"{label} is skipped on {instance.name}: {reason}")
                     continue
                 model = problems[instance.problem] and digest([instance_key, problems[instance.problem], *code])
+                with located(f"methods: {label}"):
+                    method, named, source = with_source(method, named, case)
                 for seed in entry.seeds or request.seeds:
-                    key = digest([instance_key, identity, params, dict(budget) | memory, seed, *code])
+                    key = digest([instance_key, identity, params, dict(budget) | memory, seed, *code, *source])
                     settings = Settings.parse({**dict(budget), "seed": seed})
-                    trial = Trial(instance, instance_key, label, method, params, settings, key, formulation, model)
+                    trial = Trial(instance, instance_key, label, method, params, settings, key, named, model, files)
                     design.trials.append(trial)
     if design.skipped and not design.trials:
         raise InputError(design.skipped[0])
@@ -136,9 +144,14 @@ def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
 
 def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
     """A changed instance has another name, and so no published value."""
-    entries, names = read_solu(path), [case.instance.name for case in cases]
+    entries, names = read_published(path), [case.instance.name for case in cases]
     if not any(name in entries for name in names):
         raise InputError(f"{path}: has none of the study's instances, such as {shown(names[0])}")
+    for instance in (case.instance for case in cases):
+        best, bound, _, rounding = entries.get(instance.name, Published())
+        excess = 0 if best is None or bound is None else problem_of(instance).sense_of(instance) * (bound - best)
+        if path.suffix.lower() == ".csv" and excess > rounding:
+            raise InputError(f"{path}: the bound of {shown(instance.name)} is beaten by its best. Are they swapped?")
     return {name: entries[name] for name in names if name in entries}
 
 
@@ -153,16 +166,27 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
     if missing := [name for name in entry.groups or () if name not in groups]:
         raise unknown("group", missing[0], groups)
     problems = list(dict.fromkeys(case.instance.problem for case in design.cases if is_wanted(entry, case)))
-    source = read_source(entry.name, folder) if isinstance(entry.name, str) else None
-    method, budget = source or entry.name, _shortened(design.request, entry)
+    files, budget = files_of(entry, folder), _shortened(design.request, entry)
+
+    def file_named(wanted: Any) -> Source | None:
+        source = read_source(wanted, folder) if isinstance(wanted, str) else None
+        return source.beside(files) if source and files else source
+
+    method = command_of(entry, folder) if entry.command else file_named(entry.name) or entry.name
+    programs = [other for other in design.request.methods if other.command]
     for point in points(entry.grid, entry.params):
         params, fits, refusals = entry.params | point, {}, {}
-        own = params.get("formulation") if isinstance(method, str) else None  # to a user's method it is mere text
-        formulation = read_source(own, folder) if isinstance(own, str) else None
-        model = _identity(formulation or own) if formulation or callable(own) else ""
+        named = {key: params.get(key) for key in ("formulation", "warm_start") if isinstance(method, str)}
+        code: dict[str, Any] = {key: source for key, wanted in named.items() if (source := file_named(wanted))}
+        for other in programs:
+            if named.get("warm_start") == other.name:
+                code["warm_start"] = replace(command_of(other, folder), params=other.params)
+        own = {key: _identity(code.get(key, each)) for key, each in named.items() if key in code or callable(each)}
+        used = digest(files.digests) if files else ""
+        model = own.get("formulation", "")
         for problem in problems:
             try:
-                fits[problem] = choose_method(PROBLEMS[problem], method, _with(params, formulation), budget)
+                fits[problem] = choose_method(PROBLEMS[problem], method, params | code, budget)
             except InputError as error:
                 refusals[problem] = error
         if not fits:
@@ -170,7 +194,9 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
                 (e for p, e in refusals.items() if (isinstance(method, str) and method in methods_of(PROBLEMS[p]))),
                 refusals[problems[0]],
             )
-        label = joined(entry.label or (entry.name if source else next(iter(fits.values())).name), point)
+        label = joined(
+            entry.label or (entry.name if isinstance(method, Source) else next(iter(fits.values())).name), point
+        )
         for problem, refusal in refusals.items():
             reason = (
                 refusal
@@ -178,16 +204,17 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
                 else "it is not one of that problem's methods"
             )
             design.skipped.append(f"{label} is skipped on {problem}: {reason}")
-        models = {problem: fit.formulation and (model or fit.formulation) for problem, fit in fits.items()}
-        yield Entrant(entry, label, method, params, budget, formulation, _identity(method) + model, models, fits)
+        models = {
+            problem: fit.formulation and (model + used if model else fit.formulation) for problem, fit in fits.items()
+        }
+        identity = _identity(method) + "".join(own.values()) + used
+        yield Entrant(entry, label, method, params, budget, code, files, identity, models, fits)
 
 
 def _identity(code: Any) -> str:
+    if isinstance(code, Command):
+        return digest(identity_of(code))
     return digest(code.contents) if isinstance(code, Source) else unknowable() if callable(code) else str(code)
-
-
-def _with(params: Mapping[str, Any], formulation: Source | None) -> Mapping[str, Any]:
-    return {**params, "formulation": formulation} if formulation else params
 
 
 def _shortened(study: Budget, own: Budget) -> Budget:

@@ -1,6 +1,5 @@
 """Another program's results, from a CSV file into a study."""
 
-import logging
 from pathlib import Path
 from typing import Any, get_args
 
@@ -28,8 +27,6 @@ NUMBERS = "seed", "objective", "bound", "seconds", "time_limit"
 FIELDS = "instance", "method", "status", "solution", *NUMBERS
 PROVENANCE: dict[str, Any] = {"machine": "An unknown machine, for imported results", "workers": None, "versions": {}}
 BLANKS = "", "na", "n/a", "nan", "none", "null", "-", "inf", "-inf", "+inf", "infinity", "-infinity"
-
-log = logging.getLogger("lotbench")
 
 
 class _Row(Record):
@@ -60,20 +57,8 @@ def import_results(folder: Path, path: Path) -> list[tuple[Entry, Result]]:
 
 
 def _rows(path: Path) -> list[tuple[Cell, _Row]]:
-    grid = delimited.read(read_text(path), path.stem, str(path)).grid()
-    top = next((n for n, line in enumerate(grid) if "instance" in (cell.key for cell in line)), 0)  # below any title
-    if len(grid) < top + 2:
-        raise InputError("should have a row of headings, and then a row for each trial")
-    header, *body = grid[top:]
-    require_once(known := [cell for cell in header if cell.key in FIELDS], "heading", [cell.key for cell in known])
-    columns = {cell.key: c for c, cell in enumerate(header) if cell.key in FIELDS}
-    if not ({"instance", "method"} <= columns.keys() and {"objective", "solution", "status"} & columns.keys()):
-        raise InputError(f"{header[0].row_place}: needs the columns instance, method, and objective or solution")
-    for c, cell in enumerate(header):
-        if cell.value is None and (stray := next((line[c] for line in body if line[c].value is not None), None)) and c:
-            raise stray.error("has no heading. A number with a comma in it needs quotes.")
-    if others := [cell.text for cell in header if cell.key not in (*FIELDS, "")]:
-        log.warning(f"{path}: these columns are left out: {', '.join(others)}. Known are {', '.join(FIELDS)}.")
+    needed = ("instance",), ("method",), ("objective", "solution", "status")
+    columns, body = delimited.headed(read_text(path), path, FIELDS, needed)
     numbers, rows = Numbers(line[c] for line in body for name, c in columns.items() if name in NUMBERS), []
     for line in body:
         cells = {name: line[c] for name, c in columns.items() if line[c].value is not None}

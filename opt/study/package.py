@@ -14,17 +14,19 @@ from typing import Any
 
 import tomli_w
 
+from instances.errors import InputError
 from opt.core.problem import Problem
+from opt.methods.program import Command
 from opt.study.design import Design, Entrant, is_wanted
 from opt.study.paths import portable, without_folders
 from opt.study.request import SuiteEntry
-from opt.system.disk import format_json, read_bytes, write_bytes
-from opt.system.sources import Source
+from opt.system.disk import format_json, read_bytes
+from opt.system.sources import Files, Source
 
 FOLDER, DEFINITION = "replication", "study.toml"
 MADE = ".made"  # lists what was last written, so that only that is ever removed
 HEADING = "# To repeat this study: lotbench study run study.toml --output NEW-FOLDER\n"
-WARNING = "# That runs the files in the folders named code. Read them first.\n"
+WARNING = "# That runs the files in the folders named code, and any `command` below. Read them first.\n"
 FRAGMENT = "# Passed from Python, so only the text of each definition was at hand. Add what it imports or refers to.\n"
 
 
@@ -32,11 +34,20 @@ class Package:
     def __init__(self, design: Design) -> None:
         self.design = design
         self.files: dict[str, bytes] = {}
+        self._executables: set[str] = set()
+        self._commands = [
+            each for e in design.entrants for each in (e.method, *e.code.values()) if isinstance(each, Command)
+        ]
         self._folders: dict[object, str] = {}  # each of the user's gets one, since two may have a helper.py
         self.plugins = {name: self._plugin(origin.cargo) for name, origin in design.origins.items() if origin.cargo}
         self._names = portable(case.group for case in design.cases) | portable(e.label for e in design.entrants)
         definition = tomli_w.dumps(self._plain(self._definition()))
-        self.files[DEFINITION] = (HEADING + WARNING * bool(self._folders) + definition).encode()
+        self.files[DEFINITION] = (HEADING + WARNING * bool(self._folders or self._commands) + definition).encode()
+        for used in filter(None, [*(e.files for e in design.entrants), *(each.files for each in self._commands)]):
+            self._executables |= used.executables
+            for name, content in used.contents:
+                if self.files.setdefault(name, content) != content:
+                    raise InputError(f"files: {name}: the study's own copy has a file of that name. Rename it.")
 
     def write(self, study: Path) -> None:
         folder = study / FOLDER
@@ -45,15 +56,15 @@ class Package:
         for path in list(folder.rglob("*")):
             if path.relative_to(folder).as_posix() in outdated and path.is_file():
                 path.unlink()
-        for name, content in (self.files | {MADE: "\n".join(self.files).encode()}).items():
-            write_bytes(folder / name, content)
+        contents = self.files | {MADE: "\n".join(self.files).encode()}
+        Files(folder, tuple(contents.items()), frozenset(self._executables)).write(folder)
 
     def _definition(self) -> dict[str, Any]:
         request = self.design.request
         given = request.model_dump(exclude_defaults=True, exclude={"instances", "methods", "grid", "plugins", "known"})
         if self.design.published:
-            given["known"] = "known.solu"
-            self.files["known.solu"] = read_bytes(self.design.folder / str(request.known))
+            given["known"] = "known.csv" if str(request.known).lower().endswith(".csv") else "known.solu"
+            self.files[given["known"]] = read_bytes(self.design.folder / str(request.known))
         return given | {
             "plugins": list(dict.fromkeys(self.plugins.values())) or None,
             "instances": list(self._instances()),
@@ -61,12 +72,21 @@ class Package:
         }
 
     def _instances(self) -> Iterator[dict[str, Any]]:
-        """A suite draws the same instances anywhere. Any other is written out as the trials had it."""
+        """A suite draws the same instances anywhere. Any other is written out as the trials had it.
+
+        Where a program asks for the instances' own files, those are kept.
+        """
+        keeps_files = any("source" in command.names for command in self._commands)
         for entry, cases in self.design.entries:
             if isinstance(entry, SuiteEntry) and not self.design.is_overridden:
                 yield entry.model_dump(exclude_defaults=True) | {"grid": self.design.request.grid | entry.grid or None}
                 continue
             for case in cases:
+                if keeps_files and case.file:
+                    self.files[name := f"data/{len(self.files) + 1}/{case.file.name}"] = read_bytes(case.file)
+                    reading = {"problem": case.instance.problem, "read": getattr(entry, "read", None) or None}
+                    yield {"source": name, "group": self._names[case.group], **reading}
+                    continue
                 name = f"data/{len(self.files) + 1}-{_file_name(case.instance.name)}.json"
                 self.files[name] = (format_json(case.instance.to_dict()) + "\n").encode()
                 yield {"source": name, "group": self._names[case.group]}
@@ -77,16 +97,18 @@ class Package:
         return {
             "name": entrant.method,
             "label": self._names[entrant.label],
-            **entry.model_dump(exclude_defaults=True, include={"seeds", "time_limit", "max_evaluations"}),
+            **entry.model_dump(exclude_defaults=True, include={"seeds", "time_limit", "max_evaluations", "files"}),
+            "command": entry.command,
             "groups": entry.groups and list(dict.fromkeys(self._names[case.group] for case in wanted)),
-            "params": {**entrant.params, **({"formulation": entrant.formulation} if entrant.formulation else {})}
-            or None,
+            "params": {**entrant.params, **entrant.code} or None,
         }
 
     def _plain(self, value: Any) -> Any:
         """As TOML can hold it, with code as the name of its copy."""
         if isinstance(value, Source):
             return f"{self._source(value)}:{value.function}"
+        if isinstance(value, Command):
+            return value.name
         if callable(value):
             name = _file_name(getattr(value, "__name__", type(value).__name__))
             return f"{self._fragment(name, value, [value])}:{name}"
@@ -99,12 +121,11 @@ class Package:
     def _plugin(self, cargo: Source | Problem) -> str:
         if isinstance(cargo, Source):
             return self._source(cargo)
-        parts = cargo.instance_type, cargo.solution_type, cargo.checker, cargo.generator, cargo.features, cargo.plot
-        return self._fragment(cargo.name, cargo, [*parts, *cargo.formulations.values(), *cargo.methods.values()])
+        return self._fragment(cargo.name, cargo, cargo.parts)
 
     def _source(self, source: Source) -> str:
         folder = self._folder_for(source.path.parent)
-        self.files |= {f"{folder}/{name}": content for name, content in source.files}
+        self.files |= {f"{folder}/{name}": content for name, content in source.files + source.data}
         return f"{folder}/{source.files[0][0]}"
 
     def _fragment(self, name: str, owner: object, parts: list[Any]) -> str:

@@ -39,6 +39,8 @@ class MethodEntry(Budget):
 
     name: Any
     label: Name | None = None
+    command: Annotated[tuple[str, ...], Field(min_length=1)] | None = None  # of a program, which `name` then names
+    files: tuple[Name, ...] = ()  # that it uses
     params: dict[str, Any] = Field(default_factory=dict)
     grid: Grid = Field(default_factory=dict)
     seeds: Seeds | None = None
@@ -67,7 +69,7 @@ class Request(Budget):
     memory_limit: Annotated[Real, Field(gt=0)] | None = None  # MB for one trial
     paper_tables: bool = False  # add each problem's published tables and conclusions to the report
     plugins: tuple[Name, ...] = ()  # files with users' problems
-    known: Name | None = None  # a .solu file of published values
+    known: Name | None = None  # a .solu or CSV file of published values
     grid: Grid = Field(default_factory=dict)
     instances: tuple[Any, ...] = Field(min_length=1)
     methods: tuple[MethodEntry, ...] = Field(min_length=1)

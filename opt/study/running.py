@@ -114,21 +114,20 @@ def orders_for(design: Design, to_cluster: bool) -> OrderFor:
     cargoes = {}
     for name, origin in design.origins.items():
         if to_cluster and isinstance(own := origin.cargo, Problem):
-            parts = own.instance_type, own.solution_type, own.checker, own.generator, own.features, own.plot
-            send_by_value([*parts, *own.formulations.values(), *own.methods.values()])
+            send_by_value(own.parts)
         cargoes[name] = _sendable(origin.cargo, name, "Define it in a plugin file.")
 
     def order(trial: Trial, purpose: Purpose = "run") -> Order:
         problem = problem_of(trial.instance)
         data = trial.instance if problem.is_built_in else trial.instance.to_dict()
-        task = _sendable(Task(data, trial.method, trial.arguments, trial.settings), trial.label, NAME_IT)
+        task = _sendable(Task(data, trial.method, trial.arguments, trial.settings, trial.files), trial.label, NAME_IT)
         job = Job(cargoes[problem.name], task, callers_import_path(), purpose)
         goal = Goal(problem.sense_of(trial.instance), problem.extras.ideal)
         return Order(job, trial.key, name_of(trial.method), trial.settings, goal, design.request.memory_limit)
 
     for trial in {trial.label: trial for trial in design.trials}.values():
         if to_cluster:
-            send_by_value(filter(callable, (trial.method, trial.params.get("formulation"))))
+            send_by_value(filter(callable, (trial.method, *map(trial.params.get, ("formulation", "warm_start")))))
         order(trial)
     return order
 

@@ -7,8 +7,8 @@ import pickle
 import sys
 import time
 import traceback
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -21,25 +21,27 @@ from opt.core.problem import Problem
 from opt.core.result import BoundKind, MethodError, Result, TracePoint, sentence
 from opt.core.scoreboard import Incumbent
 from opt.files.documents import load
-from opt.methods.user import Function
+from opt.methods.registry import Wanted
 from opt.solving.choice import choose_method
 from opt.solving.describing import describe_model
 from opt.solving.running import execute
 from opt.study.shipping import SolutionData, unload
 from opt.system.child import Reply, ending_strays
 from opt.system.foreign import CodeError
-from opt.system.sources import Source
+from opt.system.sources import Files
 
 
 class Task(NamedTuple):
     instance: Instance | dict[str, Any]  # a user's type comes as data
-    method: str | Function | Source
+    method: Wanted
     params: Mapping[str, Any]
     settings: Settings
+    files: Files | None = None  # in whose folder it runs
 
 
 Purpose = Literal["run", "prepare", "describe"]  # the last: the trial's formulation
 LEAST_DESCRIBING_SECONDS = 10.0
+LONGEST_BREAK_SECONDS = 900.0  # for compiling, once the clock has started
 
 
 class Job(NamedTuple):
@@ -81,9 +83,18 @@ class _Reporting(Ledger):
         self._sent: Incumbent | None = None
         reply(Clock(self.started, self.end + handover))
 
-    def require_time_limit(self) -> None:
-        super().require_time_limit()
+    def limit_to(self, seconds: float) -> None:
+        super().limit_to(seconds)
         self._reply(Clock(self.started, self.end + self._handover))
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        self._reply(Clock(self.started, self.end + LONGEST_BREAK_SECONDS))
+        try:
+            with super().off_the_clock():
+                yield
+        finally:
+            self._reply(Clock(self.started, self.end + self._handover))
 
     def _send(self, point: TracePoint) -> None:
         best = None if self.best is self._sent else self.best
@@ -97,15 +108,17 @@ def work(job: Job, reply: Reply) -> None:
     _log_everything()
     sys.path += [folder for folder in job.import_path if folder not in sys.path]
     try:
-        reply(_ending(job, reply))
+        unload(job.problem)
+        task: Task = pickle.loads(job.task)
+        with chdir(task.files.place()) if task.files else nullcontext():
+            ended = _ending(job, task, reply)
+        reply(ended)
     except BaseException as error:
         traceback.print_exc()
         reply(Ended(None, f"The trial failed with {type(error).__name__}: {error}.", reusable=False))
 
 
-def _ending(job: Job, reply: Reply) -> Ended:
-    unload(job.problem)
-    task: Task = pickle.loads(job.task)
+def _ending(job: Job, task: Task, reply: Reply) -> Ended:
     problem = problem_of(instance := load(task.instance))
     choice = choose_method(problem, task.method, task.params, task.settings)
     if job.purpose == "describe":
@@ -122,7 +135,7 @@ def _ending(job: Job, reply: Reply) -> Ended:
         choice.method.prepare(problem, choice.params)
         return Ended(None)
     ledger = functools.partial(_Reporting, reply, choice.method.handover(choice.params))
-    if problem.is_built_in and isinstance(task.method, str):
+    if problem.is_built_in and isinstance(task.method, str) and isinstance(task.params.get("warm_start", ""), str):
         return Ended(execute(instance, choice, task.settings, None, ledger))
 
     # What a user's code leaves running would take time from the next trial. A solver that is kept ready is no stray.

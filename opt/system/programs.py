@@ -2,14 +2,108 @@
 
 import os
 import queue
+import shutil
 import signal
 import subprocess
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple, Self
+
+import psutil
+
+from opt.system.child import descendants
 
 LOOK_EVERY_SECONDS = 0.02
+MOST_UNREAD = 10_000  # lines, after which a program waits for its reader
+IS_POSIX = hasattr(os, "openpty")
+
+
+class Line(NamedTuple):
+    at: float  # when it came, on `time.monotonic`
+    text: str
+
+
+class Running:
+    """A program, which is killed with its children as the block ends.
+
+    On a pipe it would buffer its lines, so it gets a pseudo-terminal. Windows has none, so there it must flush them.
+    """
+
+    def __init__(self, command: list[str], folder: Path, errors_too: bool) -> None:
+        self.has_ended = self.was_killed = self._is_heard = False
+        self._lines = queue.Queue[Line | None](MOST_UNREAD)
+        ours, theirs = os.openpty() if IS_POSIX else os.pipe()
+        self._listener = threading.Thread(target=self._listen, args=(ours,), daemon=True)
+        self._listener.start()
+        with open(theirs, "wb") as output:
+            errors = output if errors_too else None
+            self._process = subprocess.Popen(
+                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=errors
+            )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.kill()
+        self._process.wait()
+        until = time.monotonic() + 10 * LOOK_EVERY_SECONDS
+        while not self._is_heard and time.monotonic() < until:  # so that the listener ends
+            self.lines()
+        self._listener.join(LOOK_EVERY_SECONDS)
+
+    def lines(self, may_wait: bool = True) -> list[Line]:
+        """Those that have come since the last call. It waits a moment at most."""
+        found = list[Line]()
+        with suppress(queue.Empty):
+            for _ in range(MOST_UNREAD):
+                if (line := self._lines.get(may_wait and not found, LOOK_EVERY_SECONDS)) is None:
+                    self._is_heard = True
+                    break
+                found.append(line)
+        self.has_ended = self._is_heard and self.status(LOOK_EVERY_SECONDS * may_wait) is not None
+        return found
+
+    def status(self, seconds: float = 0) -> int | None:
+        with suppress(subprocess.TimeoutExpired):
+            return self._process.wait(seconds)
+        return None
+
+    def interrupt(self) -> None:
+        """As by Ctrl-C, which on Windows cannot be sent to one program."""
+        if IS_POSIX:
+            self._process.send_signal(signal.SIGINT)
+
+    def kill(self) -> None:
+        if not self.was_killed and self.status() is None:
+            self.was_killed = True
+            for process in [self._process, *descendants(self._process.pid)]:
+                with suppress(psutil.Error):
+                    process.kill()
+
+    def _listen(self, descriptor: int) -> None:
+        """Linux says by an error that the other end has closed, and `readline` would then lose an unended line."""
+        rest = bytearray()
+        with suppress(OSError), open(descriptor, "rb") as stream:
+            while block := stream.read1():
+                rest += block
+                if b"\n" in block:
+                    *whole, rest = rest.split(b"\n")
+                    for line in whole:
+                        self._lines.put(Line(time.monotonic(), line.decode(errors="replace") + "\n"))
+        if rest:
+            self._lines.put(Line(time.monotonic(), rest.decode(errors="replace")))
+        self._lines.put(None)
+
+
+def executable(word: str, folder: Path) -> str:
+    """The file that a command's first word names: a path from `folder`, or else a program on the PATH."""
+    if os.path.basename(word) == word:
+        return shutil.which(word) or word
+    return shutil.which(path := folder.absolute() / word) or str(path)
 
 
 def output_of(command: list[str]) -> str:
@@ -17,32 +111,10 @@ def output_of(command: list[str]) -> str:
 
 
 def lines_of(command: list[str], folder: Path, is_over: Callable[[], bool]) -> Iterator[str]:
-    """Run it to its end. On a pipe it would buffer its lines, so it gets a pseudo-terminal.
-
-    Once `is_over`, it is interrupted as by Ctrl-C. Windows has neither, so there lines come in blocks and it runs on.
-    """
-    is_posix, lines = hasattr(os, "openpty"), queue.Queue[bytes | None]()
-    ours, theirs = os.openpty() if is_posix else os.pipe()
-
-    def listen() -> None:
-        with suppress(OSError), open(ours, "rb") as stream:  # which is how Linux says that the other end has closed
-            for line in stream:
-                lines.put(line)
-        lines.put(None)
-
-    threading.Thread(target=listen, daemon=True).start()
-    with open(theirs, "wb") as output:
-        process = subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
-    try:
-        may_interrupt = is_posix
-        while True:
-            if may_interrupt and is_over():
-                process.send_signal(signal.SIGINT)
-                may_interrupt = False
-            with suppress(queue.Empty):
-                if (line := lines.get(timeout=LOOK_EVERY_SECONDS)) is None:
-                    return
-                yield line.decode(errors="replace")
-    finally:
-        process.kill()
-        process.wait()
+    """Run it to its end. Once `is_over`, it is interrupted."""
+    with Running(command, folder, errors_too=True) as running:
+        is_interrupted = False
+        while not running.has_ended:
+            if not is_interrupted and (is_interrupted := is_over()):
+                running.interrupt()
+            yield from (line.text for line in running.lines())

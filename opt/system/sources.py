@@ -3,25 +3,70 @@
 import ast
 import atexit
 import functools
+import glob
 import hashlib
 import importlib
 import importlib.util
+import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from instances.errors import InputError, choose, located
+from opt.system.disk import read_bytes, write_bytes
 from opt.system.foreign import described
 
 _helpers: dict[str, object] = {}  # for each neighbouring module that has been imported, which version it was
 _folders: list[str] = []  # those that we have put on the import path
+
+
+@dataclass(frozen=True)
+class Files:
+    """The contents of files, by their paths from `folder`, so that they can travel."""
+
+    folder: Path
+    contents: tuple[tuple[str, bytes], ...] = ()
+    executables: frozenset[str] = frozenset()
+
+    @functools.cached_property
+    def digests(self) -> dict[str, str]:
+        return {name: hashlib.sha256(content).hexdigest() for name, content in self.contents}
+
+    def place(self) -> Path:
+        """Their own folder, with whatever else is there, unless that is on another machine or has since been edited."""
+        with suppress(OSError):
+            if self.folder.is_dir() and all((self.folder / name).read_bytes() == own for name, own in self.contents):
+                return self.folder
+        return _copy_of(self)
+
+    def write(self, folder: Path) -> None:
+        for name, content in self.contents:
+            write_bytes(path := folder / name, content)
+            if name in self.executables:
+                path.chmod(path.stat().st_mode | 0o111)
+
+
+def read_files(patterns: Iterable[str], folder: Path) -> Files:
+    """A pattern may name a file, or a folder of them."""
+    folder, contents = folder.resolve(), dict[str, bytes]()
+    for pattern in patterns:
+        with located(pattern):
+            if Path(pattern).anchor or ".." in Path(pattern).parts:
+                raise InputError("should be a path within the study's folder, so that it can travel with the trials")
+            named = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder, recursive=True)
+            below = (each for name in named for each in (folder / name, *(folder / name).rglob("*")))
+            if not (paths := [path for path in below if path.is_file() and "__pycache__" not in path.parts]):
+                raise InputError("no such file")
+            contents |= {path.relative_to(folder).as_posix(): read_bytes(path) for path in paths}
+    executables = frozenset(name for name in contents if os.access(folder / name, os.X_OK))
+    return Files(folder, tuple(sorted(contents.items())), executables)
 
 
 @dataclass(frozen=True)
@@ -31,6 +76,12 @@ class Source:
     path: Path
     function: str
     files: tuple[tuple[str, bytes], ...]  # relative to its folder; its own comes first
+    data: tuple[tuple[str, bytes], ...] = ()  # other files there, which it may open
+
+    def beside(self, files: Files) -> "Source":
+        paths, home = ((files.folder / name, content) for name, content in files.contents), self.path.parent
+        data = ((path.relative_to(home).as_posix(), content) for path, content in paths if path.is_relative_to(home))
+        return replace(self, data=tuple(data))
 
     @property
     def contents(self) -> list[str]:
@@ -44,9 +95,9 @@ class Source:
 
     def module(self) -> ModuleType:
         """It is imported under a name of its own, so that it may even be called heuristics.py."""
-        alias = "lotbench_user_" + hashlib.sha256(repr((self.path, self.files)).encode()).hexdigest()[:16]
+        alias = "lotbench_user_" + hashlib.sha256(repr((self.path, self.files, self.data)).encode()).hexdigest()[:16]
         with located(self.path):
-            folder = _folder_with(self)
+            folder = Files(self.path.parent, self.files + self.data).place()
             _make_importable(folder, self)
             if alias not in sys.modules:
                 _import(folder / self.files[0][0], self.files[0][1], alias)
@@ -91,21 +142,11 @@ def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
         yield from folder.glob(f"{name}.py")
 
 
-def _folder_with(source: Source) -> Path:
-    """Its own folder, where its data files are, unless that is on another machine or has since been edited."""
-    with suppress(OSError):
-        if all((source.path.parent / name).read_bytes() == content for name, content in source.files):
-            return source.path.parent
-    return _copy_of(source.files)
-
-
 @functools.cache
-def _copy_of(files: tuple[tuple[str, bytes], ...]) -> Path:
+def _copy_of(files: Files) -> Path:
     folder = Path(tempfile.mkdtemp(prefix="lotbench-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    for name, content in files:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content)
+    files.write(folder)
     return folder
 
 

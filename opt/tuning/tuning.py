@@ -153,5 +153,6 @@ def _as_toml(entry: MethodEntry) -> str:
         return value if isinstance(value, str | int | float) else name_of(value) if callable(value) else str(value)
 
     fields = plain({name: getattr(entry, name) for name in ("name", "label", "time_limit", "max_evaluations")})
+    fields |= plain({"command": entry.command, "files": entry.files or None})
     params = tomli_w.dumps({"methods": {"params": plain(entry.params)}}) if entry.params else ""
     return f"[[methods]]\n{tomli_w.dumps(fields)}{params}"

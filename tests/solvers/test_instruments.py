@@ -155,7 +155,7 @@ def test_the_record_tells_of_every_solve_of_a_careful_proof():
         ("scip", {"options.numerics/feastol": 0.1}, "so that its bounds hold"),
         ("scip", {"options.limits/nodes": "few"}, "does not take"),
         ("highs", {"warm_start": "serch"}, 'Did you mean "search"'),
-        ("highs", {"warm_start": "auto"}, "unknown freight heuristic"),
+        ("highs", {"warm_start": "none.py:start"}, "none.py: no such file"),
         ("highs", {"warm_start_share": 0.5}, "but no warm_start"),
     ],
 )

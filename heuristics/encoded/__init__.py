@@ -1,0 +1,1 @@
+"""The textbook metaheuristics, for any cost on a permutation or a vector."""

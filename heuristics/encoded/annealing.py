@@ -1,0 +1,114 @@
+"""Simulated annealing with geometric cooling over the whole budget (Kirkpatrick, Gelatt and Vecchi, 1983).
+
+A temperature that is left out is the one that accepts a given share of the worsening moves seen in a first descent.
+"""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from heuristics.encoded.space import MoveName, Space, draw_move, evaluate, make, worsening
+from heuristics.kernel import Reals, Scalars, accepts, kernel
+from instances.records import Params, Real, Whole
+
+Share = Annotated[Real, Field(gt=0, lt=1)]
+Temperature = Annotated[Real, Field(gt=0)]
+
+SAMPLES = 1000
+DESCENT_NEIGHBOURHOODS = 20  # the first descent is no longer than this
+
+
+class AnnealingParams(Params):
+    move: MoveName = "all"
+    start_temperature: Temperature | None = None  # in the units of the cost
+    end_temperature: Temperature | None = None
+    start_acceptance: Share | None = None
+    end_acceptance: Share | None = None
+    descent: Real = Field(default=0.03, gt=0, lt=1)  # its share of the budget, at most
+    epoch: Whole = Field(default=32, ge=1, le=10**12)  # moves at each temperature
+
+
+class Cooling(Scalars):
+    value: float = np.inf
+    temperature: float = 0.0
+    sampled: int = 0
+    began: int = -1  # the evaluations when the descent ended
+    next_epoch: int = 0
+    hottest: float  # NaN until calibrated
+    coldest: float
+    start_acceptance: float
+    end_acceptance: float
+    descent: float
+    epoch: int
+
+
+class Annealing(NamedTuple):
+    samples: Reals  # the descent's last worsenings
+    now: Cooling
+
+
+def begin(space: Space, params: AnnealingParams) -> Annealing:
+    """Most steps in a real variable are tiny, so more of them must be accepted for the same freedom."""
+    now = Cooling(
+        hottest=params.start_temperature or np.nan,
+        coldest=params.end_temperature or np.nan,
+        start_acceptance=params.start_acceptance or (0.7 if space.now.is_real else 0.1),
+        end_acceptance=params.end_acceptance or 0.1 / space.now.neighbours,
+        descent=0.0 if params.start_temperature and params.end_temperature else params.descent,
+        epoch=params.epoch,
+    )
+    return Annealing(np.zeros(SAMPLES), now)
+
+
+def advance(cost: Any, data: Any, space: Space, state: Annealing, until: int, horizon: int, rng: Generator) -> None:
+    now, tally = state.now, space.now
+    if tally.evaluations == 0:
+        now.value = evaluate(cost, data, space)
+    while tally.evaluations < until:
+        if tally.evaluations >= now.next_epoch:
+            cool(state, tally.evaluations, horizon, tally.neighbours)
+        back = make(draw_move(space, rng), space.x)
+        value = evaluate(cost, data, space)
+        change = worsening(value, now.value)
+        if accepts(change, now.temperature, rng):
+            now.value = value
+        else:
+            make(back, space.x)
+            if now.began < 0 and change < np.inf:
+                state.samples[now.sampled % SAMPLES] = change
+                now.sampled += 1
+
+
+@kernel
+def cool(state: Annealing, evaluations: int, horizon: int, neighbours: int) -> None:
+    now = state.now
+    now.next_epoch = evaluations + (now.epoch if now.began >= 0 else 1)
+    if now.began < 0:
+        is_long = evaluations >= min(now.descent * horizon, SAMPLES + DESCENT_NEIGHBOURHOODS * neighbours)
+        if now.descent and not (is_long and now.sampled >= min(SAMPLES, max(5, now.descent * horizon / 10))):
+            return
+        samples, now.began = state.samples[: now.sampled], evaluations
+        if np.isnan(now.hottest):
+            now.hottest = temperature_for(samples, now.start_acceptance)
+        if np.isnan(now.coldest):
+            now.coldest = min(now.hottest, temperature_for(samples, now.end_acceptance))
+    progress = min(1.0, (evaluations - now.began) / max(1, horizon - now.began))
+    now.temperature = now.hottest * (now.coldest / now.hottest) ** progress
+
+
+@kernel
+def temperature_for(worsenings: Reals, acceptance: float) -> float:
+    """At which the Metropolis rule accepts that share of them, by bisection on its logarithm."""
+    low, high = np.inf, -np.inf
+    for change in worsenings:
+        low, high = min(low, change), max(high, change)
+    low, high = np.log(low) - 6, np.log(high) + 6
+    for _ in range(16):
+        middle, accepted = (low + high) / 2, 0.0
+        temperature = np.exp(middle)
+        for change in worsenings:
+            accepted += np.exp(-change / temperature)
+        low, high = (middle, high) if accepted < acceptance * len(worsenings) else (low, middle)
+    return np.exp(low)

@@ -1,0 +1,78 @@
+"""Iterated local search (Lourenço, Martin and Stützle, 2003): descend, perturb, and descend again.
+
+A descent takes the first random move that is no worse. It ends after `patience` moves in a row without a gain.
+"""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from heuristics.encoded.space import MoveName, Point, Space, draw_move, evaluate, make, perturb, worsening
+from heuristics.kernel import Scalars, accepts, copy, kernel
+from instances.records import Params, Real, Whole
+
+FEWEST_DESCENTS = 200  # that the default patience leaves room for
+
+
+class IteratedParams(Params):
+    move: MoveName = "all"
+    strength: Whole = Field(default=3, ge=1, le=10**6)  # random moves in a perturbation
+    patience: Annotated[Whole, Field(ge=1, le=10**12)] | None = None
+    acceptance: Real = Field(default=0.05, ge=0, lt=1)  # of a local optimum that is worse by as much as is usual
+
+
+class Descent(Scalars):
+    value: float = np.inf
+    home_value: float = np.inf
+    failures: int = 0
+    usual: float = 0.0  # by how much a worse local optimum is worse
+    strength: int
+    patience: int  # 0, to follow the budget
+    acceptance: float
+
+
+class Iterated(NamedTuple):
+    home: Point  # the local optimum that was last accepted
+    now: Descent
+
+
+def begin(space: Space, params: IteratedParams) -> Iterated:
+    now = Descent(strength=params.strength, patience=params.patience or 0, acceptance=params.acceptance)
+    return Iterated(space.x.copy(), now)
+
+
+def advance(cost: Any, data: Any, space: Space, state: Iterated, until: int, horizon: int, rng: Generator) -> None:
+    now, tally = state.now, space.now
+    patience = now.patience or min(tally.neighbours, max(2 * len(space.x), horizon // FEWEST_DESCENTS))
+    if tally.evaluations == 0:
+        now.value = evaluate(cost, data, space)
+    while tally.evaluations < until:
+        if now.failures >= patience:
+            choose_home(state, space.x, rng)
+            perturb(space, now.strength, rng)
+            now.value, now.failures = evaluate(cost, data, space), 0
+            continue
+        back = make(draw_move(space, rng), space.x)
+        value = evaluate(cost, data, space)
+        change = worsening(value, now.value)
+        now.failures = 0 if change < 0 else now.failures + 1
+        if change <= 0:
+            now.value = value
+        else:
+            make(back, space.x)
+
+
+@kernel
+def choose_home(state: Iterated, x: Point, rng: Generator) -> None:
+    """The acceptance criterion. Afterwards `x` is at home."""
+    now = state.now
+    change = worsening(now.value, now.home_value)
+    if 0 < change < np.inf:
+        now.usual += (change - now.usual) * (0.1 if now.usual else 1.0)
+    if accepts(change, now.usual / -np.log(now.acceptance), rng):
+        now.home_value = now.value
+        copy(x, state.home)
+    else:
+        copy(state.home, x)
