@@ -1,7 +1,7 @@
 """`auto` against another checkout's, and on two threads against one. Run it on an idle machine with two cores.
 
 Usage: python benchmarks/schedule.py release CHECKOUT [PROBLEM]...    about six minutes; each side has a core
-       python benchmarks/schedule.py threads [PROBLEM]...             about four minutes
+       python benchmarks/schedule.py threads [PROBLEM]...             about six minutes
        python benchmarks/schedule.py proofs CHECKOUT                  large freight; twenty minutes on one core
 """
 
@@ -115,11 +115,11 @@ def against(checkout: Path, problem: str, folder: Path, targets: Targets) -> Non
 def on_two_threads(problem: str, folder: Path, seconds: float = 10) -> list[tuple[float, float]]:
     """When two threads reach one's final objective: as a share of the limit, and of when one thread reached it."""
     cases = saved(CASES[problem](), folder)
-    single = [[path, "auto", seconds, 1, {}] for path, *_ in cases]
-    ones = [run for half in at_once((HERE, single[:3]), (HERE, single[3:])) for run in half]
+    single = [[path, "auto", seconds, seed, {}] for seed in SEEDS for path, *_ in cases]
+    ones = [run for half in at_once((HERE, single[:6]), (HERE, single[6:])) for run in half]
     (twos,) = at_once((HERE, [[*run[:-1], {"threads": 2}] for run in single]))
     shares = []
-    for one, two, (*_, sense) in zip(ones, twos, cases, strict=True):
+    for one, two, (*_, sense) in zip(ones, twos, cases * len(SEEDS), strict=True):
         first, second = (
             min((at for at, z in run[3] if behind(z, one[0], sense) <= 1e-4), default=float("inf"))
             for run in (one, two)

@@ -88,15 +88,27 @@ class Lns:
         return self._records[self.rng.choice(len(weights), p=[weight / sum(weights) for weight in weights])]
 
     def _solve(self, x: Vector, free: Mask, deadline: float) -> bool:
-        def hear(event: Event) -> None:
-            if event.values is None or not self._improves(self.program.cleaned(event.values)):
-                return
-            if (values := truly_feasible(self.program, event.values)) is not None and self._improves(values):
-                with suppress(RefusedError):
-                    self.milp.offer(values, event.at)
-                    self.x, self.objective = values, self.program.objective(values)
+        program, own, rival = self.program, x, x  # the best that this solve has given, and that other lanes have
 
-        part, solver, seed = around(self.program, x, free), self.milp.solver, int(self.rng.integers(2**30))
+        def take(values: Vector, at: float) -> None:
+            if self._improves(values):
+                with suppress(RefusedError):
+                    self.milp.offer(values, at)
+                    self.x, self.objective = values, program.objective(values)
+
+        def hear(event: Event) -> None:
+            """Two lanes' changes to one solution often fit together, and then neither is lost."""
+            nonlocal own, rival
+            if event.values is None or program.objective(program.cleaned(event.values)) >= program.objective(own):
+                return
+            if (shared := self.milp.incumbent()) is not None and self._improves(shared):
+                rival = shared
+            if (values := truly_feasible(program, event.values)) is not None:
+                take(own := values, event.at)
+                if rival is not x and program.admits(both := program.cleaned(rival + own - x)):
+                    take(both, event.at)
+
+        part, solver, seed = around(program, x, free), self.milp.solver, int(self.rng.integers(2**30))
         options = Options(deadline, seed, tolerance=self._tolerance, emphasis="haste", purpose="a neighbourhood")
         if self.milp.is_well_scaled or self.program.special or not solver.backend.tolerances:
             options = options._replace(asks=self.milp.separator.asks(solver) if self.milp.separator else ())
