@@ -18,7 +18,7 @@ MEMBERS = {  # that are public; the rest are the package's own
     "Instance": ["to_dict", "row_names"],
     "Solution": ["to_dict"],
     "Result": ["to_dict"],
-    "Run": ["time_left", "report", "report_bound"],
+    "Run": ["time_left", "done", "count", "report", "report_bound"],
     "Study": ["traces", "result"],
 }
 OPENING = """# Python

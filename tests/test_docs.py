@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -37,6 +38,7 @@ def follow(page, lotbench, folder, hurry=()):
     printed, text = "", (ROOT / "docs" / page).read_text(encoding="utf-8")
     for name, language, block in re.findall(r"(?:Save this as `(\S+)`:\n\n)?```(\w*)\n(.*?)```", text, re.DOTALL):
         if name:
+            (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text(block)
         for words in commands_in(block) if language == "sh" else ():
             done = lotbench(*words, *hurry * (words[0] == "solve"))
@@ -68,6 +70,12 @@ def test_the_tutorial(lotbench, tmp_path, monkeypatch, capsys):
 def test_a_pages_commands_run(page, last, lotbench, tmp_path):
     _, printed = follow(page, lotbench, tmp_path, hurry=("--time-limit", "0.2"))
     assert last.lower() in " ".join(printed.lower().split())
+
+
+def test_from_a_cost_function_to_a_papers_table(lotbench, tmp_path):
+    shutil.copy(ROOT / "examples/jobshop.py", tmp_path)
+    text, _ = follow("how-to/metaheuristics.md", lotbench, tmp_path)
+    assert "sa" in (tmp_path / re.search(r"\\input{(.*?)}", text)[1]).read_text()
 
 
 def test_the_notebook_runs(tmp_path):

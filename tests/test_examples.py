@@ -40,7 +40,7 @@ def assert_solved(folder):
 def test_they_import_only_opt():
     for path in EXAMPLES.glob("*.py"):
         assert set(re.findall(r"(?m)^\s*(?:import|from) ([\w.]+)", path.read_text())) <= {
-            *("itertools", "math", "networkx", "numpy"),
+            *("itertools", "math", "networkx", "numba", "numpy"),
             "pyomo.environ",
             "opt",
         }
@@ -162,3 +162,32 @@ def test_the_l_s_cuts_give_the_bound_of_the_transport_model(tmp_path):
     study = opt.compare([case], [*methods, "cbc"], time_limit=60, workers=1, output=tmp_path)
     assert set(study.table["status"]) == {"optimal"} and np.ptp(study.table["objective"]) < 1e-3
     assert "With cuts %" in (tmp_path / "report.html").read_text()
+
+
+def shortest_makespan(jobs):
+    """Over every order in which the operations can be dispatched."""
+
+    def ends(done, job_free, machine_free):
+        if not (waiting := [j for j, job in enumerate(jobs) if done[j] < len(job)]):
+            yield max(job_free.values())
+        for j in waiting:
+            machine, time = jobs[j][done[j]]
+            end = max(job_free.get(j, 0), machine_free.get(machine, 0)) + time
+            yield from ends(done | {j: done[j] + 1}, job_free | {j: end}, machine_free | {machine: end})
+
+    return min(ends(dict.fromkeys(range(len(jobs)), 0), {}, {}))
+
+
+def test_the_job_shop_agrees_with_exhaustive_search(tmp_path):
+    example("jobshop")
+    for case in opt.generate("jobshop", count=3, params={"jobs": 3, "machines": 3}):
+        rows = (" ".join(f"{machine} {time}" for machine, time in job) for job in case.jobs)
+        (path := tmp_path / "shop.txt").write_text("# A comment\n3 3\n" + "\n".join(rows))
+        assert opt.load(path, problem="jobshop") == case.model_copy(update={"name": "shop"})
+        best, proof = shortest_makespan(case.jobs), opt.solve(case, "highs")
+        assert (proof.status, proof.objective, opt.solve(case, "sa", max_evaluations=5000).objective) == (
+            "optimal",
+            best,
+            best,
+        )
+        assert not opt.check(case, {"starts": [[start - 1 for start in row] for row in proof.solution.starts]}).feasible

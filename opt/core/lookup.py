@@ -42,12 +42,14 @@ PROBLEMS = _Problems()
 
 def register(problem: "Problem") -> None:
     """Make a problem known by its name, in place of any earlier one of that name."""
+    from opt.core.contracts import adopt_types
     from opt.core.problem import Problem
 
     if not isinstance(problem, Problem):
         raise InputError(f"only an opt.Problem can be registered, not {shown(problem)}")
     if problem.name in BUILT_IN:
         raise InputError(f"{shown(problem.name)} is the name of a built-in problem. Choose another.")
+    adopt_types(problem)  # again, for one that has come from another process and imported its types afresh
     _registered[problem.name] = problem
 
 

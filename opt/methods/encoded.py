@@ -94,9 +94,10 @@ class Encoded:
                 check()
 
         with deferred_interrupt() as pressed:
-            deadline, allowed = min(ledger.deadline, time.monotonic() + seconds), ledger.evaluations_left()
+            deadline = min(ledger.deadline, time.monotonic() + seconds)
+            allowed = max(1, np.floor(min(evaluations, ledger.evaluations_left())))
             try:
-                follow(advance, check, ledger, deadline, max(1, min(evaluations, allowed) // 1), pressed.is_set)
+                follow(advance, check, ledger, deadline, allowed, pressed.is_set)
             finally:
                 check()
         if not self._best or now.best < self._best.value:
@@ -130,7 +131,7 @@ class Encoded:
         if refused < accepted:
             ledger.warn(
                 f"The encoding's best candidate, of cost {number(ledger.sense * refused)}, is no incumbent. {why}. "
-                "Its cost may need a larger penalty."
+                "A penalty may be too small, or `decode` wrong."
             )
         elif accepted == math.inf and self._best:
             ledger.note("The encoding's cost was not finite for any candidate.")

@@ -1,5 +1,6 @@
 """A user's method: its bounds, and the libraries that it may use."""
 
+import inspect
 import json
 import math
 
@@ -103,3 +104,72 @@ opt.compare(["{WAGNER_WHITIN}"], [lambda instance, run: ONLY], output="out")
     done = run_script(tmp_path, code)
     assert done.stdout == "1234.0\n" and "cannot be sent to a worker (ONLY exists only" in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def lot_for_lot(instance, run):
+    return {"orders": [product.demand for product in instance.products]}
+
+
+def test_it_counts_evaluations_and_then_needs_no_time_limit():
+    def counting(instance, run):
+        while not run.done():
+            run.count(run.params["batch"])
+            limits.append(run.time_left())
+        return lot_for_lot(instance, run)
+
+    limits = []
+    result = opt.solve(WAGNER_WHITIN, counting, max_evaluations=300, params={"batch": 1})
+    assert (result.evaluations, result.message, limits[0], limits[-1]) == (300, "", math.inf, 0)
+    assert "beyond its 300" in opt.solve(WAGNER_WHITIN, counting, max_evaluations=300, params={"batch": 200}).message
+    assert opt.solve(WAGNER_WHITIN, counting, time_limit=0.05, params={"batch": 2}).evaluations % 2 == 0
+    assert "counts no evaluations" in opt.solve(WAGNER_WHITIN, lot_for_lot, max_evaluations=300).message
+
+
+@pytest.mark.parametrize(
+    ("reading", "unread"),
+    [
+        (
+            lambda params: (params["depth"], params.get("kicks", 1)),
+            'parameter "kiks", so that had no effect. Did you mean "kicks"?',
+        ),
+        (lambda params: dict(**params), ""),
+        (lambda params: {"kicks": 1} | params, ""),
+        (lambda params: params | {}, ""),
+        (json.dumps, ""),
+    ],
+)
+def test_a_parameter_that_it_never_reads_gets_a_warning(reading, unread, caplog):
+    def method(instance, run):
+        reading(run.params)
+        return lot_for_lot(instance, run)
+
+    result = opt.solve(WAGNER_WHITIN, method, params={"depth": 2, "kiks": 3})
+    assert result.message == (unread and f"The method never read its {unread}")
+    assert unread in caplog.text
+
+
+def test_compiling_is_on_no_clock_in_a_study():
+    def method(instance, run):
+        import time
+
+        import numba
+        from numba.extending import overload
+
+        def slow(x):
+            pass
+
+        overload(slow)(lambda x: time.sleep(1) or (lambda x: x))  # numba runs this as it compiles
+        for _ in range(2):
+            numba.njit(lambda x: slow(x) + slow(1.0))(1)
+        return {"orders": [product.demand for product in instance.products]}
+
+    (trial,) = opt.compare([WAGNER_WHITIN], [method], time_limit=0.8, workers=1).table.itertuples()
+    assert (trial.status, trial.message) == ("feasible", "")
+
+
+def test_any_method_is_a_warm_start(tmp_path):
+    (tmp_path / "mine.py").write_text(inspect.getsource(lot_for_lot))
+    for start in (lot_for_lot, f"{tmp_path / 'mine.py'}:lot_for_lot", "cbc", "auto"):
+        result = opt.solve(WAGNER_WHITIN, "highs", time_limit=30, params={"warm_start": start})
+        assert (result.status, result.objective) == ("optimal", 864)
+        assert start in ("cbc", "auto") or result.trace[0].objective == 1234
