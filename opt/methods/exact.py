@@ -92,6 +92,8 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
         except OutOfTimeError as cause:
             ledger.note(sentence(str(cause)))
             return
+        if caveat := BACKENDS[solver].caveat:
+            ledger.note(caveat)
         if milp.restriction:
             ledger.note(f"There is no bound, because {milp.restriction}.")
         if ledger.solution and not milp.compiled.write and params.warm_start != "none":

@@ -5,6 +5,7 @@ from typing import Any
 
 from instances.model import checker
 from instances.model.examples import EXAMPLES
+from instances.model.generator import SUITES
 from instances.model.types import ModelInstance, ModelSolution
 from opt.core.problem import Adopted, Extras, NativeFiles, Problem
 from opt.core.tables import Table
@@ -54,6 +55,7 @@ MODEL = Problem(
         why_unsuited=why_unsuited,
         around_run=settling,
         examples=EXAMPLES,
+        suites=SUITES,
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,

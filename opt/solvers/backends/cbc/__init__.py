@@ -1,8 +1,9 @@
-"""The CBC binary that PuLP brings. Its log gives the trace, and its incumbents come only at the end."""
+"""The CBC binary that PuLP brings, or else one on the PATH. Its log gives the trace, and its incumbents come only at the end."""
 
+import functools
 import math
-import os
 import re
+import shutil
 import tempfile
 import time
 from contextlib import suppress
@@ -18,21 +19,24 @@ from opt.solvers.backend import Backend, Ending, Event, Job, Names, NumericalErr
 from opt.solvers.backends import highs
 from opt.solvers.backends.cbc import options as parameters
 from opt.solvers.backends.cbc.log import Log
-from opt.system.programs import lines_of, output_of
+from opt.system.programs import IS_POSIX, lines_of, output_of
 
 NUDGE_AFTER_SECONDS = 0.1  # past the limit. It then finishes its node, and writes its incumbent
 EARLIER = 3  # incumbents that are kept, in case the last comes too late
 MATCH = 1e-6  # between an objective in the log and that of such a file, which has eight digits
 LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
+GETTING_IT = "Install it by `brew install cbc`, `apt install coinor-cbc`, or conda-forge's coin-or-cbc"
+ON_WINDOWS = "On Windows the trace has CBC's own times, and CBC cannot be interrupted without losing its solution."
 
 
 class Cbc(Backend):
-    name, title, module, installation = "cbc", "CBC", "pulp", "`pip install 'pulp<4'`"
+    name, title, module, installation = "cbc", "CBC", "pulp", "a `cbc` on the PATH"
     takes_solutions, is_punctual = False, True
     names = Names("seconds", "randomCbcSeed", "threads", "ratioGap")
     tolerances = "integerTolerance", "primalTolerance", "dualTolerance"
     without_presolve = {"presolve": "off", "cutsOnOff": "off"}
     handicap = "preprocess", "off", "CBC ran with its preprocessing off, which can slow it."
+    caveat = None if IS_POSIX else ON_WINDOWS
     reasons = {
         "preprocess": "With it, CBC gives false verdicts and bounds. Without it, CBC may be slower",
         "maxSavedSolutions": "So that a solution found too late does not replace one found in time",
@@ -54,15 +58,23 @@ class Cbc(Backend):
     }
 
     def binary(self) -> str:
-        if not os.access(path := self.package().PULP_CBC_CMD.pulp_cbc_path, os.X_OK):
-            raise SolverError(f"CBC cannot be run: PuLP has no executable at {path}")
-        return path
+        return self._found()[0]
 
     def version(self) -> str:
         highs.BACKEND.package()  # which writes its models
-        with suppress(OSError, IndexError):
-            return output_of([self.binary(), "-quit"]).partition("Version:")[2].split()[0]
-        raise SolverError(f"CBC cannot be run: {self.binary()} does not start")
+        return self._found()[1]
+
+    @functools.cache
+    def _found(self) -> tuple[str, str]:
+        """The first that starts, and its version. PuLP 4 has none, and on Apple Silicon PuLP's needs Rosetta."""
+        bundled = None
+        with suppress(SolverError, AttributeError):
+            bundled = self.package().PULP_CBC_CMD.pulp_cbc_path
+        for path in filter(None, (bundled, shutil.which("cbc"))):
+            with suppress(OSError, IndexError):
+                return path, output_of([path, "-quit"]).partition("Version:")[2].split()[0]
+        cause = "the one that PuLP brings does not start" if bundled else "this PuLP brings none"
+        raise SolverError(f"CBC cannot be run: {cause}, and no working `cbc` is on the PATH. {GETTING_IT}")
 
     def streams(self, threads: int) -> bool:
         return False
@@ -89,7 +101,6 @@ class Cbc(Backend):
     def run(self, job: Job) -> Ending:
         program, options = job.program, job.options
         constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
-        log = Log(job, program.offset - constant)
         with tempfile.TemporaryDirectory(prefix="lotbench-") as name:
             folder = Path(name)
             highs.BACKEND.loaded(_with_column(program, constant)).writeModel(str(folder / "model.mps"))
@@ -105,6 +116,9 @@ class Cbc(Backend):
             def is_over() -> bool:
                 return job.is_stopped or time.monotonic() > options.deadline + NUDGE_AFTER_SECONDS
 
+            if not IS_POSIX:  # where the log comes too late to tell whether they will be needed
+                (folder / "earlier").mkdir()
+            log = Log(job, program.offset - constant)
             for line in lines_of([self.binary(), "model.mps", *words], folder, is_over):
                 log.read(line)
                 if log.incumbents and log.is_late(log.incumbents[-1][0]):

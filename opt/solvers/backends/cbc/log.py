@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 from opt.solvers.backend import Event, Job, News
+from opt.system.programs import IS_POSIX
 
 ROUNDING = 5e-8  # it prints eight significant digits
 
@@ -16,6 +17,7 @@ _BOUND = re.compile(r"(?:Cbc00(?:05|10)I .*best possible|Cbc0013I At root node, 
 _GAP_LEFT = re.compile(r"Cbc0011I Exiting as integer gap of (\S+)")
 _COMPLETED = re.compile(r"Cbc0001I Search completed - best objective ([^\s,]+)")
 _RELAXED = re.compile(r"Continuous objective value is (\S+)")  # to six digits
+_SECONDS = re.compile(r"\(([\d.]+) seconds\)")
 _COUNTS = {
     "nodes": re.compile(r"(?:Cbc0010I After|Enumerated nodes:) +(\d+)"),
     "iterations": re.compile(r"(?:Total iterations: +|Optimal objective \S+ - )(\d+)"),
@@ -29,6 +31,7 @@ class Log:
         self.incumbents: list[tuple[float, float]] = []  # when each was found, and its objective
         self.completed, self.gap_left = -math.inf, 0.0  # what a whole search has proved is the first less the second
         self._has_branched, self._has_ended, self._pumped_at = False, False, 0.0
+        self._began = self._now = time.monotonic()
 
     def is_late(self, at: float) -> bool:
         return at > self.job.options.deadline
@@ -37,7 +40,9 @@ class Log:
         self._has_ended |= line.startswith(("Unable to open file ./earlier", "Alternative solution"))  # our own doing
         if self._has_ended:
             return
-        now, self.last_line = time.monotonic(), line.strip() or self.last_line
+        stated = None if IS_POSIX else _SECONDS.search(line)  # elsewhere lines come in blocks, long after their time
+        self._now = now = min(time.monotonic(), self._began + float(stated[1]) if stated else math.inf)
+        self.last_line = line.strip() or self.last_line
         found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.match(line))}
         self._has_branched |= bool(found.get("nodes") or re.search(r"Cbc0004I.*\b[1-9]\d* nodes", line))
         if match := _INCUMBENT.match(line):
@@ -60,7 +65,7 @@ class Log:
         self.job.tell(News(said=line.rstrip() + "\n", **found))
 
     def bounded(self, bound: float) -> None:
-        self.job.tell(Event(time.monotonic(), bound=bound))
+        self.job.tell(Event(self._now, bound=bound))
         if not self._has_branched:
             self.job.tell(News(root=bound))
 
