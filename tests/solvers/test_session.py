@@ -152,3 +152,19 @@ def test_highs_that_hangs_is_killed_and_one_that_crashes_is_an_error(fault, expe
         status = "error"
     assert (status, process.poll()) == (expected, -signal.SIGKILL)
     assert solve_model(knapsack(), "highs", within(60)).ending == "finished"
+
+
+def test_a_cbc_on_the_path_serves_where_pulps_does_not_start(tmp_path, monkeypatch):
+    import pulp
+
+    from opt.solvers.backends.cbc import Cbc
+
+    working = Path(Cbc().binary())
+    (broken := tmp_path / "broken").write_bytes(b"\xcf\xfa\xed\xfe")  # as a program for macOS begins
+    broken.chmod(0o755)
+    monkeypatch.setattr(pulp.PULP_CBC_CMD, "pulp_cbc_path", str(broken))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(SolverError, match=r"does not start.*brew install cbc"):
+        Cbc().version()
+    monkeypatch.setenv("PATH", str(working.parent))
+    assert Path(Cbc().binary()).samefile(working)

@@ -190,10 +190,17 @@ def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
     assert table["primal_integral"].isna().tolist() == [False] * 6
 
 
-def test_the_demo_runs_and_fits_a_screen(lotbench, tmp_path):
-    done = lotbench("study", "run", "demo", "--time-limit", 0.2, "--no-figures", "--brief")
+def test_the_demo_proves_one_model_and_has_an_answer_for_the_other(lotbench, tmp_path):
+    assert lotbench("study", "run", "demo", "--no-figures", "--brief").returncode == 0
+    statuses = pd.read_csv(tmp_path / "results/demo/results.csv").set_index(["group", "method"])["status"]
+    assert set(statuses["easy"]) == {"optimal"} and not set(statuses) & {"error", "invalid", "infeasible"}
+    assert opt.solve(opt.generate("model-timetable")[0], "local", max_evaluations=100_000).status == "feasible"
+
+
+def test_the_study_of_the_five_problems_runs_and_fits_a_screen(lotbench, tmp_path):
+    done = lotbench("study", "run", "five-problems", "--time-limit", 0.2, "--no-figures", "--brief")
     assert done.returncode == 0 and len((done.stderr + done.stdout).splitlines()) <= 20
-    assert "is skipped on arp-lots" in (tmp_path / "results/demo/report.html").read_text()
-    table = pd.read_csv(tmp_path / "results/demo/results.csv")
+    assert "is skipped on arp-lots" in (tmp_path / "results/five-problems/report.html").read_text()
+    table = pd.read_csv(tmp_path / "results/five-problems/results.csv")
     assert set(table["method"]) == {"HiGHS", "CBC", "Paper's GA", "Paper's DE", "auto"}
     assert not set(table["status"]) & {"error", "invalid", "infeasible"}
