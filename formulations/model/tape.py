@@ -52,6 +52,12 @@ class Layout(NamedTuple):
         return np.where(self.whole, point.round(), point).clip(lower, upper)
 
 
+def _allowance(limits: Reals, slack: Reals) -> Reals:
+    """Never more than a small share of a tiny limit, unless that is mere noise."""
+    sizes = np.abs(limits)
+    return np.minimum(slack * sizes.clip(min=1), np.where(sizes > 1e-15, 1e-4 * sizes, np.inf))
+
+
 def layout_of(instance: ModelInstance) -> Layout:
     rows, writer, box = instance.constraints, _Writer(instance), box_of(instance)
     lower, upper = instance.variables.integer_bounds()
@@ -91,8 +97,8 @@ def layout_of(instance: ModelInstance) -> Layout:
         registers=np.array(writer.registers),
         inputs=np.array([*(inputs.get(j, j) for j in free.tolist()), *(each.register for each in choices)], np.int64),
         watched=watched.astype(np.int64),
-        low=low - slack * np.abs(low).clip(min=1),
-        high=high + slack * np.abs(high).clip(min=1),
+        low=low - _allowance(low, slack),
+        high=high + _allowance(high, slack),
         sense=-1.0 if instance.maximise else 1.0,
     )
     return Layout(

@@ -18,6 +18,10 @@ INTEGRALITY = 1e-4
 STRICT = 1e-6  # in place of `FEASIBILITY`
 FINEST = 1e-9, 1e-13  # where a breach could be worth more than a slight gain: of a unit, and of the row's terms
 SLIGHT_GAIN = 1e-7, 1e-9  # in the objective, from leaning on a tolerance: relative, and absolute
+OF_A_LIMIT, NOISE = (
+    1e-3,
+    1e-15,
+)  # a row of nonlinear terms alone may pass a tiny limit, unless it is noise, by this share
 MOST_VIOLATIONS = 1000  # that are listed of each rule
 
 Reals = NDArray[np.float64]
@@ -118,7 +122,9 @@ def _leaning(instance: ModelInstance, x: Reals, objective: float) -> str | None:
     is_whole, (unit, lever) = is_moved & (terms == terms.round()), np.zeros((2, len(rows.names)))
     np.maximum.at(unit, rows.rows, np.abs(rows.coefficients).clip(max=1))
     np.maximum.at(lever, rows.rows, np.abs(rows.coefficients) * ~is_moved[: len(rows.variables)])
-    unit[places[len(rows.variables) :]] = 1
+    curved = places[len(rows.variables) :]
+    limit = np.fmin(*(np.where(np.abs(side) > NOISE, np.abs(side), np.inf) for side in (rows.lower, rows.upper)))
+    unit[curved] = np.where(unit, 1, np.minimum(1, OF_A_LIMIT / STRICT * limit))[curved]
 
     def total(values: Reals) -> Reals:
         return np.bincount(places, values, len(rows.names)).astype(float)

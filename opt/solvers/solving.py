@@ -10,7 +10,7 @@ import numpy as np
 from formulations.matrices import Program, Vector
 from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options, SolverError
-from opt.solvers.doubts import may_reach_a_pole, why_no_bound
+from opt.solvers.doubts import where_unseen, why_no_bound
 from opt.solvers.magnitudes import is_well_scaled, tolerance_for
 from opt.solvers.polishing import truly_feasible
 from opt.solvers.robust import AGREEMENT, PATIENCE, RobustSolve
@@ -98,11 +98,8 @@ def solve(
 
         with suppress(NumericalError):
             ending = None if robustly and not doubt else (yield from run(options))
-        if ending == "infeasible" and may_reach_a_pole(program):
-            doubt = (
-                doubt
-                or f"{title} found no solution, but does not look where a divisor or a logarithm's argument is near 0"
-            )
+        if ending == "infeasible" and not doubt and (unseen := where_unseen(program)):
+            doubt = f"{title} found no solution, but does not look where {unseen}"
         if doubt:
             listen(Event(min(time.monotonic(), options.deadline), doubt=doubt))
             return "stopped"

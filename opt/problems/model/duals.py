@@ -16,10 +16,18 @@ from opt.solvers.backends.own_lps import solved_here
 LEAST_SECONDS = 2.0  # or as long again as the run
 
 
+def is_lp(instance: ModelInstance) -> bool:
+    """Its integer variables may be fixed, as in a Benders sub-problem, or be in no row."""
+    variables = instance.variables
+    is_used = (np.bincount(instance.constraints.variables, minlength=len(variables.names)) > 0) | (variables.costs != 0)
+    return not (variables.integer & is_used & (variables.lower < variables.upper)).any()
+
+
 def add_duals(ledger: Ledger, instance: ModelInstance) -> None:
     model = compiled(instance)
-    if (program := model.program).special or program.integer.any() or not (ledger.best and model.write):
+    if (program := model.program).special or instance.semicontinuous or not (ledger.best and model.write):
         return
+    program = program.relaxed()
     x, rows, columns = model.write(ledger.best.solution), instance.constraints.names, instance.variables.names
     for duals in _candidates(ledger, program):
         duals = duals * np.isfinite(np.where(duals > 0, program.row_lower, program.row_upper))

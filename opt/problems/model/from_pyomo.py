@@ -159,17 +159,39 @@ def _adopted(model: Any) -> Adopted:
     def hand_back(result: Any) -> None:
         """As Pyomo's own solvers do: all that an earlier solve left is cleared, or is marked as stale."""
         StaleFlagManager.mark_all_as_stale()
+        for place, (variable, (name, *_)) in enumerate(zip(walk.variables, domains, strict=True)):
+            if result.solution and not variable.fixed and (place in used or variable.value is None):
+                variable.set_value(result.solution.values.get(name, 0.0), skip_validation=True)
+        if result.duals is not None and (fixed := [variable for variable in walk.variables if variable.fixed]):
+            slopes = _reduced_costs(fixed, objective, zip(rules, result.duals.values(), strict=True))
+            result.reduced_costs.update(zip((variable.name for variable in fixed), slopes, strict=True))
         for suffix in _clear_suffixes(model):
             if suffix.local_name == "dual" and result.duals is not None:
                 suffix.update(zip(rules, result.duals.values(), strict=True))
             elif suffix.local_name == "rc" and result.reduced_costs is not None:
                 suffix.update(zip(walk.variables, result.reduced_costs.values(), strict=True))
-        for place, (variable, (name, *_)) in enumerate(zip(walk.variables, domains, strict=True)):
-            if result.solution and not variable.fixed and (place in used or variable.value is None):
-                variable.set_value(result.solution.values.get(name, 0.0), skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     return Adopted(data, hand_back)
+
+
+def _reduced_costs(fixed: list[Any], objective: Any, duals: Iterable[tuple[Any, float]]) -> list[float | None]:
+    """The data has fixed variables only within its constants, so their slopes come from the model's own expressions."""
+    from pyomo.core.expr.calculus.diff_with_pyomo import DifferentiationException, reverse_ad
+
+    parts, totals = [] if objective is None else [(objective.expr, 1.0)], pyo.ComponentMap((v, 0.0) for v in fixed)
+    sense = 1 if objective is None else int(objective.sense)
+    for rule, dual in ((rule, dual) for rule, dual in duals if dual):
+        low, body, high = rule.to_bounded_expression()
+        parts += [(body, -dual), (low if sense * dual > 0 else high, dual)]
+    try:
+        for expression, weight in parts:
+            for node, slope in reverse_ad(expression).items() if hasattr(expression, "is_expression_type") else ():
+                if node in totals:
+                    totals[node] += weight * slope
+    except (DifferentiationException, ValueError, ArithmeticError):
+        return [None] * len(fixed)
+    return [totals[variable] + 0.0 for variable in fixed]
 
 
 def _clear_suffixes(model: Any) -> list[Any]:

@@ -96,10 +96,11 @@ def settling(ledger: Ledger) -> Iterator[None]:
 
         ledger.stop_clock()
         question_bound(ledger, instance)
-    if ledger.proved and ledger.journal and not instance.variables.integer.any():
-        from opt.problems.model.duals import add_duals
+    if ledger.proved and ledger.journal:
+        from opt.problems.model.duals import add_duals, is_lp
 
-        add_duals(ledger, instance)
+        if is_lp(instance):
+            add_duals(ledger, instance)
 
 
 def _require_room(instance: ModelInstance) -> None:

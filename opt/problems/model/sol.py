@@ -20,6 +20,8 @@ from opt.problems.model.packed import packed, read_packed
 from opt.system.disk import parse_number, write_bytes
 
 OBJECTIVE = re.compile(r"(?i)(?:=obj=|objective value:|# objective value =)\s*(.*)")  # MIPLIB's, SCIP's and Gurobi's
+OF_SCIP = re.compile(r"qmatrixvar|quadobjvar|nlobjvar|objconstant|indslack_.+")  # variables that it adds to a model
+PRINTED = re.compile(r"Columns\n +Index|(?:c )?Problem: ")  # HiGHS's table for people, and GLPK's forms
 CBC_HEADER = re.compile(r"([A-Z][^\n]{0,80}) - objective value (\S+)")
 
 Lines = Iterator[tuple[str, str]]  # each with its place, in MIPLIB's form
@@ -41,19 +43,32 @@ def read_sol(instance: ModelInstance, path: Path) -> dict[str, Any]:
                 stated = parse_number(objective[1])
             elif line.lower().startswith(("=infeas=", "no solution available")):
                 raise InputError("holds no solution")
-            elif line and not line.startswith(("#", "solution status:")):
+            elif line and not (line.startswith(("#", "solution status:")) or OF_SCIP.fullmatch(name)):
                 if not text:
                     raise InputError(f"should have a name and a value, with a space between, not {shown(line)}")
                 raise unknown("variable", name, instance.variables.names[:10_000])
     if stated is None and not values:
         raise InputError("holds no solution")
+    if "Constant" in names - values.keys() and _is_fixed_at_1(instance, "Constant"):
+        values["Constant"] = (
+            1.0  # which stands for the objective's constant in Gurobi's LP file, and not in its solution
+        )
     found = None if stated is None else check(instance, ModelSolution(values=values)).objective
     if stated is not None and found is not None and not math.isclose(stated, found, rel_tol=1e-5, abs_tol=1e-5):
         log.warning(f"{path} states an objective of {number(stated)}, but its values give {number(found)}.")
     return {"values": {name: values.get(name, 0.0) for name in instance.variables.names}}
 
 
+def _is_fixed_at_1(instance: ModelInstance, name: str) -> bool:
+    variables, j = instance.variables, instance.variables.names.index(name)
+    return variables.lower[j] == variables.upper[j] == 1
+
+
 def _lines(text: str) -> Lines:
+    if PRINTED.match(text):
+        raise InputError(
+            "is in GLPK's form or HiGHS's pretty one, which round or omit things. Write HiGHS's default form."
+        )
     lines = ((f"line {count}", line.strip()) for count, line in enumerate(text.rstrip().split("\n"), 1))
     if text.lstrip().startswith(("<?xml", "<CPLEXSolution")):
         return _of_cplex(text)

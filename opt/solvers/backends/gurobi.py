@@ -129,7 +129,9 @@ class Gurobi(Backend):
             with gurobi.Env(params={"OutputFlag": 0, "LogToConsole": 0}) as quiet, gurobi.Model(env=quiet) as model:
                 yield model
         except gurobi.GurobiError as error:  # such as a licence's limit
-            raise SolverError(f"Gurobi failed: {error}") from None
+            is_too_large = error.errno == gurobi.GRB.Error.SIZE_LIMIT_EXCEEDED  # whose text it may have lost
+            cause = "its licence allows no model so large" if is_too_large else str(error) or f"error {error.errno}"
+            raise SolverError(f"Gurobi failed: {cause}") from None
 
 
 BACKEND = Gurobi()

@@ -125,8 +125,8 @@ def test_a_fault_in_an_lp_file_is_refused(written, old, new, message):
         ("m.lp", "Bounds", "Lazy Constraints\n late: x <= 1\nBounds", -1, ""),
         ("m.lp", "Bounds", "User Cuts\n cut: x + y <= 4\nBounds", 0, "user cuts are left out"),
         ("m.lp", "End", "Semi-continuous\nSOS\nEnd", 0, ""),
-        ("m.lp", "y", "make[a,-1]", 0, ""),
-        ("m.lp", "y", "end", 0, ""),
+        ("m.lp", " y", " make[a,-1]", 0, ""),
+        ("m.lp", " y", " end", 0, ""),
         ("m.lp", "\n ", " ", 0, ""),
     ],
 )

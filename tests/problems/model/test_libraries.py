@@ -122,3 +122,27 @@ def test_a_disjunct_whose_function_would_rule_out_the_other_is_refused(function)
         opt.solve(model)
     model.x.setlb(1)
     assert opt.solve(model).objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize("solver", ["auto", "cbc"])
+def test_a_fixed_variables_reduced_cost_is_the_slope_of_the_optimum(sense, solver):
+    m = pyo.ConcreteModel()
+    m.x, m.w = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+    m.open, m.price, m.unused = pyo.Var(domain=pyo.Binary), pyo.Var(), pyo.Var(domain=pyo.Binary)
+    m.demand, m.room = pyo.Constraint(expr=m.x + m.w >= 8), pyo.Constraint(expr=m.x <= 5 * m.open)
+    m.cost, m.rc = (
+        pyo.Objective(expr=sense * (m.price * m.x + 7 * m.w + 4 * m.open), sense=sense),
+        pyo.Suffix(direction=pyo.Suffix.IMPORT),
+    )
+    m.open.fix(1)
+    m.price.fix(3)
+    result = opt.solve(m, solver)
+    assert result.duals == pytest.approx({"demand": 7 * sense, "room": -4 * sense})
+    assert (m.rc[m.open], result.reduced_costs["price"]) == pytest.approx(((4 - 5 * 4) * sense, 5 * sense))
+
+
+def test_cbc_solves_an_lp_with_a_row_without_limits():
+    data = opt.load("model/workshop").to_dict()
+    data["variables"]["integer"], data["constraints"]["upper"] = [False] * 3, [None, 40]
+    assert opt.solve(data, "cbc").duals == pytest.approx(opt.solve(data, "highs").duals)

@@ -181,3 +181,51 @@ def test_a_shared_subexpression_is_not_written_out():
 def test_a_heuristic_gives_scip_its_start(heuristic):
     result = opt.solve(g06(), "scip", time_limit=5, params={"warm_start": heuristic})
     assert (result.status, result.objective) == ("optimal", pytest.approx(OPTIMA[g06]))
+
+
+def logistic(m):
+    m.x, m.z = pyo.Var(bounds=(0, 1e4)), pyo.Var(domain=pyo.Binary)
+    m.rule, m.cost = pyo.Constraint(expr=m.x >= 50 * m.z), pyo.Objective(expr=-10 * m.z - 1 / (1 + pyo.exp(m.x)))
+    return -10
+
+
+def through_a_variable(m):
+    m.x, m.y, m.z = pyo.Var(bounds=(0, 100)), pyo.Var(), pyo.Var(domain=pyo.Binary)
+    m.rule, m.defined = pyo.Constraint(expr=m.x >= 50 * m.z), pyo.Constraint(expr=m.y == pyo.exp(m.x))
+    m.cost = pyo.Objective(expr=-10 * m.z)
+    return -10
+
+
+def always_huge(m):
+    m.x = pyo.Var(bounds=(48, 50))
+    m.cost = pyo.Objective(expr=pyo.exp(m.x))
+    return math.exp(48)
+
+
+def long_product(m):
+    m.x = pyo.Var(range(8), bounds=(500, 1000))
+    m.rule, m.cost = pyo.Constraint(expr=pyo.prod(m.x.values()) ** 0.125 >= 600), pyo.Objective(expr=sum(m.x.values()))
+    return 4800
+
+
+def tiny_limit(m):
+    m.n = pyo.Var(bounds=(1, 20), domain=pyo.Integers)
+    m.rule, m.cost = pyo.Constraint(expr=0.1**m.n <= 2e-12), pyo.Objective(expr=m.n)
+    return 12
+
+
+@pytest.mark.parametrize("build", [logistic, through_a_variable, always_huge, long_product, tiny_limit])
+def test_nothing_false_comes_of_terms_that_a_solver_takes_for_infinite_or_for_0(build):
+    optimum = build(model := pyo.ConcreteModel())
+    alone, helped = opt.solve(model, "scip", time_limit=2), opt.solve(model, max_evaluations=20_000)
+    assert alone.status != "infeasible" and (alone.bound is None or alone.bound <= optimum + 1e-5)
+    assert alone.objective is None or alone.objective >= optimum - 1e-5 * abs(optimum)
+    assert helped.objective == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_huge_term_that_plainly_breaks_its_row_or_ruins_the_objective_costs_no_proof():
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 100)), pyo.Var()
+    m.rule, m.cost = pyo.Constraint(expr=pyo.exp(m.x) <= 5), pyo.Objective(expr=pyo.exp(m.y) - m.y - m.x)
+    result = opt.solve(m, "scip")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1 - math.log(5)))

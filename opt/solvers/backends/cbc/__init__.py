@@ -1,4 +1,4 @@
-"""The CBC binary that PuLP brings, or else one on the PATH. Its log gives the trace, and its incumbents come only at the end."""
+"""CBC, from PuLP or the PATH. Its log gives the trace, and its incumbents come only at the end."""
 
 import functools
 import math
@@ -150,7 +150,11 @@ def _ending(job: Job, log: Log, folder: Path) -> Ending:
             at, value = min(reversed(log.incumbents), key=lambda each: abs(each[1] - objective))
             if abs(value - objective) <= MATCH * np.abs(job.program.cost * values).sum():
                 job.tell(Event(at, values))
-    duals, values = _saved((folder / "values.bin").read_bytes())
+    duals, is_free = (
+        np.zeros(len(job.program.row_lower)),
+        (job.program.row_lower <= -1e20) & (job.program.row_upper >= 1e20),
+    )
+    duals[~is_free], values = _saved((folder / "values.bin").read_bytes())  # it drops a row without limits
     job.tell(Event(log.incumbents[-1][0] if log.incumbents else time.monotonic(), values))
     if (
         cut_short
