@@ -6,8 +6,17 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 LOTBENCH = str(Path(sys.executable).with_name("lotbench"))
+IS_WINDOWS = sys.platform == "win32"
+
+
+def posix_only(reason):
+    return pytest.mark.skipif(IS_WINDOWS, reason=reason)
+
+
+sends_signals = posix_only("Windows cannot send Ctrl-C or SIGTERM to one process")
 
 
 def start_interruptible(folder, *arguments):
@@ -18,7 +27,7 @@ def start_interruptible(folder, *arguments):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=None if IS_WINDOWS else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
 
 

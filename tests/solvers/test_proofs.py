@@ -1,7 +1,6 @@
 """No bound is false, however awkward the numbers, and nearly all of them still end in a proof."""
 
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -14,6 +13,7 @@ import opt
 from formulations.freight.bound import lower_bound
 from opt.solvers.backend import Options
 from opt.solvers.magnitudes import is_well_scaled
+from tests.processes import posix_only
 from tests.solvers import lumpy
 from tests.solvers.driving import compiled, solve_model
 
@@ -192,7 +192,10 @@ with ThreadPoolExecutor(2) as pool:
     assert done.stdout.split() == ["864.0"] * 8
 
 
+@posix_only("only there is the number of open files limited so")
 def test_cbc_runs_with_over_a_thousand_files_open():
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 1200), hard))
     held = [os.open(os.devnull, os.O_RDONLY) for _ in range(1030)]

@@ -1,12 +1,11 @@
 """The real solvers, on models whose answers are known without them."""
 
 import itertools
-import os
-import signal
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pyomo.environ as pyo
 import pytest
 
@@ -138,20 +137,20 @@ def test_cbc_out_of_time_in_preprocessing_is_not_infeasible(seconds):
     assert solve_model(model, "cbc", within(seconds)).ending == "stopped"
 
 
-@pytest.mark.parametrize(("fault", "expected"), [(signal.SIGSTOP, "feasible"), (signal.SIGKILL, "error")])
+@pytest.mark.parametrize(("fault", "expected"), [("suspend", "feasible"), ("kill", "error")])
 def test_highs_that_hangs_is_killed_and_one_that_crashes_is_an_error(fault, expected):
     session.prepare("highs")
     process = session._idle["highs"][-1][0].process
 
     def sabotage(event):
         if event.bound is not None and process.poll() is None:
-            os.kill(process.pid, fault)
+            getattr(psutil.Process(process.pid), fault)()
 
     try:
         status = solve_model(market_split(), "highs", within(3), True, sabotage).ending.replace("stopped", "feasible")
     except SolverError:
         status = "error"
-    assert (status, process.poll()) == (expected, -signal.SIGKILL)
+    assert status == expected and process.poll() not in (None, 0)
     assert solve_model(knapsack(), "highs", within(60)).ending == "finished"
 
 
