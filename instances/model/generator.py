@@ -8,52 +8,41 @@ from instances.model.types import ModelInstance
 from instances.records import Params, Whole
 from instances.suites import Suite
 
-SPARE_TEACHERS = 4
-ALLOWED_SHARE = 2 / 3  # of the slots, for each lesson
+CLASHES_AN_EXAM = 12  # that are drawn; those within one planted slot are dropped
 
 
 class TimetableParams(Params):
-    classes: Whole = Field(default=30, ge=1, le=100)
-    slots: Whole = Field(default=30, ge=1, le=100)
+    exams: Whole = Field(default=400, ge=1, le=10_000)
+    slots: Whole = Field(default=9, ge=1, le=30)
 
 
 def timetable(params: TimetableParams, seed: int, replicate: int) -> ModelInstance:
-    """Give each lesson a slot, so that no class or teacher has two at once. It is drawn around one such timetable."""
-    classes, slots, draws = params.classes, params.slots, Draws("model-timetable", seed, replicate)
-
-    def shuffled(count: int) -> np.ndarray:
-        return draws.uniform(0, 1, count).argsort(kind="stable")
-
-    teachers = np.array([shuffled(classes + SPARE_TEACHERS)[:classes] for _ in range(slots)]).T.ravel()  # by lesson
-    allowed = draws.uniform(0, 1, classes * slots * slots).reshape(-1, slots) < ALLOWED_SHARE
-    lesson, slot = np.nonzero((allowed | np.tile(np.eye(slots, dtype=bool), (classes, 1)))[:, shuffled(slots)])
-    groups = {"lesson": lesson, "class": lesson // slots * slots + slot, "teacher": teachers[lesson] * slots + slot}
-    rows = [(kind, key, np.flatnonzero(own == key)) for kind, own in groups.items() for key in np.unique(own)]
-    count = len(lesson)
-    return ModelInstance.parse(
-        {
-            "name": f"timetable-c{classes}s{slots}-{replicate}",
-            "variables": {
-                "names": [f"x_{each}_{at}" for each, at in zip(lesson, slot, strict=True)],
-                "lower": np.zeros(count),
-                "upper": np.ones(count),
-                "integer": np.ones(count, bool),
-                "costs": draws.integers(1, 29, count).astype(float),
-            },
-            "constraints": {
-                "names": [f"{kind}_{key}" for kind, key, _ in rows],
-                "lower": [None if kind == "teacher" else 1 for kind, *_ in rows],
-                "upper": np.ones(len(rows)),
-                "starts": np.cumsum([0, *(len(columns) for *_, columns in rows)]),
-                "variables": np.concatenate([columns for *_, columns in rows]),
-                "coefficients": np.ones(3 * count),
-            },
-        }
-    )
+    """Give each exam a slot, apart from those that it clashes with. The clashes are drawn around a planted solution."""
+    exams, slots, draws = params.exams, params.slots, Draws("model-timetable", seed, replicate)
+    planted, pairs = draws.integers(1, slots, exams), draws.integers(0, exams - 1, 2 * CLASHES_AN_EXAM * exams)
+    pairs = np.unique(np.sort(pairs.reshape(-1, 2)), axis=0)
+    pairs = pairs[planted[pairs[:, 0]] != planted[pairs[:, 1]]]
+    columns = np.arange(count := exams * slots).reshape(exams, slots)
+    clashes = columns[pairs].transpose(0, 2, 1).reshape(-1, 2)
+    variables = {
+        "names": [f"x_{exam}_{slot}" for exam in range(exams) for slot in range(slots)],
+        "lower": np.zeros(count),
+        "upper": np.ones(count),
+        "integer": np.ones(count, bool),
+        "costs": draws.integers(1, 19, count).astype(float),
+    }
+    constraints = {
+        "names": [f"exam_{k}" for k in range(exams)] + [f"clash_{k}" for k in range(len(clashes))],
+        "lower": [1] * exams + [None] * len(clashes),
+        "upper": np.ones(exams + len(clashes)),
+        "starts": np.cumsum([0] + [slots] * exams + [2] * len(clashes)),
+        "variables": np.append(columns, clashes),
+        "coefficients": np.ones(count + clashes.size),
+    }
+    name = f"timetable-e{exams}s{slots}-{replicate}"
+    return ModelInstance.parse({"name": name, "variables": variables, "constraints": constraints})
 
 
 SUITES = {
-    "model-timetable": Suite(
-        "A school timetable as a MILP, in which any solution is hard to find", TimetableParams, timetable
-    )
+    "model-timetable": Suite("An exam timetable, in which any solution is hard to find", TimetableParams, timetable)
 }

@@ -194,7 +194,6 @@ def test_the_demo_proves_one_model_and_has_an_answer_for_the_other(lotbench, tmp
     assert lotbench("study", "run", "demo", "--no-figures", "--brief").returncode == 0
     statuses = pd.read_csv(tmp_path / "results/demo/results.csv").set_index(["group", "method"])["status"]
     assert set(statuses["easy"]) == {"optimal"} and not set(statuses) & {"error", "invalid", "infeasible"}
-    assert opt.solve(opt.generate("model-timetable")[0], "local", max_evaluations=100_000).status == "feasible"
 
 
 def test_the_study_of_the_five_problems_runs_and_fits_a_screen(lotbench, tmp_path):

@@ -1,3 +1,5 @@
+import hashlib
+import json
 import subprocess
 import sys
 
@@ -184,3 +186,10 @@ def test_a_pulp_problem_keeps_nothing_of_an_earlier_solve():
     assert (x.value(), need.slack) == (0, -1) and not need.pi and x.dj != 7
     need.changeRHS(9)
     assert (opt.solve(problem).status, x.value(), need.slack) == ("infeasible", None, None)
+
+
+def test_the_timetable_suite_is_the_same_for_good_and_has_a_solution():
+    """Published results rest on the checksum. If it changes, mend the generator and not the checksum."""
+    (case,) = opt.generate("model-timetable")
+    assert hashlib.sha256(json.dumps(case.to_dict()).encode()).hexdigest()[:16] == "62214121830b5fd0"
+    assert opt.solve(case, "local", max_evaluations=5000).status == "feasible"
