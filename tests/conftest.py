@@ -1,7 +1,6 @@
 import json
 import os
 import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from tests.processes import LOTBENCH, wait_until
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parents[1]), os.getenv("PYTHONPATH"))))
 
-DASK = str(Path(sys.executable).with_name("dask"))
+DASK = str(Path(LOTBENCH).with_name("dask"))
 LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
 

@@ -2,13 +2,14 @@ import re
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from pathlib import Path
 
 import psutil
 import pytest
 
-LOTBENCH = str(Path(sys.executable).with_name("lotbench"))
+LOTBENCH = str(Path(sysconfig.get_path("scripts"), "lotbench"))
 IS_WINDOWS = sys.platform == "win32"
 
 

@@ -3,14 +3,15 @@
 A temperature that is left out is the one that accepts a given share of the worsening moves seen in a first descent.
 """
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.random import Generator
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from heuristics.encoded.space import MoveName, Space, draw_move, evaluate, make, worsening
 from heuristics.kernel import Reals, Scalars, accepts, kernel
+from instances.errors import InputError
 from instances.records import Params, Real, Whole
 
 Share = Annotated[Real, Field(gt=0, lt=1)]
@@ -28,6 +29,16 @@ class AnnealingParams(Params):
     end_acceptance: Share | None = None
     descent: Real = Field(default=0.03, gt=0, lt=1)  # its share of the budget, at most
     epoch: Whole = Field(default=32, ge=1, le=10**12)  # moves at each temperature
+
+    @model_validator(mode="after")
+    def _cools(self) -> Self:
+        for end in ("start", "end"):
+            if getattr(self, f"{end}_temperature") and getattr(self, f"{end}_acceptance"):
+                raise InputError(f"give {end}_temperature or {end}_acceptance, which would set it, but not both")
+        for measure in ("temperature", "acceptance"):
+            if (getattr(self, f"end_{measure}") or 0) > (getattr(self, f"start_{measure}") or np.inf):
+                raise InputError(f"end_{measure} should be no higher than start_{measure}")
+        return self
 
 
 class Cooling(Scalars):
@@ -91,7 +102,7 @@ def cool(state: Annealing, evaluations: int, horizon: int, neighbours: int) -> N
             return
         samples, now.began = state.samples[: now.sampled], evaluations
         if np.isnan(now.hottest):
-            now.hottest = temperature_for(samples, now.start_acceptance)
+            now.hottest = np.fmax(now.coldest, temperature_for(samples, now.start_acceptance))
         if np.isnan(now.coldest):
             now.coldest = min(now.hottest, temperature_for(samples, now.end_acceptance))
     progress = min(1.0, (evaluations - now.began) / max(1, horizon - now.began))

@@ -11,7 +11,7 @@ from heuristics.evolution import Evolution, EvolutionParams, evolution_for, goes
 from heuristics.kernel import copy
 from instances.records import Real, Whole
 
-MEMBERS = 30, 100  # the fewest and the most, unless `population` is given
+MEMBERS = 30, 100  # the fewest and the most, by default
 
 
 class EncodedEvolutionParams(EvolutionParams):
@@ -27,7 +27,8 @@ class EncodedEvolutionParams(EvolutionParams):
 
 def begin(space: Space, params: EncodedEvolutionParams) -> Evolution:
     size = len(space.x)
-    members = params.population or int(np.clip(params.members_per_variable * size, *MEMBERS))
+    fewest, most = (6, 1_000_000) if "members_per_variable" in params.model_fields_set else MEMBERS
+    members = params.population or int(np.clip(params.members_per_variable * size, fewest, most))
     lower, upper, whole = space.lower.astype(float), space.upper.astype(float), np.full(size, not space.now.is_real)
     return evolution_for(lower, upper, whole, 0, params.model_copy(update={"population": members}))
 

@@ -32,6 +32,7 @@ class Ledger(Scoreboard):
     ) -> None:
         self.problem, self.instance, self._rng = problem, instance, np.random.default_rng(seed)
         self._stages: dict[int, tuple[str, np.random.Generator]] = {}  # by thread: see `working`
+        self._has_late = False
         super().__init__(Goal(problem.sense_of(instance), problem.extras.ideal), budget, seed, watch)
 
     @property
@@ -76,7 +77,9 @@ class Ledger(Scoreboard):
 
     def _keep(self, better: Incumbent, at: float) -> None:
         if not self.in_time(at):
-            self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
+            if not self._has_late:
+                self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
+            self._has_late = True
             return
         if self.best and self._beats(self.best.objective, better.objective):
             self.note(f"A solution of {number(self.best.objective)} leans on tolerances, and is set aside.")

@@ -18,6 +18,7 @@ from opt.core.tables import number
 GRACE_SECONDS = 0.1  # for handing over what was found as the limit passed
 CLAIMED = "Any bound or proof here is a claim of your own code, which lotbench can test but cannot confirm."
 UNCOUNTED = f"This method counts no evaluations, so it had the default {DEFAULT_SECONDS:g} s."
+PARTLY_COUNTED = UNCOUNTED.replace("This method counts no", "Not every part of this method is sure to count")
 
 Watcher = Callable[[TracePoint], None]
 
@@ -237,7 +238,9 @@ class Scoreboard:
             seed=self.seed,
             solution=best.solution if best else None,
             breakdown=self._breakdown(best) if best else None,
-            message=" ".join(self._notes),
+            message=" ".join(
+                PARTLY_COUNTED if text == UNCOUNTED and self.evaluations else text for text in self._notes
+            ),
             trace=() if failure in ("invalid", "infeasible") else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
             solver=self._within_the_bound(self.journal.record()) if self.journal else None,

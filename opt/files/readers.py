@@ -22,7 +22,7 @@ def readers_of(path: Path, problem: str | None) -> list[Problem]:
     if problem is None and (is_native(path) or spreadsheets.is_spreadsheet(path) or path.suffix.lower() == ".json"):
         return []
     names = [name for name in (PROBLEMS if problem is None else [problem]) if name not in BUILT_IN and name in PROBLEMS]
-    return [entry for name in names if (entry := PROBLEMS[name]).reader and not _is_our_json(path, entry)]
+    return [entry for name in names if (entry := PROBLEMS[name]).reader and not _is_our_json(path)]
 
 
 def read_with(problem: Problem, path: Path) -> dict[str, Any]:
@@ -37,11 +37,8 @@ def read_with(problem: Problem, path: Path) -> dict[str, Any]:
     return {"name": path.stem, "problem": problem.name, **found}
 
 
-def _is_our_json(path: Path, problem: Problem) -> bool:
+def _is_our_json(path: Path) -> bool:
     with suppress(InputError):
         if path.suffix.lower() == ".json" and isinstance(data := parse_json(read_text(path)), dict):
-            named = data.get("problem")
-            return (
-                isinstance(named, str) and named in PROBLEMS
-            ) or data.keys() <= problem.instance_type.model_fields.keys()
+            return isinstance(named := data.get("problem"), str) and named in PROBLEMS
     return False

@@ -21,6 +21,7 @@ from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.core.tables import number
 from opt.methods.sliced import announcing_compilation, follow
+from opt.methods.user import compiling_off_the_clock
 from opt.system.foreign import CodeError, blaming, defined_at
 from opt.system.interrupts import deferred_interrupt
 
@@ -53,7 +54,8 @@ class Encoded:
     """An instance's encoding within a run. Making it is on the clock, and compiling it is not."""
 
     def __init__(self, ledger: Ledger, wanted: Iterable[str] = ALGORITHMS) -> None:
-        self.ledger, self.encoding = ledger, encoding_of(ledger.problem, ledger.instance)
+        with compiling_off_the_clock(ledger):
+            self.ledger, self.encoding = ledger, encoding_of(ledger.problem, ledger.instance)
         self._box, self._loops = box_of(self.encoding), dict[str, Callable[..., None]]()
         self._accepted = math.inf, 0.0  # the best value that the checker has accepted, and its objective
         self._refused = math.inf, ""  # the best that it has refused, and why
@@ -146,6 +148,9 @@ class Encoded:
         else:
             with blaming("the cost"):
                 cost.require_indices(space.x)
+        with suppress(Exception):  # these may have compiled helpers too, and a fault will show again
+            problem, instance = self.ledger.problem, self.ledger.instance
+            problem.check(instance, problem.solution_for(instance, encoding.decode(space.x.copy())))
         for name in names:
             _, module, params = ALGORITHMS[name]
             with announcing_compilation(f"{name} for this kind of data"):

@@ -94,7 +94,7 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
             return
         if caveat := BACKENDS[solver].caveat:
             ledger.note(caveat)
-        if milp.restriction:
+        if milp.restriction and not ledger.is_shared:
             ledger.note(f"There is no bound, because {milp.restriction}.")
         if ledger.solution and not milp.compiled.write and params.warm_start != "none":
             ledger.note("The solver could not be given the warm start, because the formulation has no `write`.")

@@ -110,7 +110,7 @@ def _objects(running: Running, end: float, warn: Callable[[str], None]) -> Itera
         if time.monotonic() >= end:
             running.kill()
         for at, text in running.lines(may_wait=not waiting):
-            if (text := text.strip().removeprefix("\ufeff")).startswith("{"):
+            if (text := text.strip().rpartition("\r")[2].removeprefix("\ufeff")).startswith("{"):
                 is_lost |= len(waiting) == MOST_WAITING
                 waiting.append(Line(at, text))
             else:

@@ -239,12 +239,14 @@ def _own(methods: Mapping[str, Any], share: float, must_succeed: bool) -> Stage:
 
     def run(lane: Lane, deadline: float) -> None:
         ledger, failures, seconds = lane.ledger, [], deadline - lane.ledger.started
+        is_counted = bool(ledger.budget.max_evaluations)
         for done, (name, function) in enumerate(methods.items()):
             if ledger.proved or not ledger.time_left():
                 break
             until = (now := time.monotonic()) + (ledger.started + seconds - now) / (len(methods) - done)
+            reserved = ledger.evaluations_left() * (1 - share / (len(methods) - done)) if is_counted else 0
             try:
-                user.call(function, ledger, {}, until, is_alone=lane.run.threads == 1)
+                user.call(function, ledger, user.Run(ledger, {}, until, reserved), is_alone=lane.run.threads == 1)
             except (CodeError, RefusedError) as failure:
                 failures.append(failure)
                 ledger.note(f"Went on without {name}. {sentence(str(failure))}")

@@ -34,7 +34,10 @@ class Run:
     `rng` is a seeded NumPy generator, `params` has the method's parameters, and `start` is a solution or None.
     """
 
-    def __init__(self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf) -> None:
+    def __init__(
+        self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf, reserved: float = 0
+    ) -> None:
+        self._reserved = reserved  # evaluations, for what follows it in `auto`
         self._ledger, self._seconds = ledger, deadline - ledger.started  # the start moves on during a break
         self._has_counted = False
         self.rng: Generator = ledger.rng
@@ -45,7 +48,7 @@ class Run:
         """Seconds until the limit, or 0 once the evaluations are spent. What is found too late does not count."""
         ledger = self._ledger
         seconds = min(ledger.time_left(), ledger.started + self._seconds - time.monotonic())
-        return max(0.0, seconds) if ledger.evaluations_left() > 0 or not self._has_counted else 0.0
+        return max(0.0, seconds) if ledger.evaluations_left() > self._reserved or not self._has_counted else 0.0
 
     def count(self, n: int = 1) -> None:
         """Add `n` evaluations. A method that counts runs under `max_evaluations` as ours do."""
@@ -123,7 +126,7 @@ class AnyParams(Params):
 def custom(function: Function, summary: str = "Your own method") -> Method:
     def run(ledger: Ledger, params: AnyParams) -> None:
         ledger.require_time_limit()
-        call(function, ledger, watched := _Watched(dict(params)))
+        call(function, ledger, Run(ledger, watched := _Watched(dict(params))))
         warn_of_unread(ledger, dict(params), watched.asked)
         if (most := ledger.budget.max_evaluations) and (ledger.evaluations or 0) > OVERSPENDING * most + 1:
             ledger.warn(f"The method went on beyond its {most:,} evaluations. It should stop once `run.done()`.")
@@ -144,18 +147,16 @@ def method_of(problem: Problem, name: str) -> Method:
     return custom(function, (told or "").partition("\n")[0].rstrip(".") or "A method of the problem's own")
 
 
-def call(
-    function: Function, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf, is_alone: bool = True
-) -> None:
+def call(function: Function, ledger: Ledger, run: Run, is_alone: bool = True) -> None:
     """The clock can stop for numba only if the method `is_alone`, with no other lane at work."""
-    with _compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
-        solution = function(ledger.problem.lent(ledger.instance), Run(ledger, params, deadline))
+    with compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
+        solution = function(ledger.problem.lent(ledger.instance), run)
     if solution is not None:
         ledger.offer(solution, is_ours=False)
 
 
 @contextmanager
-def _compiling_off_the_clock(ledger: Ledger) -> Iterator[None]:
+def compiling_off_the_clock(ledger: Ledger) -> Iterator[None]:
     """numba holds its compiler's lock while it compiles or loads from its cache, and may take it again meanwhile."""
     from numba.core import event
 

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,9 @@ def command_of(entry: MethodEntry, folder: Path) -> Command:
 
 
 def identity_of(command: Command) -> list[Any]:
-    """With the contents of a program that is named by a path elsewhere, though it does not travel."""
-    first, elsewhere = command.words[0], {}
-    if Path(first).name != first and (path := Path(executable(first, command.files.folder))).is_file():
+    """With the contents of a program that lies elsewhere, as on the PATH, though it does not travel."""
+    path, elsewhere = Path(executable(command.words[0], command.files.folder)), {}
+    with suppress(InputError):  # it may be on the workers' machines alone
         elsewhere = read_files([path.name], path.parent).digests
     return [command.words, command.files.digests | elsewhere, command.params]
 

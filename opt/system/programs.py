@@ -17,6 +17,7 @@ import psutil
 from opt.system.child import descendants
 
 LOOK_EVERY_SECONDS = 0.02
+QUIET_SECONDS = 0.3  # after it has exited, in case something that it left behind holds its output open
 MOST_UNREAD = 10_000  # lines, after which a program waits for its reader
 IS_POSIX = hasattr(os, "openpty")
 
@@ -34,6 +35,7 @@ class Running:
 
     def __init__(self, command: list[str], folder: Path, errors_too: bool) -> None:
         self.has_ended = self.was_killed = self._is_heard = False
+        self._quiet_since = time.monotonic()
         self._lines = queue.Queue[Line | None](MOST_UNREAD)
         ours, theirs = os.openpty() if IS_POSIX else os.pipe()
         self._listener = threading.Thread(target=self._listen, args=(ours,), daemon=True)
@@ -64,7 +66,10 @@ class Running:
                     self._is_heard = True
                     break
                 found.append(line)
-        self.has_ended = self._is_heard and self.status(LOOK_EVERY_SECONDS * may_wait) is not None
+        if self.status(LOOK_EVERY_SECONDS * (may_wait and self._is_heard)) is None or found:
+            self._quiet_since = time.monotonic()
+        is_quiet = self._is_heard or time.monotonic() > self._quiet_since + QUIET_SECONDS
+        self.has_ended = is_quiet and self.status() is not None
         return found
 
     def status(self, seconds: float = 0) -> int | None:

@@ -53,6 +53,8 @@ def test_our_own_formats_still_open_and_a_lone_reader_needs_no_name(tmp_path):
     (tmp_path / "p.txt").write_text("pile 4 2")
     assert (opt.load("p.txt").problem, opt.load("cyclic.txt").periods) == ("pile", cyclic.periods)
     register("heap", Heap, lambda path: {"name": "own", "sizes": [1]})
+    (tmp_path / "theirs.json").write_text('{"sizes": [7]}')
+    assert opt.load("theirs.json", problem="heap").sizes == [1]
     assert opt.load("p.txt", problem="heap").name == "own"
     with pytest.raises(opt.InputError, match="can be read as pile or as heap"):
         opt.load("p.txt")

@@ -2,10 +2,13 @@
 
 import itertools
 import math
+import time
 from collections import Counter
 
+import numba
 import numpy as np
 import pytest
+from numba.extending import overload
 
 import opt
 from heuristics.encoded import annealing
@@ -202,6 +205,27 @@ def test_a_crash_in_a_study_keeps_the_incumbent_and_the_other_trials(tmp_path):
     assert "crashed" in table["message"][0]
 
 
+def test_compiling_a_helper_of_decode_is_on_no_clock():
+    def slow(x):
+        pass
+
+    overload(slow)(lambda x: time.sleep(0.6) or (lambda x: x))  # numba runs this as it compiles
+    helper = numba.njit(lambda x: slow(x))
+    result = opt.solve(case("binary", decode=lambda x: {"x": helper(x).tolist()})[0], "sa", time_limit=0.3)
+    assert result.evaluations > 100
+
+
+def test_auto_keeps_evaluations_for_them():
+    def greedy(instance, run):
+        while not run.done():
+            run.count(1)
+        return {"x": [0] * 12}
+
+    instance, weights = case("binary", methods={"greedy": greedy})
+    result = opt.solve(instance, max_evaluations=20_000, time_limit=60)
+    assert result.objective == pytest.approx(min(every_value("binary", weights))) and result.evaluations <= 20_000
+
+
 def binary_milp(instance):
     import pyomo.environ as pyo
 
@@ -240,7 +264,13 @@ def test_auto_goes_on_without_a_faulty_encoding_and_an_own_method_prevails():
 
 @pytest.mark.parametrize(
     ("method", "params", "cause"),
-    [("de", {}, "integer or a real"), ("sa", {"move": "flip"}, "no move"), ("brkga", {"elite": 0.9}, "less than 1")],
+    [
+        ("de", {}, "integer or a real"),
+        ("sa", {"move": "flip"}, "no move"),
+        ("brkga", {"elite": 0.9}, "less than 1"),
+        ("sa", {"start_temperature": 1, "end_temperature": 2}, "no higher"),
+        ("sa", {"start_temperature": 1, "start_acceptance": 0.2}, "not both"),
+    ],
 )
 def test_what_does_not_suit_is_refused(method, params, cause):
     with pytest.raises(opt.InputError, match=cause):

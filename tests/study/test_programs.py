@@ -116,6 +116,9 @@ def test_programs_are_held_to_the_limit_and_to_the_checker():
         script("boasting", "print(GOOD); print(json.dumps({'bound': 5000}))"),
         script("silent", "print(GOOD, file=sys.stderr); print({'orders': [demand]})"),
         script("unended", "sys.stdout.write(GOOD)"),
+        script(
+            "leaving", "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(9)']); print('9%\\r' + GOOD)"
+        ),
         script("flooding", "print(GOOD)\nwhile True: print(POOR)"),
         script("literal", "assert sys.argv[2:] == ['a; {seed}', '{n}', '[1, 2]']; print(GOOD)", "{a}", "{{n}}", "{b}")
         | {"params": {"a": "a; {seed}", "b": [1, 2], "kiks": 3}},
@@ -130,6 +133,7 @@ def test_programs_are_held_to_the_limit_and_to_the_checker():
         ("boasting", "feasible", every(1), "cuts off a known solution"),
         ("silent", "no_solution", None, "is not JSON"),
         ("unended", "feasible", every(1), ""),
+        ("leaving", "feasible", every(1), ""),
         ("flooding", "feasible", every(1), "faster than they could be checked"),
         ("literal", "feasible", every(1), 'never read its parameter "kiks"'),
         ("absent", "error", None, "could not be started"),
