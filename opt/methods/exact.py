@@ -92,14 +92,16 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
         except OutOfTimeError as cause:
             ledger.note(sentence(str(cause)))
             return
-        if caveat := BACKENDS[solver].caveat:
-            ledger.note(caveat)
         if milp.restriction and not ledger.is_shared:
             ledger.note(f"There is no bound, because {milp.restriction}.")
         if ledger.solution and not milp.compiled.write and params.warm_start != "none":
             ledger.note("The solver could not be given the warm start, because the formulation has no `write`.")
         options = options_for(ledger, params, ledger.deadline, settings=params.options or {}, permute=params.permute)
-        finish(milp.steps(options))
+        try:
+            finish(milp.steps(options))
+        finally:
+            if (caveat := BACKENDS[solver].caveat) and not ledger.proved:
+                ledger.note(caveat)
 
     params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
     params.solver = installed(solver)

@@ -166,7 +166,7 @@ class Backend:
     reasons: ClassVar[Mapping[str, str]] = {}  # for any other settings that lotbench makes
     refused: ClassVar[Mapping[str, str]]  # by a pattern for a setting's whole name, in any case
     handicap: ClassVar[tuple[str, str, str] | None] = None  # a setting of ours that slows it, its value, and a remark
-    caveat: ClassVar[str | None] = None  # on this machine, for every result of the solver alone
+    caveat: ClassVar[str | None] = None  # on this machine, for a result of the solver alone that has no proof
     revision: ClassVar[int] = 1  # see `opt.study.revisions`
 
     @property

@@ -1,6 +1,7 @@
 """The solver's record and log, its options, warm starts, shuffling, and `describe`."""
 
 import json
+import re
 import time
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from opt.solvers.transforms import shuffled
 from opt.solving.choice import choose_method
 from opt.study.worker import _Reporting
 from tests.core.knapsack import KNAPSACK, Knapsack, milp
+from tests.processes import posix_only
 from tests.solvers.driving import compiled
 
 SOLVERS = "highs", "cbc", "scip"
@@ -214,7 +216,7 @@ def test_a_study_with_options_on_a_grid_keeps_records_logs_and_relaxations(tmp_p
     assert list(table["lp_gap"]) == pytest.approx([1 - relaxation / 864] * 2)
     assert relaxation - 0.01 < table["root_bound"][1] < table["root_bound"][0] <= 864
     record = study.result(WAGNER_WHITIN[8:], "cbc (options.cuts=off)").solver
-    assert record.options["cutsOnOff"] == "off" and "command line - cbc model.mps" in record.log
+    assert record.options["cutsOnOff"] == "off" and re.search(r"command line - cbc(.exe)? model.mps", record.log)
     assert "Formulations" in study._repr_html_()
     words = "solve", WAGNER_WHITIN, "--method", "cbc", "--log", str(tmp_path / "cbc.log")
     assert CliRunner().invoke(app, words).exit_code == 0
@@ -224,11 +226,12 @@ def test_a_study_with_options_on_a_grid_keeps_records_logs_and_relaxations(tmp_p
 def test_a_supervisor_is_told_the_whole_limit_during_a_warm_start():
     told = []
     ledger = _Reporting(told.append, 0.0, KNAPSACK, SACK, Budget(time_limit=100), 1)
-    with ledger.sharing(0.1):
-        ledger.require_time_limit()
-    assert [clock.must_end - clock.started for clock in told] == pytest.approx([100, 100])
+    with ledger.sharing(0.1), ledger.off_the_clock():
+        pass
+    assert [clock.must_end - clock.started for clock in told[::2]] == pytest.approx([100, 100])
 
 
+@posix_only("on Windows they are always handed over")
 def test_cbc_hands_over_its_earlier_incumbents_when_the_last_is_late(monkeypatch):
     def handed_over():
         said, (case,) = [], opt.generate("freight", count=1, params={"products": 3, "periods": 6})
