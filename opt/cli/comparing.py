@@ -3,13 +3,28 @@
 from opt.cli.display import show_table, show_text
 from opt.core.tables import Table, Value, rounded
 from opt.report.comparison import Comparison
+from opt.report.writing import heading
 from opt.solvers.backends import BACKENDS
+from opt.study.contents import Contents
 
 MOST_ROWS = 100  # of a table that is printed
 
 
+def show_report(contents: Contents, compared: list[Comparison], brief: bool = False) -> None:
+    print(f"\n{contents.name}: {heading(contents, compared)}")
+    for line in contents.layout.get("notices", ()):
+        print(f"NOTE: {line}")
+    if brief:
+        show_outcomes(compared)
+    show = show_warnings if brief else show_comparison
+    for comparison in compared:
+        show(comparison)
+
+
 def show_comparison(comparison: Comparison) -> None:
     show_text(f"\n{comparison.problem}: {comparison.verdict}\n")
+    if comparison.narrowing:
+        show_text(f"{comparison.narrowing}\n")
     for exhibit in comparison.printed():
         print(f"{exhibit.title}\n")
         show_table(exhibit._replace(rows=exhibit.rows[:MOST_ROWS]).as_text(), labels=exhibit.labels)

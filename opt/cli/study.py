@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError
 from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
+from opt.system.disk import whole_folder
 from opt.system.foreign import printing_to_stderr
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from opt.study.design import Trial
 
 UNITS = (86_400, "days"), (3600, "h"), (60, "min")
+WROTE = "Wrote {}, which explains the columns, with results.csv and tables beside it."
 
 FolderArgument = Annotated[Path, Argument(metavar="DIR", help="A study's folder.")]
 FiguresOption = Annotated[bool, Option(help="Drawing them takes most of a report's time.")]
@@ -75,34 +77,38 @@ def report(
     folder: FolderArgument,
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
     at: Annotated[float | None, Option(metavar="SECONDS", help="Score every trial as it stood then.")] = None,
+    methods: Annotated[str | None, Option(metavar="A,B", help="Only these labels, or patterns.")] = None,
+    instances: Annotated[str | None, Option(metavar="PATTERN", help="Only those whose name or group matches.")] = None,
+    group_by: Annotated[str | None, Option(metavar="FEATURE,...", help="Features or generators' parameters.")] = None,
+    control: Annotated[str | None, Option(metavar="LABEL", help="Test only this method against the others.")] = None,
+    target: Annotated[float, Option(metavar="PERCENT", help="From the reference, for the time to a target.")] = 1.0,
+    output: Annotated[Path | None, Option(metavar="DIR", help="For the report.  [default: the study's]")] = None,
     figures: FiguresOption = True,
     brief: BriefOption = False,
     plugins: PluginOption = None,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
-    from opt.cli.comparing import show_comparison, show_outcomes, show_warnings
+    from opt.cli.comparing import show_report
     from opt.report.comparison import comparisons
-    from opt.report.writing import heading, write_report
+    from opt.report.steering import Steering
+    from opt.report.writing import write_report
     from opt.study.contents import read_contents
 
     for flag, seconds in (("--shift", shift), ("--at", at)):
         if seconds is not None and not 0 < seconds < math.inf:
             raise InputError(f"{flag}: should be above 0, not {seconds:g}")
+    if not 0 <= target < math.inf:
+        raise InputError(f"--target: should be 0 or more, not {target:g}")
     contents = read_contents(folder)
     if at and at > (longest := contents.trials["time_limit"].fillna(math.inf).max()):
         raise InputError(f"--at: should be at most the study's limit of {longest:g} s, not {at:g}")
+    features = () if group_by is None else tuple(map(str.strip, group_by.split(",")))
     with printing_to_stderr():  # a user's checker may print
-        compared = comparisons(contents, shift, at)
-    write_report(contents, compared, figures)
-    print(f"\n{contents.name}: {heading(contents, at)}")
-    for line in contents.layout.get("notices", ()):
-        print(f"NOTE: {line}")
-    if brief:
-        show_outcomes(compared)
-    show = show_warnings if brief else show_comparison
-    for comparison in compared:
-        show(comparison)
-    print(f"Wrote {folder / 'report.html'}, which explains the columns, with results.csv and tables beside it.")
+        compared = comparisons(contents, shift, at, steering=Steering(methods, instances, features, control, target))
+    with whole_folder(output or folder) as draft:
+        write_report(contents, compared, figures, draft)
+    show_report(contents, compared, brief)
+    print(WROTE.format((output or folder) / "report.html"))
 
 
 def default_folder(name: str) -> Path:

@@ -1,6 +1,7 @@
 """All that a report says of one problem. Problems are kept apart, since their objectives share no unit."""
 
 import importlib
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ from itertools import takewhile
 
 import pandas as pd
 
-from instances.errors import InputError
+from instances.errors import InputError, unknown
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.core.tables import listed
 from opt.files.documents import load
@@ -17,12 +18,16 @@ from opt.library.solu import Published
 from opt.report.exhibits import Exhibit
 from opt.report.measures import metrics
 from opt.report.measures.references import Scores, score
+from opt.report.measures.trials import is_compared, seconds_to
 from opt.report.measures.truncation import caveats
 from opt.report.replication.papers import Reproduction
 from opt.report.replication.verdicts import Finding, Outcome
+from opt.report.statistics.effects import Effect, effects
 from opt.report.statistics.ranking import Ranking, rank, verdict
 from opt.report.statistics.trends import Trend, trends
+from opt.report.steering import UNSTEERED, Steering, chosen_methods, on_instances, regrouped
 from opt.report.tables import solvers, summary
+from opt.report.tables.objectives import objectives
 from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
 from opt.study.verification import Findings, examine, without_faults
@@ -39,6 +44,7 @@ class Comparison:
     shift: float  # of the geometric means, in seconds
     findings: Findings  # of the whole store
     at: float | None  # the seconds at which the trials are scored, if not at their end
+    steering: Steering
 
     @property
     def trials(self) -> pd.DataFrame:
@@ -46,7 +52,7 @@ class Comparison:
 
     @cached_property
     def ranking(self) -> Ranking | None:
-        return rank(self.trials, self.partial)
+        return rank(self.trials, self.partial, self.steering.control)
 
     @property
     def methods(self) -> list[str]:
@@ -73,6 +79,8 @@ class Comparison:
     def cautions(self) -> list[str]:
         trials, found = self.trials, self.findings
         lines = list(caveats(trials, self.at)) if self.at else []
+        if (control := self.steering.control) and self.ranking and not self.ranking.control:
+            lines.append(f"All pairs are tested, since the control {control} did not run on every instance.")
         for why in dict.fromkeys(why for place, why in found.obstacles.items() if place in trials.index):
             lines.append(f"The best solutions were not scored again for this report, because {why}")
         if len(unchecked := trials.loc[trials["origin"] == UNCHECKED, "method"]):
@@ -108,9 +116,30 @@ class Comparison:
     def trends(self) -> list[Trend]:
         return list(trends(self.ranked, self.shift))
 
+    @cached_property
+    def effects(self) -> list[Effect]:
+        return list(effects(self.trials))
+
+    @cached_property
+    def to_target(self) -> pd.Series:
+        return seconds_to(self.trials, self.steering.target)
+
     @property
     def verdict(self) -> str:
         return " ".join([verdict(self.ranking), *(trend.finding for trend in self.trends[:1])]).strip()
+
+    @property
+    def narrowing(self) -> str:
+        """Which methods take instances out of the others' means."""
+        trials = self.trials
+        compared = trials[is_compared(trials, self.partial)]
+        solving = trials.loc[~trials.groupby(["method", "instance"])["failed"].transform("any"), "method"]
+        if not (failing := list(trials.loc[trials["failed"] & trials["method"].isin(solving), "method"].unique())):
+            return ""
+        return (
+            f"Mean objectives and RPD cover {compared['instance'].nunique()} of {trials['instance'].nunique()} "
+            f"instances, because of failed trials of {listed(failing)}. --methods can leave a method out."
+        )
 
     def printed(self) -> list[Exhibit]:
         """For the terminal: the totals, and the paper's tables or else the table by instance."""
@@ -126,28 +155,47 @@ class Comparison:
         return totals
 
     @cached_property
+    def leading(self) -> list[Exhibit]:
+        return self._prefaced(objectives(self.trials, self.methods, self.partial, self.shift))
+
+    @cached_property
     def exhibits(self) -> list[Exhibit]:
         order = {method: place for place, method in enumerate(self.methods)}
         trials = self.trials.sort_values("method", key=lambda column: column.map(order), kind="stable")
         tests = summary.tests(self.ranking) if self.ranking and len(self.ranking.methods) > 1 else ()
         widened = summary.with_virtual_best(trials)
         exhibits = [
-            summary.quality(widened),
+            summary.quality(widened, self.partial),
             summary.effort(widened, self.shift),
+            *summary.to_target(trials.assign(to_target=self.to_target), self.steering.target, self.shift),
+            *summary.parameters(self.effects),
             *solvers.formulations(self.trials, self.shift),
             *solvers.gap_split(self.trials),
             *solvers.settings(self.trials),
             *tests,
             summary.by_instance(self.trials, self.methods),
         ]
+        return self._prefaced(exhibits)
+
+    def _prefaced(self, exhibits: Iterable[Exhibit]) -> list[Exhibit]:
         preface = f"Scored at {self.at:g} s, from the traces of longer runs. " if self.at else ""
         return [exhibit._replace(note=preface + exhibit.note) for exhibit in exhibits]
 
 
 def comparisons(
-    contents: Contents, shift: float | None = None, at: float | None = None, findings: Findings | None = None
+    contents: Contents,
+    shift: float | None = None,
+    at: float | None = None,
+    findings: Findings | None = None,
+    steering: Steering = UNSTEERED,
 ) -> list[Comparison]:
-    """A stored objective becomes a reference only once the checker, if it is at hand, has scored it again."""
+    """A stored objective becomes a reference only once the checker, if it is at hand, has scored it again.
+
+    Methods that `steering` leaves out still give their solutions and bounds to the references.
+    """
+    methods = chosen_methods(list(contents.trials["method"].unique()), steering.methods)
+    if steering.control is not None and steering.control not in methods:
+        raise InputError(f"--control: {unknown('method', steering.control, methods)}")
     findings = findings or examine(contents, thorough=False)
     trials, layout = without_faults(contents, findings).trials, contents.layout
     groups, factors = layout.get("groups", {}), layout.get("factors", {})
@@ -159,15 +207,23 @@ def comparisons(
         features=[features.get(key, {}) for key in trials["instance_key"]],
         sense=contents.senses(),
     )
+    marked = dict(zip(contents.trials["method"], trials["method"], strict=True))
+    methods, steering = [marked[m] for m in methods], steering._replace(control=marked.get(steering.control))
+    trials = on_instances(trials, steering.instances)
+    trials = regrouped(
+        trials[trials["instance"].isin(trials.loc[trials["method"].isin(methods), "instance"])], steering.group_by
+    )
+    if trials.empty and len(contents.trials):
+        raise InputError("--methods: none of these has a finished trial on those instances")
     published = {name: Published(**entry) for name, entry in layout.get("published", {}).items()}
     found = []
     for problem, own in trials.groupby("problem", sort=False):
-        scores = score(own, own["sense"], known, published, at)
-        partial = {label for where, label in layout.get("partial", ()) if where == problem}
-        met = own[own["origin"] != RUN].groupby("method")["instance"].nunique()
-        partial |= set(met.index[met < own["instance"].nunique()])
+        scores = score(own, own["sense"], known, published, at, methods)
+        limited = {label for where, label in layout.get("partial", ()) if where == problem}
+        met = own[(own["origin"] != RUN) | own["method"].isin(limited)].groupby("method")["instance"].nunique()
+        partial = set(met.index[met < own["instance"].nunique()])
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
-        found.append(Comparison(contents, problem, scores, partial, own_shift, findings, at))
+        found.append(Comparison(contents, problem, scores, partial, own_shift, findings, at, steering))
     return found
 
 

@@ -3,12 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate, groupby, pairwise, zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 from instances.sheets.cells import looks_like_formula
-from opt.core.tables import Table, Value, text_of
+from opt.core.tables import Rounded, Table, Value, text_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +23,11 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "[": "{[}",  # these two would join the \\ of the row above
     "*": "{*}",
 }
+WIDEST, LONGEST = 8, 40  # columns and rows of a LaTeX table with methods side by side, so that it fits a page
+
+
+class Bold(Rounded):
+    """The best of its row."""
 
 
 class Exhibit(NamedTuple):
@@ -32,9 +37,18 @@ class Exhibit(NamedTuple):
     rows: Sequence[Sequence[Value]]
     note: str = ""
     labels: int = 1  # how many columns at the left hold names
+    over: Sequence[str] = ()  # for each column, a heading above its own that it shares with its neighbours, or ""
+
+    @property
+    def full_header(self) -> Sequence[str]:
+        return [f"{above}: {name}" if above else name for name, above in zip_longest(self.header, self.over)]
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        return [(above, len(list(columns))) for above, columns in groupby(self.over)]
 
     def as_text(self) -> Table:
-        return Table(self.header, [[text_of(value) for value in row] for row in self.rows])
+        return Table(self.full_header, [[text_of(value) for value in row] for row in self.rows])
 
 
 class Chart(NamedTuple):
@@ -49,7 +63,7 @@ def as_plain_text(value: str) -> str:
 
 
 def to_csv(exhibit: Exhibit) -> str:
-    rows: Iterable[Sequence[Value]] = (exhibit.header, *exhibit.rows)
+    rows: Iterable[Sequence[Value]] = (exhibit.full_header, *exhibit.rows)
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
         [as_plain_text(value) if isinstance(value, str) else value for value in row] for row in rows
     )
@@ -61,13 +75,14 @@ def to_markdown(exhibit: Exhibit) -> str:
         return re.sub(r"[\\`*_\[\]<>|&$~#]", r"\\\g<0>", text)
 
     def line(values: Iterable[Value]) -> str:
-        return f"| {' | '.join(escaped(text_of(value)) for value in values)} |"
+        cells = (("**{}**" if isinstance(value, Bold) else "{}").format(escaped(text_of(value))) for value in values)
+        return f"| {' | '.join(cells)} |"
 
     rule = "|" + "---|" * exhibit.labels + "--:|" * (len(exhibit.header) - exhibit.labels)
     lines = [
         f"**{escaped(exhibit.title)}**",
         "",
-        line(exhibit.header),
+        line(exhibit.full_header),
         rule,
         *map(line, exhibit.rows),
         "",
@@ -77,13 +92,34 @@ def to_markdown(exhibit: Exhibit) -> str:
 
 
 def to_latex(exhibit: Exhibit) -> str:
-    """A tabular for booktabs, with its title and note as comments."""
+    """For booktabs, with its title and note as comments."""
+    comments = "".join(f"% {part}\n" for text in (exhibit.title, exhibit.note) for part in text.splitlines())
+    return comments + "\n\\medskip\n".join(map(_tabular, _parts(exhibit) if exhibit.over else [exhibit]))
 
+
+def _parts(exhibit: Exhibit) -> Iterator[Exhibit]:
+    """Each has the columns at the left, and as many whole methods as fit."""
+    (_, shared), *methods = exhibit.spans
+    blocks, start = [list(range(shared))], shared
+    for _, width in methods:
+        if len(blocks[-1]) - shared + width > WIDEST:
+            blocks.append(list(range(shared)))
+        blocks[-1] += range(start, start := start + width)
+    for block in blocks:
+        header, over, *rows = ([line[c] for c in block] for line in (exhibit.header, exhibit.over, *exhibit.rows))
+        for top in range(0, len(rows), LONGEST):
+            yield exhibit._replace(
+                header=list(map(str, header)), over=list(map(str, over)), rows=rows[top : top + LONGEST]
+            )
+
+
+def _tabular(exhibit: Exhibit) -> str:
     def escaped(value: Value) -> str:
         if value is None:
             return "--"
         text = "".join(_LATEX.get(character, character) for character in text_of(value))
-        return re.sub(r"-(?=-)", "-{}", text) if isinstance(value, str) else re.sub("^-", "$-$", text)
+        text = re.sub(r"-(?=-)", "-{}", text) if isinstance(value, str) else re.sub("^-", "$-$", text)
+        return rf"\textbf{{{text}}}" if isinstance(value, Bold) else text
 
     def heading(name: str) -> str:
         """On two lines where it is long, so that a wide table fits a page."""
@@ -96,11 +132,14 @@ def to_latex(exhibit: Exhibit) -> str:
     labels, is_grouped = exhibit.labels, exhibit.header[0] == "Group"
     skipped = int(is_grouped)  # a group's name heads its rows, and takes no column
     header = [escaped(name) if c < labels else heading(name) for c, name in enumerate(exhibit.header)][skipped:]
-    lines = [f"% {part}" for text in (exhibit.title, exhibit.note) for part in text.splitlines()]
     columns = ["l"] * (labels - skipped) + ["r"] * (len(exhibit.header) - labels)
     if labels == len(exhibit.header):  # a table of words ends in sentences
         columns[-1] = r"p{0.3\linewidth}"
-    lines += [rf"\begin{{tabular}}{{{''.join(columns)}}}", r"\toprule"]
+    lines = [rf"\begin{{tabular}}{{{''.join(columns)}}}", r"\toprule"]
+    if spans := exhibit.spans:
+        lines.append(" & ".join(rf"\multicolumn{{{width}}}{{c}}{{{escaped(name)}}}" for name, width in spans) + r" \\")
+        ends = list(accumulate(width for _, width in spans))
+        lines += [rf"\cmidrule(lr){{{before + 1}-{last}}}" for before, last in pairwise(ends)]
     lines += [" & ".join(header) + r" \\", r"\midrule"]
     has_groups = is_grouped and len({row[0] for row in exhibit.rows}) > 1
     for place, (group, rows) in enumerate(groupby(exhibit.rows, lambda row: row[0])):

@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined
 from opt.core.tables import text_of
 from opt.plots import new_figure
 from opt.report.comparison import Comparison
-from opt.report.exhibits import FORMATS, Chart, Exhibit, as_plain_text
+from opt.report.exhibits import FORMATS, Bold, Chart, Exhibit, as_plain_text
 from opt.report.figures import charts
 from opt.report.results import trial_table
 from opt.study.contents import RUN, Contents, budget_of
@@ -24,8 +24,10 @@ MOST_ROWS = 1000  # of a table on the page
 MOST_FAULTS = 50
 
 
-def write_report(contents: Contents, compared: list[Comparison], figures: bool = True) -> None:
-    folder, table = contents.folder, trial_table(contents, compared)
+def write_report(
+    contents: Contents, compared: list[Comparison], figures: bool = True, output: Path | None = None
+) -> None:
+    folder, table = output or contents.folder, trial_table(contents, compared)
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(lambda value: as_plain_text(value) if isinstance(value, str) else value)
     write_text(folder / "results.csv", table.rename(columns=as_plain_text).to_csv(index=False, lineterminator="\n"))
@@ -35,11 +37,12 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
     _remove_outdated(folder, made)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters["text_of"] = text_of
+    environment.tests["bold"] = lambda value: isinstance(value, Bold)
     template = environment.from_string(Path(__file__).with_name("page.html.jinja").read_text(encoding="utf-8"))
-    trials = pd.concat([comparison.trials for comparison in compared]).sort_index() if compared else contents.trials
+    trials = _shown(contents, compared)
     page = template.render(
         contents=contents,
-        heading=heading(contents, compared[0].at if compared else None),
+        heading=heading(contents, compared),
         sections=sections,
         faults=list(trials[trials["status"].isin(["error", "invalid"])].itertuples()),
         methods=[(row, budget_of(row), row.origin != RUN) for row in _entries(trials)],
@@ -51,25 +54,37 @@ def write_report(contents: Contents, compared: list[Comparison], figures: bool =
     write_text(folder / "report.html", page)
 
 
-def heading(contents: Contents, at: float | None = None) -> str:
-    return _progress(contents) + (f" They are scored here as they stood at {at:g} s." if at else "")
+def heading(contents: Contents, compared: list[Comparison]) -> str:
+    whole, shown = contents.trials, contents.trials.loc[_shown(contents, compared).index]
+    text = f"{len(whole):,} of {contents.planned:,} trials finished{_budgets(shown)}"
+    if len(shown) < len(whole):
+        counts = (
+            f"{shown[kind].nunique():,} of the {whole[kind].nunique():,} {kind}s" for kind in ("method", "instance")
+        )
+        text += f" This report shows {' on '.join(counts)}, against the whole study's references."
+    if compared and compared[0].at:
+        text += f" They are scored here as they stood at {compared[0].at:g} s."
+    return text
+
+
+def _shown(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
+    return pd.concat([comparison.trials for comparison in compared]).sort_index() if compared else contents.trials
 
 
 def _entries(trials: pd.DataFrame) -> list[Any]:
     return list(trials.drop_duplicates(["method", "time_limit", "max_evaluations"]).itertuples())
 
 
-def _progress(contents: Contents) -> str:
-    finished = f"{len(contents.trials):,} of {contents.planned:,} trials finished"
+def _budgets(trials: pd.DataFrame) -> str:
     budgets: dict[str, list[str]] = {}
-    for trial in _entries(contents.trials):
+    for trial in _entries(trials):
         budgets.setdefault(budget_of(trial), []).append(trial.method)
     if len(budgets) < 2:
-        return "".join([finished, *(f", each within {budget}" for budget in budgets), "."])
+        return "".join(f", each within {budget}" for budget in budgets) + "."
     parts = (
         f"{budget} for {', '.join(own) if len(own) < 4 else f'{len(own)} methods'}" for budget, own in budgets.items()
     )
-    return f"{finished}. The methods had different budgets: {'; '.join(parts)}."
+    return f". The methods had different budgets: {'; '.join(parts)}."
 
 
 def _section(comparison: Comparison, folder: Path, made: list[str], figures: bool) -> dict[str, Any]:
@@ -92,6 +107,7 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
     paper = comparison.paper
     return {
         "comparison": comparison,
+        "leading": list(map(written, comparison.leading)),
         "paper_exhibits": list(map(written, paper.exhibits if paper else ())),
         "paper_charts": list(map(drawn, paper.charts if paper and figures else ())),
         "exhibits": list(map(written, comparison.exhibits)),

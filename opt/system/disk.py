@@ -1,10 +1,12 @@
 """Reading and writing text, with the operating system's errors put in plain words."""
 
+import glob
 import json
 import logging
 import math
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -132,6 +134,32 @@ def replacing(path: Path) -> Iterator[Path]:
     with _draft_of(path) as draft:
         yield draft
         draft.replace(path)
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """Give a folder to write to. If `path` is new or empty, that is a draft, which takes its place once it is whole."""
+    import psutil
+
+    try:
+        place = path.resolve()
+        is_new = not place.exists()  # an empty one is kept, since a shell may be in it
+        home, prefix = place.parent if is_new else place, f".{place.name}.draft-"
+        for stale in home.glob(f"{glob.escape(prefix)}*"):
+            if (pid := stale.name.removeprefix(prefix)).isdecimal() and not psutil.pid_exists(int(pid)):
+                shutil.rmtree(stale, ignore_errors=True)  # its command was killed
+        if not is_new and any(place.iterdir()):
+            yield path
+            return
+        (draft := home / f"{prefix}{os.getpid()}").mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            for each in [draft] if is_new else list(draft.iterdir()):
+                each.rename(place / each.relative_to(draft))
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 def write_bytes(path: Path, content: bytes) -> None:

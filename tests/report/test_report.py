@@ -100,7 +100,7 @@ def test_failing_on_the_hard_instances_is_no_way_to_win(tmp_path):
     rows += [(f"i{n}", "steady", [(1, 101 if n < 3 else 100)]) for n in range(12)]
     said = verdict(comparisons(stored(tmp_path, "freight", rows))[0].ranking)
     assert "steady won, ahead of quitter: better on 9 of 12 instances and worse on 3." in said
-    assert "on the 3 that both always solved: 1% against 0%. Failed trials: 0 against 9. The difference is sig" in said
+    assert "on the 3 where no trial failed: 1% against 0%. Failed trials: 0 against 9. The difference is sig" in said
 
 
 def test_many_narrow_wins_against_heavy_losses_are_no_clear_win(tmp_path):

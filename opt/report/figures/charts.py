@@ -14,16 +14,20 @@ from opt.report.figures import drawing
 from opt.report.measures import metrics
 from opt.report.measures.metrics import Reals
 from opt.report.statistics import inference
+from opt.report.statistics.effects import Effect
 from opt.report.statistics.ranking import Ranking
 from opt.report.tables.summary import ALL, claims
 
 MOST_INSTANCES = 12  # that get a convergence plot of their own
 MOST_SEEDS = 5  # on one
+FEWEST_POINTS = 5  # instances or trials, for a distribution
+MOST_PARAMETERS = 4  # in a figure of effects
 MOST_PANELS, MOST_BARS = 5, 24  # of the split gaps
 
 
 def overview(comparison: Comparison) -> Iterator[Chart]:
-    """Over the ranked instances, for as many of the ranked methods as there are colours."""
+    """Over the ranked instances, for as many ranked methods as there are colours. Each needs enough data to show."""
+    yield from _effects(comparison.effects)
     if not (ranking := comparison.ranking):
         return
     methods = ranking.methods[: len(COLOURS)]
@@ -33,41 +37,58 @@ def overview(comparison: Comparison) -> Iterator[Chart]:
     def by_instance(values: pd.Series) -> pd.DataFrame:
         return values.groupby([trials["instance"], trials["method"]]).mean().unstack().dropna(axis=1, how="all")
 
-    def shares(name: str, title: str, label: str, least: float, table: pd.DataFrame, caption: str) -> Chart:
+    def shares(name: str, title: str, label: str, least: float, table: pd.DataFrame, caption: str) -> Iterator[Chart]:
         values = {method: table[method].fillna(np.inf).to_numpy() for method in methods if method in table}
-        draw = partial(drawing.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
-        return Chart(name, caption + which, draw)
+        if len(table) >= FEWEST_POINTS and (table > least).any(axis=None):
+            draw = partial(drawing.plot_shares, title=title, label=label, least=least, values=values, methods=methods)
+            yield Chart(name, caption + which, draw)
 
-    def profile(name: str, what: str, seconds: pd.Series) -> Chart:
-        table = by_instance(seconds)
+    def profile(name: str, what: str, seconds: pd.Series, remark: str = "") -> Iterator[Chart]:
+        if np.isfinite(table := by_instance(seconds)).any().sum() < 2:  # nothing was a race
+            return
         ratios = pd.DataFrame(metrics.performance_ratios(table.to_numpy()), columns=table.columns)
         caption = f"The share of instances on which a method's time to {what} is within a factor of the fastest's. "
-        caption += "Every seed must get there, and times below a millisecond tie."
-        return shares(name, f"Performance profile: time to {what}", "Factor of the fastest", 1, ratios, caption)
+        caption += "Every seed must get there, and times below a millisecond tie." + remark
+        yield from shares(name, f"Performance profile: time to {what}", "Factor of the fastest", 1, ratios, caption)
 
-    if len(traced := trials[trials["primal_integral"].notna()]):
+    yield from _critical_difference(ranking)
+    if (traced := trials[trials["primal_integral"].notna()])["instance"].nunique() > 1:
         seconds = np.geomspace(drawing.EARLIEST_SECONDS, max(traced["limit"].max(), 0.01), 120)
         gaps = {m: _mean_gaps(traced[traced["method"] == m], seconds) for m in methods if m in set(traced["method"])}
         caption = "The mean primal gap of the incumbents, in which no solution counts as 100%. The floor stands for 0."
         yield Chart(
             "convergence", caption + which, partial(drawing.plot_mean_gaps, seconds=seconds, gaps=gaps, methods=methods)
         )
-        yield profile(
+        yield from profile(
             "profile",
             "the reference",
             trials["seconds_to_best"].fillna(np.inf).where(trials["primal_integral"].notna()),
         )
+    times = {m: comparison.to_target[own.index].to_numpy() for m, own in traced.groupby("method", sort=False)}
+    if any(len(own) >= FEWEST_POINTS and np.isfinite(own).any() for own in times.values()):
+        title = f"Time to within {comparison.steering.target:g}% of the reference"
+        caption = "The share of trials that had reached the target by then. --target sets it."
+        draw = partial(drawing.plot_shares, title=title, label="Seconds", least=drawing.EARLIEST_SECONDS, unit="trials")
+        yield Chart(
+            "target",
+            caption + which,
+            partial(draw, values={m: times[m] for m in methods if m in times}, methods=methods),
+        )
     if (proved := trials["proved"]).any():
         can_prove = proved.groupby(trials["method"]).transform("any")
-        chart = profile("profile-proof", "a proof", trials["seconds"].where(proved).fillna(np.inf).where(can_prove))
-        yield chart._replace(caption=chart.caption + claims(trials))
+        to_proof = trials["seconds"].where(proved).fillna(np.inf).where(can_prove)
+        yield from profile("profile-proof", "a proof", to_proof, claims(trials))
     caption = (
         "The share of instances whose final primal gap is at most this, with seeds averaged and a failure at 100%."
     )
     table = 100 * by_instance(trials["primal_gap"])
-    yield shares("gaps", "Distribution of primal gaps", "Primal gap, per cent", drawing.SMALLEST_GAP, table, caption)
+    yield from shares(
+        "gaps", "Distribution of primal gaps", "Primal gap, per cent", drawing.SMALLEST_GAP, table, caption
+    )
     yield from _intervals(ranking)
     for number, trend in enumerate(comparison.trends, 1):
+        if len(trend.gaps) < 3:  # two points show no trend
+            continue
         caption = f"Mean gap and time by {trend.feature}; a failure counts as 100% and as the limit. {trend.finding}"
         name = re.sub(r"[^\w-]", "_", trend.feature, flags=re.ASCII)[:40]
         name += "" if name == trend.feature.lower() else f"-{number}"  # two may not differ in a file's name
@@ -100,13 +121,30 @@ def tukey_chart(name: str, caption: str, label: str, parts: Mapping[str, Mapping
     return Chart(name, caption, partial(drawing.plot_intervals, label=label, panels=intervals))
 
 
+def _critical_difference(ranking: Ranking) -> Iterator[Chart]:
+    """Demšar's diagram. Its bars come from the tests of the table of pairs, so that the two cannot disagree."""
+    if len(ranking.losses) >= inference.FEWEST_INSTANCES and len(ranking.methods) > 2:
+        who = f"the control, {ranking.control}, and those" if ranking.control else "neighbours"
+        caption = f"Mean ranks on {len(ranking.losses)} instances. A bar's dots mark {who} that Wilcoxon's test with "
+        caption += f"Holm's correction does not tell {'from it' if ranking.control else 'apart'} at the 5% level."
+        draw = partial(drawing.plot_ranks, ranks=ranking.ranks.to_dict(), cliques=ranking.cliques())
+        yield Chart("critical-difference", caption, draw)
+
+
+def _effects(effects: list[Effect]) -> Iterator[Chart]:
+    for number, method in enumerate(dict.fromkeys(effect.method for effect in effects), 1):
+        own = [effect for effect in effects if effect.method == method][:MOST_PARAMETERS]
+        if any((effect.means.nunique() > 1).any() for effect in own):
+            caption = "The mean at each value of a parameter, over the grid's other parameters and the instances."
+            yield Chart(f"parameters-{number}", caption, partial(drawing.plot_effects, effects=own))
+
+
 def _intervals(ranking: Ranking) -> Iterator[Chart]:
-    """A method that often fails would leave the others no instances, so it is left out instead."""
-    losses = ranking.losses.loc[:, ranking.losses.notna().mean() >= 0.8].dropna()
-    if len(losses) >= inference.FEWEST_INSTANCES and len(losses.columns) > 1:
-        caption = f"Tukey's HSD intervals, on the {len(losses)} instances that these methods always solved."
+    losses = ranking.losses.dropna(axis=1, how="all").dropna()
+    if len(losses) >= inference.FEWEST_INSTANCES and len(losses.columns) > 1 and losses.any(axis=None):
+        caption = f"Tukey's HSD intervals, on the {len(losses)} compared instances."
         if left_out := [method for method in ranking.methods if method not in losses]:
-            caption += f" Left out for failing too often: {', '.join(left_out)}."
+            caption += f" Left out for solving none: {', '.join(left_out)}."
         label = "Mean RPD, per cent" if ranking.measure == "rpd" else "Mean excess over the reference"
         yield tukey_chart("tukey", caption, label, {"Tukey intervals": {m: losses[m].to_numpy() for m in losses}})
 
@@ -124,7 +162,7 @@ def _mean_gaps(trials: pd.DataFrame, seconds: Reals) -> Reals:
 def by_instance(comparison: Comparison) -> Iterator[Chart]:
     """Of instances spread evenly through the study. A method that did not run on one hands its colour to the next."""
     trials, ranked = comparison.trials[comparison.trials["reference"].notna()], comparison.methods
-    names = trials["instance"].unique()
+    names = trials.loc[trials["primal_integral"].notna() & trials["value"].notna(), "instance"].unique()
     for place in np.unique(np.linspace(0, len(names) - 1, min(len(names), MOST_INSTANCES)).round().astype(int)):
         own = trials[trials["instance"] == names[place]].groupby("method").head(MOST_SEEDS)
         present = set(own["method"])

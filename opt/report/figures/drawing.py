@@ -9,6 +9,7 @@ from opt.core.objectives import FLOOR, ROUNDING
 from opt.core.tables import significant
 from opt.plots import COLOURS
 from opt.report.measures.metrics import Reals
+from opt.report.statistics.effects import Effect
 from opt.report.statistics.inference import Interval
 from opt.report.statistics.trends import Trend
 
@@ -58,7 +59,13 @@ def plot_mean_gaps(figure: "Figure", seconds: Reals, gaps: Mapping[str, Reals], 
 
 
 def plot_shares(
-    figure: "Figure", title: str, label: str, least: float, values: Mapping[str, Reals], methods: Sequence[str]
+    figure: "Figure",
+    title: str,
+    label: str,
+    least: float,
+    values: Mapping[str, Reals],
+    methods: Sequence[str],
+    unit: str = "instances",
 ) -> None:
     """For each method, the share of its values up to x. An infinite value is never reached."""
     axes = _axes(figure, title)
@@ -67,7 +74,7 @@ def plot_shares(
         x = np.unique([least, *own[np.isfinite(own)].clip(min=least), most])
         shares = 100 * np.searchsorted(np.sort(own), x, side="right") / len(own)
         axes.step(x, shares, where="post", markevery=[0, -1], **style_of(methods, method))
-    axes.set(ylim=(-3, 103), ylabel="Per cent of instances")
+    axes.set(ylim=(-3, 103), ylabel=f"Per cent of {unit}")
     _log_x(axes, label, least / 1.15, most * 1.15)
     legend(figure, methods, {method: method for method in values})
 
@@ -84,6 +91,46 @@ def plot_intervals(figure: "Figure", label: str, panels: Mapping[str, Mapping[st
         axes.set_title(title, loc="left", fontsize=11)
         axes.grid(axis="x", color="0.92")
     grid[-1].set_xlabel(label)
+
+
+def plot_ranks(figure: "Figure", ranks: Mapping[str, float], cliques: Sequence[Sequence[int]]) -> None:
+    """The better half of the methods is named at the left, and the rest at the right."""
+    count, values = len(ranks), np.array(list(ranks.values()))
+    half, top = (count + 1) // 2, 1 + 0.5 * len(cliques)
+    figure.set_size_inches(5.4, 1.0 + 0.22 * (top + half))
+    figure.suptitle("Critical difference: mean rank", x=0.01, ha="left", fontsize=11)
+    axes = figure.subplots()
+    for place, (method, rank) in enumerate(ranks.items()):
+        is_left = place < half
+        depth, edge = top + (place if is_left else count - 1 - place), 0.9 if is_left else count + 0.1
+        axes.plot([rank, rank, edge], [0, depth, depth], color="0.45", linewidth=0.8)
+        text = f"{short(method, 28)}  {rank:.2f} " if is_left else f" {rank:.2f}  {short(method, 28)}"
+        axes.text(edge, depth, text, ha="right" if is_left else "left", va="center", fontsize=8)
+    for row, members in enumerate(cliques, 1):
+        axes.plot(values[members], [0.5 * row] * len(members), "o-", color=COLOURS[0], linewidth=2.2, markersize=4)
+    axes.set(
+        xlim=(0.9, count + 0.1), ylim=(top + half - 0.5, 0), xticks=range(1, count + 1, 1 + count // 13), yticks=[]
+    )
+    axes.xaxis.tick_top()
+    axes.spines[["left", "bottom"]].set_visible(False)
+    axes.spines["top"].set_visible(True)
+
+
+def plot_effects(figure: "Figure", effects: Sequence[Effect]) -> None:
+    figure.set_size_inches(5.4, 3.6)
+    figure.suptitle(f"Each parameter's effect: {short(effects[0].method, 32)}", x=0.01, ha="left", fontsize=11)
+    grid = figure.subplots(2, len(effects), squeeze=False, sharex="col", sharey="row")
+    for column, (_, parameter, means) in zip(grid.T, effects, strict=True):
+        for axes, measure in zip(column, means, strict=True):
+            axes.plot(means[measure].to_numpy(), "o-", color=COLOURS[0], linewidth=1, markersize=4)
+            axes.grid(color="0.92")
+        labels = [short(value, 16) for value in means.index]
+        is_crowded = len(effects) * sum(len(label) + 2 for label in labels) > 60
+        column[1].set_xticks(range(len(labels)), labels, rotation=90 * is_crowded)
+        column[1].set(xlabel=short(parameter, 20), xlim=(-0.5, len(labels) - 0.5))
+    grid[0, 0].set_ylabel("Primal gap, per cent")
+    grid[1, 0].set_ylabel("Primal integral")
+    figure.align_ylabels()
 
 
 def plot_population(figure: "Figure", title: str, history: Reals, reference: float) -> None:

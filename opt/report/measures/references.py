@@ -1,6 +1,6 @@
 """Each instance's reference, the claims that contradict it, and its published values, which are not checked here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,10 +37,12 @@ def score(
     known: Mapping[str, Known],
     published: Mapping[str, Published] | None = None,
     at: float | None = None,
+    methods: Collection[str] | None = None,
 ) -> Scores:
     """Adds the references and the measures. `senses` is one sense, or one for each trial.
 
     With `at`, trials are measured as they stood after that many seconds, against the references of the whole study.
+    Likewise with `methods`, only their trials are measured.
     """
     trials = with_records(trials).assign(sense=senses, contradicted=False, is_cut=False)
     references, contradictions, improvements = {}, [], []
@@ -79,6 +81,7 @@ def score(
             found = f"{best.finder} found {number(best.objective)}"
             improvements.append(f"{name}: {found}; the best known was {number(before.objective)}.")
     trials = trials.join(pd.DataFrame(references.values(), references, ["reference", "reference_kind"]), on="instance")
+    trials = trials if methods is None else trials[trials["method"].isin(methods)]
     return Scores(measured(shortened(trials, at) if at else trials), contradictions, improvements)
 
 

@@ -128,6 +128,32 @@ def _over_time(trial: Any) -> tuple[float, ...]:
     )
 
 
+def is_compared(trials: pd.DataFrame, partial: set[str]) -> pd.Series:
+    """Whether a trial counts in the means that have no worst value, such as RPD. Every such mean on a page asks here.
+
+    Its instance must have been reached by every method that is not `partial`, and no trial on it may have failed, but
+    for those of a method that solved none.
+    """
+    method, instance = trials["method"], trials["instance"]
+    by_pair = trials.groupby(["method", "instance"])
+    is_solved = ~by_pair["failed"].transform("any") & (by_pair["value"].transform("count") > 0)
+    spoils = trials["failed"] & is_solved.groupby(method).transform("any")
+    whole = method.mask(method.isin(partial))
+    is_reached = whole.groupby(instance).transform("nunique") == whole.nunique()
+    return is_solved & is_reached & ~instance.isin(instance[spoils])
+
+
+def seconds_to(trials: pd.DataFrame, target: float) -> pd.Series:
+    """Until a trial was within `target` per cent of the reference: infinite if never, and NaN without a trace."""
+
+    def seconds(trial: Any) -> float:
+        aim = trial.reference + trial.sense * abs(trial.reference) * target / 100
+        times = trial.trace[metrics.reaches(trial.trace[:, 1], aim, trial.sense), 0]
+        return min(times[0], trial.limit) if len(times) and not trial.failed else np.inf
+
+    return pd.Series(map(seconds, trials.itertuples()), trials.index, float).where(trials["primal_integral"].notna())
+
+
 def is_on_solver(trials: pd.DataFrame) -> pd.Series:
     return trials["method_name"].isin(list(BACKENDS))
 

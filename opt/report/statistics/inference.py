@@ -42,9 +42,15 @@ def friedman(losses: Reals) -> float:
     return float(stats.friedmanchisquare(*losses.T).pvalue) if np.ptp(losses, axis=1).any() else 1.0
 
 
-def pairwise(losses: Reals) -> list[Pair]:
-    """Two-sided Wilcoxon signed-rank tests of all pairs, leaving out tied instances, with Holm's correction."""
-    pairs = list(itertools.combinations(range(losses.shape[1]), 2))
+def pairwise(losses: Reals, control: int | None = None) -> list[Pair]:
+    """Two-sided Wilcoxon signed-rank tests, leaving out tied instances, with Holm's correction.
+
+    They are of all pairs, or of the `control` against each of the others.
+    """
+    columns = range(losses.shape[1])
+    pairs = (
+        list(itertools.combinations(columns, 2)) if control is None else [(control, c) for c in columns if c != control]
+    )
     differences = [(losses[:, a] - losses[:, b]).round(10) for a, b in pairs]
     p = np.array([_wilcoxon(each) if len(each) >= FEWEST_INSTANCES else np.nan for each in differences])
     return [

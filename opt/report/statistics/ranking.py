@@ -9,6 +9,7 @@ import pandas as pd
 
 from opt.core.tables import listed, significant
 from opt.report.measures import metrics
+from opt.report.measures.trials import is_compared
 from opt.report.statistics import inference
 from opt.report.statistics.inference import FEWEST_INSTANCES, LEVEL, Pair
 
@@ -18,12 +19,13 @@ class Ranking:
     """Over the instances that all these methods have reached, with seeds averaged first. The best comes first."""
 
     measure: str  # "rpd", or "excess" if some reference is 0
-    losses: pd.DataFrame  # instance by method; NaN if any seed failed
+    losses: pd.DataFrame  # instance by method; NaN where the trials are not compared
     failures: pd.Series  # by method: trials
     integrals: pd.Series  # by method: the mean primal integral
     ranks: pd.Series
     friedman: float
     pairs: list[Pair]
+    control: str | None  # if the pairs are only its own
 
     @property
     def methods(self) -> list[str]:
@@ -33,12 +35,30 @@ class Ranking:
     def measure_name(self) -> str:
         return "RPD" if self.measure == "rpd" else "excess"
 
+    def is_significant(self, pair: Pair) -> bool:
+        return pair.corrected < LEVEL and not self.friedman >= LEVEL
+
+    def cliques(self) -> list[list[int]]:
+        """Each longest run of methods in which no test tells two apart; or the control, and those not told from it."""
+        alike = {(pair.first, pair.second) for pair in self.pairs if not self.is_significant(pair)}
+        if self.control:
+            return [sorted({place for pair in alike for place in pair})] * bool(alike)
+        runs: list[list[int]] = []
+        for first in range(len(self.methods)):
+            run = [first]
+            while all((member, run[-1] + 1) in alike for member in run):
+                run.append(run[-1] + 1)
+            if len(run) > 1 and not (runs and runs[-1][-1] == run[-1]):
+                runs.append(run)
+        return runs
+
     def shown(self, loss: float) -> str:
         return f"{significant(loss)}%" if self.measure == "rpd" else significant(loss)
 
 
-def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
+def rank(trials: pd.DataFrame, partial: set[str], control: str | None = None) -> Ranking | None:
     """By mean rank, then mean loss, then primal integral. A failed trial counts as worse than any solution."""
+    trials = trials.assign(is_compared=is_compared(trials, partial))
     trials = trials[~trials["method"].isin(partial) & trials["reference"].notna()]
     trials = trials[trials.groupby("instance")["method"].transform("nunique") == trials["method"].nunique()]
     if trials.empty:
@@ -59,15 +79,16 @@ def rank(trials: pd.DataFrame, partial: set[str]) -> Ranking | None:
     ranks = pd.Series(inference.mean_ranks(penalised.to_numpy()), index=penalised.columns)
     integrals = by_instance(trials["primal_integral"]).mean()
     order = sorted(ranks.index, key=lambda m: (ranks[m], penalised[m].mean(), np.nan_to_num(integrals[m], nan=np.inf)))
-    ordered = penalised[order].to_numpy()
+    ordered, control = penalised[order].to_numpy(), control if control in order else None
     return Ranking(
         measure,
-        losses=by_instance(loss).mask(by_instance(trials["failed"]) > 0)[order],
+        losses=by_instance(trials[measure].where(trials["is_compared"]))[order],
         failures=trials.groupby("method")["failed"].sum()[order],
         integrals=integrals[order],
         ranks=ranks[order],
         friedman=inference.friedman(ordered),
-        pairs=inference.pairwise(ordered),
+        pairs=inference.pairwise(ordered, order.index(control) if control else None),
+        control=control,
     )
 
 
@@ -89,9 +110,11 @@ def verdict(ranking: Ranking | None) -> str:
     first, instances = methods[0], f"{count} instance{'s' * (count != 1)}"
     if len(methods) == 1:
         return f"Only {first} ran on every instance, so there is no ranking."
+    if ranking.control:
+        return f"{first} ranks first on {instances}. {_against_control(ranking)}"
     pairs = ranking.pairs[: len(methods) - 1]  # the first's
     tied = [first, *(methods[pair.second] for pair in pairs if pair.ties == count)]
-    has_won = all(pair.favours_first and _is_significant(ranking, pair) for pair in pairs)
+    has_won = all(pair.favours_first and ranking.is_significant(pair) for pair in pairs)
     lead = f"{listed(tied)} tied" if len(tied) > 1 else f"{first} won" if has_won else f"{first} ranks first"
     if pair := next((pair for pair in pairs if pair.ties < count), None):
         lead = lead if pair.favours_first else f"There is no clear winner: {lead}"
@@ -101,21 +124,31 @@ def verdict(ranking: Ranking | None) -> str:
             *_margin(ranking, first, methods[pair.second]),
         ]
         sentences.append(_certainty(ranking, pair))
-        if len(tied) == 1 and not has_won and pair.favours_first and _is_significant(ranking, pair):
-            rivals = [methods[p.second] for p in pairs if not (p.favours_first and _is_significant(ranking, p))]
+        if len(tied) == 1 and not has_won and pair.favours_first and ranking.is_significant(pair):
+            rivals = [methods[p.second] for p in pairs if not (p.favours_first and ranking.is_significant(p))]
             sentences.append(f"No test puts it ahead of {listed(rivals)}.")
     else:
         sentences = [f"{lead} on {'all ' * (count > 1)}{instances}."]
     if len(integrals := ranking.integrals[tied].dropna()) > 1:
-        least, next_least = map(significant, integrals.iloc[:2])
-        sentences.append(f"Of those that tied, {first} has the least primal integral: {least} against {next_least}.")
+        sentences.append(f"Of those that tied, {integrals.idxmin()} has the least primal integral.")
     return " ".join(sentences)
+
+
+def _against_control(ranking: Ranking) -> str:
+    if len(ranking.losses) < FEWEST_INSTANCES:
+        return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
+    found: dict[str, list[str]] = {"better than": [], "worse than": [], "not told apart from": []}
+    for pair in ranking.pairs:
+        outcome = "better than" if pair.favours_first else "worse than"
+        found[outcome if ranking.is_significant(pair) else "not told apart from"].append(ranking.methods[pair.second])
+    said = "; ".join(f"{outcome} {listed(methods)}" for outcome, methods in found.items() if methods)
+    return f"By Wilcoxon's test with Holm's correction, the control {ranking.control} is {said}."
 
 
 def _margin(ranking: Ranking, first: str, second: str) -> Iterator[str]:
     failures, shared = ranking.failures[[first, second]], ranking.losses[[first, second]].dropna()
     if len(shared):
-        where = f" on the {len(shared)} that both always solved" * bool(failures.any())
+        where = f" on the {len(shared)} where no trial failed" * (len(shared) < len(ranking.losses))
         yield f"Mean {ranking.measure_name}{where}: {' against '.join(map(ranking.shown, shared.mean()))}."
     if failures.any():
         yield f"Failed trials: {failures[first]} against {failures[second]}."
@@ -126,8 +159,4 @@ def _certainty(ranking: Ranking, pair: Pair) -> str:
         return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
     test = f"Wilcoxon with Holm's correction, p = {pair.corrected:.2g}"
     subject = "The difference" if pair.favours_first else f"By size, {ranking.methods[pair.second]} is ahead, and that"
-    return f"{subject} is {'' if _is_significant(ranking, pair) else 'not '}significant ({test})."
-
-
-def _is_significant(ranking: Ranking, pair: Pair) -> bool:
-    return pair.corrected < LEVEL and not ranking.friedman >= LEVEL
+    return f"{subject} is {'' if ranking.is_significant(pair) else 'not '}significant ({test})."

@@ -53,9 +53,12 @@ def trends(trials: pd.DataFrame, shift: float) -> Iterator[Trend]:
     table = table.loc[:, (table.nunique() > 1) & ~table.rank().T.duplicated()]  # one of those that rise together
     for feature in table.columns[:MOST_FEATURES] if len(table) >= FEWEST_INSTANCES else ():
         values = table[feature]
-        classes = values if values.nunique() <= MOST_VALUES else pd.qcut(values, CLASSES, False, duplicates="drop")
-        medians = values.groupby(classes).transform("quantile", 0.5, interpolation="lower")
+        medians = values.groupby(classes_of(values)).transform("quantile", 0.5, interpolation="lower")
         yield _trend(feature, trials.assign(x=trials["instance"].map(medians)), shift)
+
+
+def classes_of(values: pd.Series) -> pd.Series:
+    return values if values.nunique() <= MOST_VALUES else pd.qcut(values, CLASSES, False, duplicates="drop")
 
 
 def _trend(feature: str, trials: pd.DataFrame, shift: float) -> Trend:

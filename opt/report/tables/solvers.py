@@ -9,7 +9,7 @@ import pandas as pd
 from opt.core.tables import Value, listed, rounded
 from opt.report.exhibits import Exhibit
 from opt.report.measures import metrics
-from opt.report.measures.references import PROVED
+from opt.report.measures.references import OPTIMUM, PROVED
 from opt.report.measures.trials import is_bounding, is_on_solver
 from opt.report.tables.summary import by_group, claims, mean_of, per_cent
 from opt.solvers.backends import BACKENDS
@@ -88,7 +88,7 @@ def gap_split(trials: pd.DataFrame) -> Iterator[Exhibit]:
         return list(map(per_cent, [*parts, sum(parts)]))
 
     note = SPLIT + _unproved(trials, "some of the bound's share may belong to the solution") + claims(trials)
-    note += " A * marks a method without bounds, which is set against the study's best." * bool(borrows.any())
+    note += " A * marks a method without bounds, which is set against the others' best." * bool(borrows.any())
     header = ["Solution's share %", "Bound's share %", "Missing %", "Gap %"]
     yield by_group("gap-split", "The gap, split", header, trials, row, note)
 
@@ -155,6 +155,7 @@ def _marked(trials: pd.DataFrame) -> pd.DataFrame:
 
 def _unproved(trials: pd.DataFrame, consequence: str) -> str:
     kinds = trials.drop_duplicates("instance")["reference_kind"].dropna()
-    if not (count := int((kinds != PROVED).sum())):
-        return " Every reference is a proved optimum."
-    return f" On {count} of {len(kinds)} instances the reference is not proved optimal, so {consequence}."
+    published = f" Published optima, which are not checked here: {(kinds == OPTIMUM).sum()}." * (OPTIMUM in set(kinds))
+    if not (count := int((~kinds.isin([PROVED, OPTIMUM])).sum())):
+        return f" Every reference is a proved optimum.{published}"
+    return f" On {count} of {len(kinds)} instances the reference is not proved optimal, so {consequence}.{published}"

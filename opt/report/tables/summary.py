@@ -1,6 +1,6 @@
 """The tables that every study gets."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,8 @@ import pandas as pd
 from opt.core.tables import Value, amount, rounded
 from opt.report.exhibits import Exhibit
 from opt.report.measures import metrics
+from opt.report.measures.trials import is_compared
+from opt.report.statistics.effects import Effect
 from opt.report.statistics.inference import FEWEST_INSTANCES
 from opt.report.statistics.ranking import Ranking
 from opt.study.contents import UNCHECKED
@@ -19,7 +21,8 @@ MOST_COLUMNS = 12  # of methods, in the table by instance
 QUALITY = (
     "Best: trials that reached the reference. Failed: trials that ended without a checked solution, or in an error. "
     "So that no method gains by failing, the columns from Mean to RPD cover only the compared instances: those on "
-    "which no trial failed, leaving aside a method that solved none. Mean, best of seeds and spread (the standard "
+    "which no trial failed or is yet to run, leaving aside a method that solved none. "
+    "Mean, best of seeds and spread (the standard "
     "deviation over seeds) are of the objective, found for each instance and then averaged. RPD leaves out "
     "references of 0. The primal gap covers every instance, and counts a failure as 100%."
 )
@@ -52,12 +55,12 @@ def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([trials, virtual.assign(bound=virtual["instance"].map(bounds))], ignore_index=True)
 
 
-def quality(trials: pd.DataFrame) -> Exhibit:
-    signed = trials.assign(signed=trials["sense"] * trials["value"])
-    each = (
-        signed.groupby(["group", "method", "instance"], sort=False)
-        .agg(
+def quality(trials: pd.DataFrame, partial: set[str]) -> Exhibit:
+    def by_instance(part: pd.DataFrame) -> pd.DataFrame:
+        part = part.assign(signed=part["sense"] * part["value"], compared=is_compared(part, partial | {VIRTUAL}))
+        each = part.groupby(["method", "instance"], sort=False).agg(
             sense=("sense", "first"),
+            compared=("compared", "first"),
             trials=("seed", "size"),
             best=("is_best", "sum"),
             failed=("failed", "sum"),
@@ -66,13 +69,7 @@ def quality(trials: pd.DataFrame) -> Exhibit:
             spread=("value", "std"),
             **{name: (name, "mean") for name in ("excess", "rpd", "primal_gap")},
         )
-        .reset_index()
-    )
-
-    def with_compared(part: pd.DataFrame) -> pd.DataFrame:
-        is_solved = (part["failed"] == 0) & part["mean"].notna()
-        spoils = (part["failed"] > 0) & is_solved.groupby(part["method"]).transform("any")
-        return part.assign(compared=is_solved & ~part["instance"].isin(part.loc[spoils, "instance"]))
+        return each.reset_index()
 
     def row(own: pd.DataFrame) -> list[Value]:
         counts: list[Value] = [len(own), *(int(own[name].sum()) for name in ("trials", "best", "failed", "compared"))]
@@ -83,7 +80,7 @@ def quality(trials: pd.DataFrame) -> Exhibit:
 
     header = ["Instances", "Trials", "Best", "Failed", "Compared", "Mean", "Best of seeds", "Spread", "Excess", "RPD %"]
     note = QUALITY + PORTFOLIO * (VIRTUAL in set(trials["method"]))
-    return by_group("quality", "Quality", [*header, "Primal gap %"], each, row, note, with_compared)
+    return by_group("quality", "Quality", [*header, "Primal gap %"], trials, row, note, by_instance)
 
 
 def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
@@ -103,6 +100,30 @@ def effort(trials: pd.DataFrame, shift: float) -> Exhibit:
     header += [f"{name.replace('_', '-').capitalize()} integral" for name in integrals]
     note = EFFORT.format(shift=shift) + claims(trials) + PORTFOLIO * (VIRTUAL in set(trials["method"]))
     return by_group("effort", "Speed and proof", header, trials, row, note)
+
+
+def to_target(trials: pd.DataFrame, target: float, shift: float) -> Iterator[Exhibit]:
+    def row(own: pd.DataFrame) -> list[Value]:
+        seconds = metrics.shifted_geometric_mean(own["to_target"].clip(upper=own["limit"]), shift)
+        return [len(own), int(np.isfinite(own["to_target"]).sum()), rounded(seconds)]
+
+    if len(traced := trials.dropna(subset="to_target")):
+        note = f"Trials with a trace, and those that came within {target:g}% of the reference. The time is a geometric "
+        note += f"mean shifted by {shift:g} s, in which a trial that never did counts as the limit."
+        header = ["Trials", "Reached", "Seconds to target"]
+        yield by_group("target", f"Time to within {target:g}%", header, traced, row, note)
+
+
+def parameters(effects: Sequence[Effect]) -> Iterator[Exhibit]:
+    rows: list[list[Value]] = [
+        [method, parameter, value, *map(rounded, own)]
+        for method, parameter, means in effects
+        for value, *own in means.itertuples()
+    ]
+    if rows:
+        header = ["Method", "Parameter", "Value", "Primal gap %", "Primal integral"]
+        note = "Means over the grid's other parameters, on the instances that all of its points have reached."
+        yield Exhibit("parameters", "Each parameter's effect", header, rows, note, labels=3)
 
 
 def claims(trials: pd.DataFrame) -> str:
@@ -172,8 +193,8 @@ def tests(ranking: Ranking) -> Iterator[Exhibit]:
     else:
         outcome = f"Friedman's test that all methods are alike: p = {ranking.friedman:.2g}."
     note = f"Instances ranked: {count}, with seeds averaged first. A failure ranks below any solution. {outcome}"
-    shared = ranking.losses.dropna(axis=1, how="all").dropna().reindex(columns=methods)
-    note += f" The mean covers the {len(shared)} on which no trial failed." * bool(ranking.failures.any())
+    shared = ranking.losses.dropna(how="all")
+    note += f" The mean covers the {len(shared)} on which no trial failed." * (len(shared) < count)
     rows: list[list[Value]] = [
         [m, rounded(ranking.ranks[m], ".2f"), rounded(shared[m].mean()), int(ranking.failures[m])] for m in methods
     ]
@@ -191,6 +212,7 @@ def tests(ranking: Ranking) -> Iterator[Exhibit]:
         ]
         for p in ranking.pairs
     ]
-    note = f"Two-sided Wilcoxon signed-rank tests on {ranking.measure_name}, with Holm's correction over all pairs."
+    note = f"Two-sided Wilcoxon signed-rank tests on {ranking.measure_name}, with Holm's correction over "
+    note += "the control's pairs." if ranking.control else "all pairs. With --control it is over one method's alone."
     header = ["Method", "Against", "Better", "Tied", "Worse", "p", "Corrected p"]
     yield Exhibit("pairs", "Pairs of methods", header, rows, outcome if count < FEWEST_INSTANCES else note, labels=2)
