@@ -1,5 +1,6 @@
 """Reading and writing text, with the operating system's errors put in plain words."""
 
+import errno
 import glob
 import json
 import logging
@@ -7,6 +8,8 @@ import math
 import os
 import re
 import shutil
+import tempfile
+import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +20,8 @@ from instances.records import require_distinct
 
 LARGEST_FILE = 256 * 2**20
 DEEPEST = 100
+TOO_DEEP, TOO_LONG = f"is nested too deeply: the limit is {DEEPEST} levels", "holds a number with too many digits"
+TOML_KEY = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp1255", "cp1256"
 
 log = logging.getLogger("lotbench")
@@ -68,11 +73,31 @@ def _code_page(raw: bytes) -> str | None:
 
 
 def require_shallow(text: str) -> None:
-    """Of JSON or TOML, before a parser recurses into it."""
+    """Of JSON, before a parser recurses into it."""
     depth = 0
     for bracket in re.finditer(r'"(?:[^"\\\n]|\\.)*+"|([\[{])|([]}])', text):
         if (depth := depth + bool(bracket[1]) - bool(bracket[2])) > DEEPEST:
-            raise InputError(f"is nested too deeply: the limit is {DEEPEST} levels")
+            raise InputError(TOO_DEEP)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """A dotted key nests without brackets, so depth is measured afterwards. One that is long takes quadratic time."""
+    try:
+        if re.search(rf"(?m)^[ \t\[]*+(?:{TOML_KEY}\.){{{DEEPEST}}}", text):
+            raise RecursionError
+        level: list[Any] = [fields := tomllib.loads(text)]
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(TOO_DEEP) from None
+    except ValueError:
+        raise InputError(TOO_LONG) from None
+    for _ in range(DEEPEST):
+        parts = (part for each in level for part in (each.values() if isinstance(each, dict) else each))
+        level = [part for part in parts if isinstance(part, dict | list)]
+    if level:
+        raise InputError(TOO_DEEP)
+    return fields
 
 
 def parse_json(text: str) -> Any:
@@ -88,7 +113,7 @@ def parse_json(text: str) -> Any:
     except InputError:
         raise
     except ValueError:
-        raise InputError("holds a number with too many digits") from None
+        raise InputError(TOO_LONG) from None
 
 
 def parse_number(text: str) -> float:
@@ -160,6 +185,22 @@ def whole_folder(path: Path) -> Iterator[Path]:
             shutil.rmtree(draft, ignore_errors=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A solver that fills the disk leaves half a file in silence. So afterwards, one more block must fit."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="lotbench-") as name:
+            try:
+                yield Path(name)
+            finally:
+                Path(name, ".probe").write_bytes(bytes(4096))
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = "Make room there, or set TMPDIR to another"
+        raise InputError(f"the temporary folder {tempfile.gettempdir()} is full. {advice}") from None
 
 
 def write_bytes(path: Path, content: bytes) -> None:
