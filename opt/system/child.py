@@ -17,6 +17,8 @@ from typing import IO, Any
 
 import psutil
 
+from opt.system.interrupts import outlast_sigterm
+
 _LIBRARIES = "OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM"
 ONE_THREAD = {f"{library}_THREADS": "1" for library in _LIBRARIES}
 OWN_MARK = "LOTBENCH_CHILD"
@@ -152,6 +154,7 @@ def _start(
 
 
 def _guard(pid: str, mark: str) -> None:
+    outlast_sigterm()
     sys.stdin.read()  # nothing is ever sent, so this returns when the parent is gone
     _kill_family(int(pid), mark)
 

@@ -1,6 +1,7 @@
-"""Interrupting without losing the best solution so far: by Ctrl-C, or at a deadline."""
+"""Interrupting without losing the best solution so far: by Ctrl-C or SIGTERM, or at a deadline."""
 
 import ctypes
+import os
 import signal
 import sys
 import threading
@@ -9,13 +10,36 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_holding: list[threading.Event] = []  # of the main thread's blocks that hold an interrupt back, the outermost first
+
+
+def interrupt_on_sigterm() -> None:
+    """From now on SIGTERM acts as one Ctrl-C, however often it comes: `timeout` and batch systems send it twice."""
+    ours = os.getpid()
+
+    def interrupt(*_: object) -> None:
+        if os.getpid() != ours:  # a user's code has forked, and means to end the copy
+            os._exit(128 + signal.SIGTERM)
+        if not has_come.is_set():
+            has_come.set()
+            if not _holding:
+                raise KeyboardInterrupt
+            _holding[0].set()
+
+    has_come = threading.Event()
+    signal.signal(signal.SIGTERM, interrupt)
+
+
+def outlast_sigterm() -> None:
+    """For a helper process, whose parent gets the signal too, and needs it to wind up. No program inherits this."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
     """Hold a Ctrl-C back until the block ends. The event tells the block to wind up; a second Ctrl-C is not held."""
     pressed = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    if threading.current_thread() is not threading.main_thread():
         yield pressed
         return
 
@@ -23,11 +47,15 @@ def deferred_interrupt() -> Iterator[threading.Event]:
         pressed.set()
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    signal.signal(signal.SIGINT, hold)
+    if is_ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, hold)
+    _holding.append(pressed)
     try:
         yield pressed
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _holding.pop()
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed.is_set():
         raise KeyboardInterrupt
 
