@@ -18,11 +18,13 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from formulations.matrices import Rows, Vector
+from instances.errors import InputError
 from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, Question, Separation, SolverError
 from opt.solvers.backends import BACKENDS, why_not
 from opt.solvers.journal import Journal
 from opt.solvers.transforms import Transformed, shuffled
 from opt.system.child import Child, Reply, start_thread
+from opt.system.interrupts import outlast_sigterm
 
 KILL_AFTER_SECONDS = 0.25  # past the limit, or after being told to stop
 HANDOVER_SECONDS = 5.0  # likewise, for a solver whose incumbent would be lost
@@ -184,6 +186,8 @@ def _serve(request: Any, reply: Reply) -> None:
     def answer(work: Any, *arguments: Any) -> None:
         try:
             reply(work(*arguments))
+        except InputError as error:  # as for a full disk
+            reply(SolverError(str(error)))
         except Exception as error:  # a solver's package may raise anything, such as for want of memory
             reply(error if isinstance(error, SolverError) else SolverError(f"the solver failed: {error!r}"))
 
@@ -197,6 +201,7 @@ def _serve(request: Any, reply: Reply) -> None:
     elif request == "stop":
         _jobs[0].is_stopped = True
     else:
+        outlast_sigterm()
         start_thread(_work_through)
         answer(BACKENDS[request].version)
 

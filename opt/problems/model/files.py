@@ -1,7 +1,6 @@
 """A model's files. We read MPS, LP and .nl ourselves, and HiGHS writes the first two."""
 
 import logging
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from opt.problems.model.lp import parse_lp
 from opt.problems.model.mps import parse_mps
 from opt.problems.model.nl import parse_nl
 from opt.problems.model.packed import packed, read_packed
-from opt.system.disk import write_bytes
+from opt.system.disk import scratch_folder, write_bytes
 
 WRITABLE = 1e-12, 1e15  # the coefficients that HiGHS can be told to keep
 
@@ -39,14 +38,14 @@ def _names_in(path: Path) -> list[str] | None:
 def write_model(instance: ModelInstance, path: Path) -> None:
     """It is read back first, so that no file is written that we would refuse."""
     suffix, sizes = _unpacked(path).suffix.lower(), np.abs(instance.constraints.coefficients)
-    with located(path), tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
+    with located(path), scratch_folder() as folder:
         if suffix == ".nl":
             raise InputError("lotbench reads .nl files, but does not write them. Use .json.")
         if instance.nonlinear or instance.sos or instance.indicators or instance.semicontinuous:
             raise InputError("a model that is not a plain LP or MILP can be saved only as .json")
         for size in sizes[(sizes != 0) & ((sizes <= WRITABLE[0]) | (sizes >= WRITABLE[1]))]:
             raise InputError(f"has a coefficient of size {size:g}, and HiGHS writes only those from 1e-12 to 1e15")
-        _in_highs(instance).writeModel(str(draft := Path(folder, f"model{suffix}")))
+        _in_highs(instance).writeModel(str(draft := folder / f"model{suffix}"))
         if set(ModelInstance.parse(read_model(draft)).variables.names) != set(instance.variables.names):
             log.warning(f"{path}: this format cannot hold all the variables' names. Keep the JSON too.")
         content = draft.read_bytes()

@@ -4,7 +4,6 @@ import functools
 import math
 import re
 import shutil
-import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +18,7 @@ from opt.solvers.backend import Backend, Ending, Event, Job, Names, NumericalErr
 from opt.solvers.backends import highs
 from opt.solvers.backends.cbc import options as parameters
 from opt.solvers.backends.cbc.log import Log
+from opt.system.disk import scratch_folder
 from opt.system.programs import IS_POSIX, lines_of, output_of
 
 NUDGE_AFTER_SECONDS = 0.1  # past the limit. It then finishes its node, and writes its incumbent
@@ -101,8 +101,7 @@ class Cbc(Backend):
     def run(self, job: Job) -> Ending:
         program, options = job.program, job.options
         constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
-        with tempfile.TemporaryDirectory(prefix="lotbench-") as name:
-            folder = Path(name)
+        with scratch_folder() as folder:
             highs.BACKEND.loaded(_with_column(program, constant)).writeModel(str(folder / "model.mps"))
             words = [word for flag, value in self.settings(job).items() for word in (f"-{flag}", str(value))]
             if job.start is not None:
