@@ -83,9 +83,11 @@ def generate(
 ) -> None:
     """Write a suite of instances, or instances of any size."""
     from opt.solving.exporting import write_library
+    from opt.system.disk import whole_folder
 
     instances = opt.generate(suite, seed=seed, count=count, params=assignments(params))
-    write_library(suite, instances, output, mps or formulation is not None, formulation, solutions)
+    with whole_folder(output) as draft:
+        write_library(suite, instances, draft, mps or formulation is not None, formulation, solutions)
     print(f"Wrote {len(instances)} instance{'s' * (len(instances) > 1)} to {output}")
 
 

@@ -19,7 +19,7 @@ from opt.core.lookup import BUILT_IN, PROBLEMS, problem_named, problem_of
 from opt.core.result import Result
 from opt.files.round_trip import faithful_sheets
 from opt.files.summaries import SUMMARY, require_same_copy, with_summary
-from opt.system.disk import decoded, read_bytes, read_text, replacing, write_bytes
+from opt.system.disk import decoded, read_bytes, read_text, replacing, whole_folder, write_bytes
 
 WORKBOOKS = ".xlsx", ".xlsm"
 DELIMITED = ".csv", ".tsv"
@@ -72,9 +72,9 @@ def write_instance(instance: Instance, path: Path) -> None:
         return
     if not (path / f"{SETTINGS}.csv").exists() and any((path / f"{name}.csv").exists() for name in sheets):
         raise InputError(f"{path}: holds other CSV files that this would overwrite. Name a new folder.")
-    with ExitStack() as drafts:
+    with whole_folder(path) as folder, ExitStack() as drafts:
         for name, rows in sheets.items():
-            drafts.enter_context(replacing(path / f"{name}.csv")).write_bytes(_csv(rows))
+            drafts.enter_context(replacing(folder / f"{name}.csv")).write_bytes(_csv(rows))
 
 
 def read_plan(path: Path, instance: Instance) -> dict[str, Any]:
