@@ -16,6 +16,7 @@ from opt.study.provenance import provenance, versions
 from opt.study.supervisor import Finished, Order, Supervisor
 
 CONNECTING_SECONDS = 10
+LOOK_EVERY_SECONDS = 2.0
 IDLE_SECONDS = 20.0  # after which a warm worker process ends, in case its study was killed
 
 log = logging.getLogger("lotbench")
@@ -46,6 +47,8 @@ class Cluster:
         except InputError:
             self.client.close()
             raise
+        self._closing = threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     @property
     def workers(self) -> int:
@@ -57,9 +60,7 @@ class Cluster:
         from distributed.comm import get_address_host
 
         with _needing_the_scheduler():
-            if not (addresses := self.client.nthreads()):
-                log.warning("The scheduler has no workers yet. The study waits for one.")
-            for host in dict.fromkeys(map(get_address_host, addresses)):
+            for host in dict.fromkeys(map(get_address_host, self.client.nthreads())):
                 for order in orders:
                     self._submit(order, workers=[host], allow_other_workers=True)
             while self._running:
@@ -77,11 +78,22 @@ class Cluster:
                 yield self._next()
 
     def close(self) -> None:
+        self._closing.set()
         with suppress(Exception):  # the scheduler may be gone
             if self.client.status == "running":
                 self.client.cancel(list(self._running))
                 self.client.run(_close_idle, on_error="ignore")
         self.client.close()
+
+    def _watch(self) -> None:
+        had_workers = True
+        with suppress(Exception):  # the study will say that the scheduler is gone
+            while not self._closing.wait(LOOK_EVERY_SECONDS):
+                if not (has_workers := bool(self.client.nthreads())) and had_workers:
+                    log.warning(
+                        f"The scheduler at {self.client.scheduler.address} has no workers. The study waits for one."
+                    )
+                had_workers = has_workers
 
     def _submit(self, order: Order, **placing: Any) -> None:
         future = self.client.submit(_supervise, _Sealed(order), pure=False, **placing)

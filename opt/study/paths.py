@@ -1,5 +1,6 @@
 """Keeping this machine's folders out of a study's folder, which may be published."""
 
+import os
 import re
 from collections.abc import Iterable
 
@@ -7,8 +8,13 @@ _FOLDERS = re.compile(r"""(?<![^\s"'(=\[])/(?:[^\s/"']+/)+""")
 
 
 def without_folders(text: str, kept: int = 0) -> str:
-    """Each absolute path in it is cut to its file's name, and the last `kept` folders."""
-    return _FOLDERS.sub(lambda path: "/".join(path[0].split("/")[1:][-1 - kept :]), text)
+    """Each absolute path in it is cut to its file's name, and the last `kept` folders. "kg /m/ s" has none."""
+
+    def cut(path: re.Match[str]) -> str:
+        folders = path[0].split("/")[1:]
+        return "/".join(folders[-1 - kept :]) if len(folders) > 2 or os.path.isdir(path[0]) else path[0]
+
+    return _FOLDERS.sub(cut, text)
 
 
 def portable(names: Iterable[str]) -> dict[str, str]:
