@@ -29,7 +29,9 @@ def overhead(instance: object, method: str, **budget: object) -> float:
     ends = []
     with tempfile.TemporaryDirectory() as folder:
         trials = design(instances=[instance], methods=[method], seeds=range(101), **budget)
-        run_study(trials, Path(folder), 1, progress=lambda *news: ends.append((time.monotonic(), news[-1].seconds)))
+        run_study(
+            trials, Path(folder), 1, progress=lambda *news: ends.append((time.monotonic(), news[-1].result.seconds))
+        )
     return (ends[-1][0] - ends[0][0] - sum(seconds for _, seconds in ends[1:])) / 100
 
 
@@ -48,7 +50,8 @@ def large_report() -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         with store.writing(Path(folder)) as writer:
             writer.store.execute("PRAGMA synchronous = OFF")
-            for trial in writer.begin(study):
+            writer.begin(study)
+            for trial in study.trials:
                 plan = opt.FreightSolution(orders=[product.demand for product in trial.instance.products])
                 if is_best := trial.instance_key not in costs:  # which the report scores again
                     costs[trial.instance_key] = opt.check(trial.instance, plan).objective

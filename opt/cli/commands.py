@@ -166,7 +166,7 @@ def schema(
 app.command()(describing.describe)
 app.command()(simulation.simulate)
 app.command()(tuning.tune)
-for command in (folders.verify, folders.merge, folders.select):
+for command in (folders.status, folders.verify, folders.rescore, folders.prune, folders.merge, folders.select):
     study.app.command()(command)
 study.app.command("import")(folders.import_)
 app.add_typer(study.app, name="study")

@@ -1,17 +1,69 @@
-"""The commands of `lotbench study` that work on finished folders."""
+"""The commands of `lotbench study` that work on a study's folder."""
 
+import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from instances.errors import InputError, choose
-from opt.cli.options import PluginOption
-from opt.cli.study import FiguresOption, FolderArgument, report
+from opt.cli.options import JsonOption, PluginOption
+from opt.cli.study import WROTE, FiguresOption, FolderArgument, duration, report
+from opt.system.disk import whole_folder
 from opt.system.foreign import printing_to_stderr
 
 MOST_LINES = 100
+
+
+def status(folder: FolderArgument, as_json: JsonOption = False, plugins: PluginOption = None) -> None:
+    """Say what is done, failed and left, and the time to go, also while the study runs."""
+    from opt.cli.display import show_table
+    from opt.core.tables import Table
+    from opt.study import status
+
+    found = status.status(folder)
+    if as_json:
+        print(json.dumps(found))
+        return
+    print("{name}: {done:,} done, {failed:,} failed and {left:,} left, of {trials:,} trials.".format(**found))
+    if found["left"]:
+        seconds = found["seconds_left"]
+        to_go = "an unknown time" if seconds is None else f"about {duration(seconds)}"
+        print(f"It is {'' if found['running'] else 'not '}running, with {to_go} to go.")
+    print()
+    show_table(Table(["Method", "Done", "Failed", "Left"], [list(each.values()) for each in found["methods"]]))
+
+
+def rescore(folder: FolderArgument, figures: FiguresOption = True, plugins: PluginOption = None) -> None:
+    """Score the stored solutions again with today's checker, keep their times, say what changed, and report."""
+    from opt.study import rescoring
+
+    with _writing():
+        found = rescoring.rescore(folder)
+    report(folder, figures=figures, brief=True)
+    print(f"\nSolutions scored again: {found.scored:,}. Changed: {len(found.changes):,}.")
+    _show_some("CHANGED", found.changes)
+    _show_some("NO LONGER COUNT", found.losses)
+    if found.standing:
+        print(f"Bounds that stand, where no score changed: {found.standing:,}. They were not proved again.")
+    if found.unstored:
+        print(f"Solutions that had been refused, and so were not stored: {found.unstored:,}. Run those trials again.")
+
+
+def prune(folder: FolderArgument, plugins: PluginOption = None) -> None:
+    """Drop the stored trials and instances that the study, as it was last run, no longer lists."""
+    from opt.study import pruning
+
+    trials, instances = pruning.unlisted(folder)
+    _show_some("DROPPING", [f"{count:,} trial{'s' * (count != 1)} of {method}" for method, count in trials.items()])
+    _show_some("DROPPING", [f"an instance that no listed trial uses, {name}" for name in instances])
+    if trials or instances:
+        with _writing():
+            pruning.prune(folder)
+    print(f"Trials dropped: {sum(trials.values()):,}. Instances dropped: {len(instances):,}.")
 
 
 def verify(folder: FolderArgument, plugins: PluginOption = None) -> None:
@@ -20,9 +72,8 @@ def verify(folder: FolderArgument, plugins: PluginOption = None) -> None:
 
     with printing_to_stderr():  # a user's checker may print
         summary, faults, doubts = verifying.verify(folder)
-    print(summary, *(f"WRONG: {line}" for line in faults[:MOST_LINES]), sep="\n")
-    if len(faults) > MOST_LINES:
-        print(f"and {len(faults) - MOST_LINES:,} more")
+    print(summary)
+    _show_some("WRONG", faults)
     for line in doubts:
         print(f"NOT CONFIRMED: {line}")
     print("The study is not confirmed." if faults or doubts else "Every stored result is confirmed.")
@@ -36,13 +87,20 @@ def merge(
     plugins: PluginOption = None,
 ) -> None:
     """Join studies into one, say if their machines or limits differ, and report."""
-    from opt.study import merging, store
+    from opt.cli.comparing import show_report
+    from opt.report.comparison import comparisons
+    from opt.report.writing import write_report
+    from opt.study import merging
+    from opt.study.contents import read_contents
+    from opt.study.database import FILE_NAME
 
-    try:
-        merging.merge(folders, output)
-    except store.StoreError as error:
-        raise InputError(str(error)) from None
-    report(output, figures=figures)
+    if (output / FILE_NAME).exists():
+        raise InputError(f"{output}: holds a study already. Merge into a new folder.")
+    with _writing(), whole_folder(output) as draft:
+        merging.merge(folders, draft, output.resolve().name)
+        write_report(contents := read_contents(draft), compared := comparisons(contents), figures)
+    show_report(contents, compared)
+    print(WROTE.format(output / "report.html"))
 
 
 def select(
@@ -61,11 +119,10 @@ def select(
     from opt.study.contents import read_contents
 
     choose("--by order", by, benchmark.ORDERS)
-    benchmark.require_empty(output)
-    with printing_to_stderr():  # a user's checker may print
-        compared = comparisons(read_contents(folder))
-    picks = benchmark.select(compared, count, by)
-    table = benchmark.write_benchmark(picks, output)
+    with _writing(), whole_folder(output) as draft:
+        benchmark.require_empty(draft)
+        picks = benchmark.select(compared := comparisons(read_contents(folder)), count, by)
+        table = benchmark.write_benchmark(picks, draft)
     shown = 4 + len(picks[0].measures)
     rows = [[*row[:4], *(rounded(value) for value in row[4:shown])] for row in table.rows[:MOST_LINES]]
     show_table(Table([name.replace("_", " ").capitalize() for name in table.header[:shown]], rows), labels=2)
@@ -81,15 +138,31 @@ def import_(
     plugins: PluginOption = None,
 ) -> None:
     """Add another program's results, and report. A row without a solution file is marked as unchecked."""
-    from opt.study import importing, store
+    from opt.study import importing
     from opt.study.contents import IMPORTED, UNCHECKED
 
-    try:
-        with printing_to_stderr():
-            imported = importing.import_results(folder, results)
-    except store.StoreError as error:
-        raise InputError(str(error)) from None
+    with _writing():
+        imported = importing.import_results(folder, results)
     report(folder, figures=figures)
     counts = Counter("refused" if result.status == "invalid" else entry.origin for entry, result in imported)
     kinds = {IMPORTED: "checked", "refused": "invalid", UNCHECKED: "unchecked"}
     print(f"Rows imported: {', '.join(f'{counts[kind]:,} {word}' for kind, word in kinds.items() if counts[kind])}.")
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    """To a store. A user's checker may print meanwhile."""
+    from opt.study.database import StoreError
+
+    try:
+        with printing_to_stderr():
+            yield
+    except StoreError as error:
+        raise InputError(str(error)) from None
+
+
+def _show_some(kind: str, lines: list[str]) -> None:
+    for line in lines[:MOST_LINES]:
+        print(f"{kind}: {line}")
+    if len(lines) > MOST_LINES:
+        print(f"and {len(lines) - MOST_LINES:,} more")

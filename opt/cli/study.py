@@ -3,21 +3,24 @@
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
-from instances.errors import InputError
+from instances.errors import InputError, located
 from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
 from opt.system.disk import whole_folder
 from opt.system.foreign import printing_to_stderr
 
 if TYPE_CHECKING:
-    from opt.core.result import Result
     from opt.study.design import Trial
+    from opt.study.reuse import Plan
+    from opt.study.supervisor import Finished
 
 UNITS = (86_400, "days"), (3600, "h"), (60, "min")
 WROTE = "Wrote {}, which explains the columns, with results.csv and tables beside it."
@@ -39,7 +42,10 @@ def run(
     scheduler: SchedulerOption = None,
     time_limit: TimeLimitOption = None,
     memory_limit: Annotated[float | None, Option(metavar="MB", help="For one trial.")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Validate, say how long it can take, and stop.")] = False,
+    shard: Annotated[str | None, Option(metavar="K/N", help="Run only the Kth of N even parts, for `merge`.")] = None,
+    keep: Annotated[bool, Option("--keep", help="Accept the stored trials although your code has changed.")] = False,
+    rerun: Annotated[list[str] | None, Option(metavar="LABEL", help="Run this method's trials again.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Validate, say what is due and for how long, and stop.")] = False,
     figures: FiguresOption = True,
     brief: BriefOption = False,
     problem: ProblemOption = None,
@@ -48,28 +54,56 @@ def run(
     plugins: PluginOption = None,
 ) -> None:
     """Run the trials that the folder does not hold yet, and report."""
-    from opt.study import running, store
-    from opt.study.design import read_design
+    from opt.study import running, store, unchanged
+    from opt.study.design import lay_out
+    from opt.study.request import Request, read_fields, study_file
+    from opt.study.reuse import Wishes
+    from opt.study.shards import WHOLE, read_shard
+    from opt.study.status import status
 
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
-    changes = {name: limit for name, limit in limits.items() if limit is not None}
-    design = read_design(source, changes, problem=problem, overrides=assignments(overrides), read=reading(read))
-    folder = output or default_folder(design.request.name)
+    loading: dict[str, Any] = {"problem": problem, "overrides": assignments(overrides), "read": reading(read)}
+    wishes, path = Wishes(WHOLE if shard is None else read_shard(shard), keep, rerun or ()), study_file(source)
+    with located(source):
+        request = Request.parse(
+            read_fields(path) | {name: limit for name, limit in limits.items() if limit is not None}
+        )
+    folder = output or default_folder(request.name + "-shard-{}-of-{}".format(*wishes.shard) * bool(shard))
+    inputs = unchanged.inputs_of(request, path.parent, (loading, wishes.shard))
+    if is_finished := not rerun and unchanged.is_finished(folder, inputs):
+        say(f"Study {request.name}: {_trials(status(folder)['trials'])}, of which 0 remain.")
+    else:
+        with located(source):
+            design = lay_out(request, path.parent, **loading)
+        announce = partial(_announce, request.name, [] if brief else design.skipped)
+        if dry_run:
+            announce(store.planned(folder, design, wishes), running.local_workers(design, workers))
+        else:
+            each, describing = (_show_count, None) if brief else (_show_trial, _show_describing)
+            with resumable(folder, "the same command" + " without --rerun" * bool(rerun)):
+                running.run_study(design, folder, workers, scheduler, announce, each, describing, wishes)
+    if not dry_run:
+        _conclude(folder, inputs, is_finished, figures, brief)
 
-    def announce(needed: list["Trial"], at_a_time: int) -> None:
-        text = f"Study {design.request.name}: {len(design.trials):,} trial" + "s" * (len(design.trials) != 1)
-        text += f", of which {len(needed):,} remain" * (len(needed) < len(design.trials))
-        if needed:
-            text += f". With {at_a_time} at a time, {_duration(running.worst_case_seconds(needed, at_a_time))}"
-        say(f"{text}.", *([] if brief else design.skipped))
 
-    if dry_run:
-        announce(store.lacking(folder, design), running.local_workers(design, workers))
-        return
-    with resumable(folder):
-        shown = (_show_count, None) if brief else (_show_trial, _show_describing)
-        running.run_study(design, folder, workers, scheduler, announce, *shown)
-    report(folder, figures=figures, brief=brief)
+def _conclude(folder: Path, inputs: str | None, was_finished: bool, figures: bool, brief: bool) -> None:
+    """The report of a run. Of a study that was finished already, nothing is checked or written that has been."""
+    from opt.cli.comparing import show_report
+    from opt.report.comparison import comparisons
+    from opt.report.writing import write_report
+    from opt.study import unchanged
+    from opt.study.contents import read_contents
+    from opt.study.verification import Findings, examine
+
+    contents = read_contents(folder)
+    with printing_to_stderr():  # a user's checker may print
+        findings = Findings() if was_finished else examine(contents, thorough=False)
+    compared = comparisons(contents, findings=findings)
+    if not (was_finished and unchanged.is_reported(folder, figures)):
+        write_report(contents, compared, figures)
+        unchanged.stamp(contents, findings, inputs, figures)
+    show_report(contents, compared, brief)
+    print(WROTE.format(folder / "report.html"))
 
 
 @app.command()
@@ -116,37 +150,74 @@ def default_folder(name: str) -> Path:
 
 
 @contextmanager
-def resumable(folder: Path) -> Iterator[None]:
+def resumable(folder: Path, command: str = "the same command") -> Iterator[None]:
     from opt.study.cluster import ClusterError
     from opt.study.store import StoreError
 
     try:
         yield
     except (KeyboardInterrupt, StoreError, ClusterError) as stop:
-        say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and the same command goes on.")
+        say(f"\n{str(stop) or 'Interrupted.'} Finished trials are kept in {folder}, and {command} goes on.")
         raise Exit(1) from None
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
+    size, unit = next((pair for pair in UNITS if seconds >= 2 * pair[0]), (1, "s"))
+    return f"{seconds / size:.3g} {unit}"
+
+
+def _worst_case(seconds: float) -> str:
     if seconds == math.inf:
         return "and no time limit to bound how long they take"
-    size, unit = next((pair for pair in UNITS if seconds >= 2 * pair[0]), (1, "s"))
-    return f"their limits come to at most {seconds / size:.3g} {unit}, after any compiling"
+    return f"their limits come to at most {duration(seconds)}, after any compiling"
 
 
-def _show_trial(done: int, total: int, trial: "Trial", result: "Result") -> None:
+def _trials(count: int) -> str:
+    return f"{count:,} trial{'s' * (count != 1)}"
+
+
+def _announce(name: str, skipped: list[str], plan: "Plan", at_a_time: int) -> None:
+    from opt.study.reuse import EDITED, NEW
+    from opt.study.running import worst_case_seconds
+
+    text = f"Study {name}: {_trials(len(plan.trials))}"
+    text += f", of which {len(plan.due):,} remain" * (len(plan.due) < len(plan.trials))
+    if needed := [trial for trial, _ in plan.due.values()]:
+        text += f". With {at_a_time} at a time, {_worst_case(worst_case_seconds(needed, at_a_time))}"
+    say(f"{text}.", *skipped)
+    due = Counter((trial.label, reason) for trial, reason in plan.due.values())
+    if due and (len(needed) < len(plan.trials) or any(reason != NEW for _, reason in due)):
+        say(*(f"Due: {_trials(count)} of {label}: {reason}." for (label, reason), count in due.items()))
+    if any(edit in reason for _, reason in due for edit in EDITED.values()):
+        say("If the change affects no result, --keep accepts the stored trials. For a mended checker, see `rescore`.")
+    if plan.kept:
+        say(f"Kept although the code has changed, which the report will say: {_trials(plan.kept)}.")
+
+
+def _show_trial(done: int, total: int, trial: "Trial", finished: "Finished") -> None:
+    result = finished.result
     outcome = result.status if result.objective is None else f"{result.status} {result.objective:.10g}"
     say(f"[{done}/{total}] {trial.instance.name}, {trial.label}, seed {result.seed}: {outcome}")
-    if result.status in ("error", "invalid"):
-        say(result.message.partition("\n")[0])
+    if fault := _fault(trial, finished):
+        say(fault)
 
 
-def _show_count(done: int, total: int, trial: "Trial", result: "Result") -> None:
-    """One line that is written over on a terminal, and otherwise only the faults."""
-    if result.status in ("error", "invalid"):
-        _show_trial(done, total, trial, result)
+def _show_count(done: int, total: int, trial: "Trial", finished: "Finished") -> None:
+    """One line that is written over on a terminal, and otherwise only the failures. The report sums up the clocks."""
+    if finished.result.status in ("error", "invalid"):
+        _show_trial(done, total, trial, finished)
     elif sys.stderr.isatty():
         print(f"[{done}/{total}]", end="\r", file=sys.stderr, flush=True)
+
+
+def _fault(trial: "Trial", finished: "Finished") -> str | None:
+    from opt.study.clocks import unfairness
+
+    result, cpu_seconds = finished.result, finished.cpu_seconds
+    if result.status in ("error", "invalid"):
+        return result.message.partition("\n")[0]
+    kind = unfairness(cpu_seconds, result.seconds, trial.params)
+    return kind and f"Warning: it was {kind}, with {cpu_seconds:.2f} s of processor time in {result.seconds:.2f} s."
 
 
 def _show_describing(count: int) -> None:

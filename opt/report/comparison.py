@@ -1,6 +1,7 @@
 """All that a report says of one problem. Problems are kept apart, since their objectives share no unit."""
 
 import importlib
+import json
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from opt.library.solu import Published
 from opt.report.exhibits import Exhibit
 from opt.report.measures import metrics
 from opt.report.measures.references import Scores, score
-from opt.report.measures.trials import is_compared, seconds_to
+from opt.report.measures.trials import is_compared, seconds_to, unpacked
 from opt.report.measures.truncation import caveats
 from opt.report.replication.papers import Reproduction
 from opt.report.replication.verdicts import Finding, Outcome
@@ -28,6 +29,7 @@ from opt.report.statistics.trends import Trend, trends
 from opt.report.steering import UNSTEERED, Steering, chosen_methods, on_instances, regrouped
 from opt.report.tables import solvers, summary
 from opt.report.tables.objectives import objectives
+from opt.study.clocks import unfairness
 from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
 from opt.study.verification import Findings, examine, without_faults
@@ -64,6 +66,18 @@ class Comparison:
         return outdated(self.problem, self.trials[self.trials["origin"] == RUN])
 
     @cached_property
+    def unfair(self) -> list[str]:
+        """Trials whose processor time does not fit their wall time, as they were stored."""
+        trials = self.contents.trials.loc[self.trials.index]
+        kinds = map(unfairness, trials["cpu_seconds"], trials["seconds"], map(json.loads, trials["params"]))
+        lines = []
+        for (kind, method), own in trials.assign(kind=list(kinds)).groupby(["kind", "method"], sort=False):
+            share = f"{len(own):,} of its {(trials['method'] == method).sum():,} trials"
+            cores = own["cpu_seconds"].sum() / own["seconds"].sum()
+            lines.append(f"{method} was {kind} in {share}, which had {cores:.0%} of a core.")
+        return lines
+
+    @cached_property
     def paper(self) -> Reproduction | None:
         """Its tables use the final solutions, which no trace holds, and know nothing of imported results."""
         is_wanted = self.contents.layout.get("paper_tables") and self.problem in BUILT_IN and not self.at
@@ -83,6 +97,16 @@ class Comparison:
             lines.append(f"All pairs are tested, since the control {control} did not run on every instance.")
         for why in dict.fromkeys(why for place, why in found.obstacles.items() if place in trials.index):
             lines.append(f"The best solutions were not scored again for this report, because {why}")
+        for method, said in dict.fromkeys(
+            zip(trials["method"], unpacked(trials["statistics"], "warnings", ()).map(tuple), strict=True)
+        ):
+            lines += [line for text in said if (line := f"{method}: {text}") not in lines]
+        for who, what in [
+            (trials["method"][unpacked(trials["provenance"], "kept", False)], "Run by earlier code of yours, and kept"),
+            (trials["method"][trials["is_rescored"]], "Scored again by a changed checker, so without bounds or traces"),
+        ]:
+            if len(who):
+                lines.append(f"{what}: {len(who):,} trials of {listed(list(who.unique()))}.")
         if len(unchecked := trials.loc[trials["origin"] == UNCHECKED, "method"]):
             who = listed(list(unchecked.unique()))
             lines.append(f"Imported without a solution, and never the reference: {len(unchecked):,} trials of {who}.")
@@ -104,7 +128,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.unconfirmed, *self.scores.contradictions, *self.outdated]
+        return [*self.unconfirmed, *self.scores.contradictions, *self.outdated, *self.unfair]
 
     @cached_property
     def ranked(self) -> pd.DataFrame:

@@ -16,18 +16,20 @@ FIXED = [*COLUMNS, "group", "reference", "reference_kind", *PRIMAL, "bound_kind"
 def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
     """In the study's order. Parameters, features and factors follow, with a prefix if a name is taken."""
     if not compared:
-        return contents.trials.reindex(columns=FIXED)
+        return contents.trials.reindex(columns=[*FIXED, "cpu_seconds"])
     trials = pd.concat([comparison.trials for comparison in compared]).sort_index()
     table = trials.assign(method=contents.trials["method"], checked=trials["origin"] != UNCHECKED)[FIXED]
     columns = dict(table.astype(dict.fromkeys(COUNTS, "Int64")).items())
     params = trials["params"].map({text: _flat(json.loads(text)) for text in set(trials["params"])})
     for kind, entries in (("param", params), ("feature", trials["features"]), ("factor", trials["factors"].map(_flat))):
         for name, values in pd.DataFrame(list(entries), trials.index).items():
-            if name not in columns:
+            if name == "cpu_seconds":
+                columns[f"{kind}_{name}"] = values
+            elif name not in columns:
                 columns[name] = values
             elif not _agrees(values, columns[name]):
                 columns[f"{kind}_{name}"] = values
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | {"cpu_seconds": trials["cpu_seconds"]})
 
 
 def _agrees(values: pd.Series, others: pd.Series) -> bool:

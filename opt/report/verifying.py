@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from opt.report.comparison import comparisons
 from opt.study.contents import UNCHECKED, read_contents
-from opt.study.verification import examine
+from opt.study.verification import examine, without_superseded
 
 
 class Verification(NamedTuple):
@@ -16,7 +16,7 @@ class Verification(NamedTuple):
 
 
 def verify(folder: Path) -> Verification:
-    contents = read_contents(folder, unlisted=True)
+    contents = without_superseded(stored := read_contents(folder, unlisted=True))
     trials, found = contents.trials, examine(contents, thorough=True)
     shared = trials.groupby("instance")["instance_key"].transform("first") != trials["instance_key"]
     trials.loc[shared, "instance"] += " #" + trials.loc[shared, "instance_key"].str[:6]  # its earlier versions
@@ -27,12 +27,15 @@ def verify(folder: Path) -> Verification:
     ]
     for method, count in trials.loc[trials["origin"] == UNCHECKED, "method"].value_counts(sort=False).items():
         doubts.append(f"{_trials(count)} of {method} came without a solution, and stay unchecked.")
+    if trials.empty:
+        doubts.append("The store holds no finished trial.")
     bounds, claimed = int(trials["bound"].notna().sum()), int((trials["bound_kind"] == "claimed").sum())
     summary = f"{contents.name}: {_trials(len(trials))}. Solutions scored again: {found.rescored:,}. "
     summary += f"Bounds tested against the best known solutions, and not proved again: {bounds:,}"
-    return Verification(
-        summary + f", with {claimed:,} claimed by users' code or imported" * bool(claimed) + ".", faults, doubts
-    )
+    summary += f", with {claimed:,} claimed by users' code or imported" * bool(claimed) + "."
+    if superseded := len(stored.trials) - len(trials):
+        summary += f" Superseded, and so in no report and not tested: {_trials(superseded)}, which `prune` drops."
+    return Verification(summary, faults, doubts)
 
 
 def _trials(count: int) -> str:

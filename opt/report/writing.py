@@ -45,7 +45,7 @@ def write_report(
         heading=heading(contents, compared),
         sections=sections,
         faults=list(trials[trials["status"].isin(["error", "invalid"])].itertuples()),
-        methods=[(row, budget_of(row), row.origin != RUN) for row in _entries(trials)],
+        methods=[(row, budget_of(row), row.origin != RUN, _libraries(trials, row.method)) for row in _entries(trials)],
         settings=sorted({_setting(json.loads(stored)) for stored in set(trials["provenance"])}),
         most_rows=MOST_ROWS,
         most_faults=MOST_FAULTS,
@@ -133,6 +133,13 @@ def _remove_outdated(folder: Path, made: list[str]) -> None:
         if path.relative_to(folder).as_posix() in earlier.difference(made):
             path.unlink()
     write_text(folder / MADE, "\n".join(made))
+
+
+def _libraries(trials: pd.DataFrame, method: str) -> list[str]:
+    stored = (
+        json.loads(text).get("libraries", {}) for text in set(trials.loc[trials["method"] == method, "provenance"])
+    )
+    return sorted({f"{library} {version}" for each in stored for library, version in each.items()})
 
 
 def _setting(provenance: dict[str, Any]) -> str:

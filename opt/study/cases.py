@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from instances.base import Instance
 from instances.errors import InputError, choose, located
 from instances.records import require_distinct
-from opt.core.lookup import example
+from opt.core.lookup import example, problem_of
 from opt.files.documents import is_sheets, load
 from opt.library.suites import DrawnName
-from opt.study.request import Request, SourceEntry, SuiteEntry, instance_entry, joined, points
+from opt.study.request import Request, SourceEntry, SuiteEntry, instance_entry, joined, points, size_of
 
 Entry = SourceEntry | SuiteEntry
 Grid = Mapping[str, tuple[Any, ...]]
@@ -50,12 +50,19 @@ def cases_of(request: Request, folder: Path, loading: Mapping[str, Any]) -> list
     return [(entry, [_apart(*pair, least) for pair in own]) for entry, own in zip(entries, varied, strict=True)]
 
 
+def fewest_cases(request: Request) -> int:
+    """Before any is drawn or read."""
+    with located("instances"):
+        entries = map(instance_entry, request.instances)
+        return sum((getattr(entry, "count", None) or 1) * size_of(request.grid | entry.grid) for entry in entries)
+
+
 def _gathered(entry: Entry, request: Request, folder: Path, loading: Mapping[str, Any]) -> tuple[Grid, list[Found]]:
     """The entry's instances, after the part of its grids that changes their fields."""
     require_distinct("the fields on a grid", [*request.grid, *entry.grid])
     grid, found = request.grid | entry.grid, []
     if isinstance(entry, SourceEntry):
-        for source, origin in _sources(entry.source, folder):
+        for source, origin in sources_of(entry.source, folder):
             is_file = isinstance(source, Path) and source.is_file() and not loading.get("overrides")
             found.append(Found(_loaded(source, entry, grid, **loading), origin, {}, {}, source if is_file else None))
         return grid, found
@@ -89,7 +96,10 @@ def _varied(entry: Entry, grid: Grid, found: list[Found]) -> Iterator[tuple[Case
     """Each with the name that it had before."""
     for instance, source, factors, settings, file in found:
         origin = entry.group or source or instance.problem
-        split = {key: choose("group_by parameter", key, factors) for key in getattr(entry, "group_by", ())}
+        known = (
+            factors if factors.keys() >= set(entry.group_by) else problem_of(instance).features_of(instance) | factors
+        )
+        split = {key: choose("group_by parameter or feature", key, known) for key in entry.group_by}
         for point in points(grid, entry.set):
             changes = entry.set | point
             with located(name := joined(instance.name, changes)):
@@ -117,7 +127,7 @@ def _loaded(source: Any, entry: SourceEntry, grid: Grid, **loading: Any) -> Inst
     return load(source, **own)
 
 
-def _sources(source: Any, folder: Path) -> list[tuple[Any, str | None]]:
+def sources_of(source: Any, folder: Path) -> list[tuple[Any, str | None]]:
     """Each with the pattern that it matched."""
     if not isinstance(source, str) or (example(source) and not (folder / source).exists()):
         return [(source, None)]

@@ -19,16 +19,28 @@ if TYPE_CHECKING:
 COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
 COLUMNS += ["evaluations", "problem", "time_limit", "max_evaluations", "message"]
 DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind"]
-DETAILS += ["origin", "sense", "is_edited", "leans", "solver", "model", "trace"]
+DETAILS += [
+    "origin",
+    "sense",
+    "is_edited",
+    "leans",
+    "is_rescored",
+    "cpu_seconds",
+    "position",
+    "solver",
+    "model",
+    "trace",
+]
 RUN, IMPORTED, UNCHECKED = "run", "imported", "unchecked"  # origins; the last was imported without a solution
 
 _FINISHED = f"""
 SELECT instances.name, coalesce(design.label, method), seed, status, objective, bound, gap, seconds, evaluations,
        problem, time_limit, max_evaluations, message, method, params, trials.key, instances.key,
-       json_extract(breakdown, '$.statistics'), json_remove(provenance, '$.finished', '$.log'),
+       json_extract(breakdown, '$.statistics'), json_remove(provenance, '$.finished', '$.log', '$.question', '$.label'),
        coalesce(json_extract(details.value, '$.bound_kind'), CASE WHEN bound IS NOT NULL THEN 'proved' END),
        coalesce(json_extract(details.value, '$.origin'), '{RUN}'), json_extract(details.value, '$.sense'),
        coalesce(seals.value != {SEAL}, 0), json_type(breakdown, '$.{LEANS}') IS 'true',
+       json_type(details.value, '$.rescored') IS NOT NULL, json_extract(details.value, '$.cpu_seconds'), position,
        json_extract(details.value, '$.solver'), descriptions.value, trace
 FROM trials JOIN instances ON instances.key = trials.instance {{join}} design ON trials.key = design.trial
      LEFT JOIN details ON details.trial = trials.key LEFT JOIN seals ON seals.trial = trials.key
@@ -77,8 +89,9 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
     """With `unlisted`, also the trials that the study as last run does not have."""
     import pandas as pd
 
-    types = dict.fromkeys(["objective", "bound", "gap", "seconds", "time_limit"], "float64")
-    types |= dict.fromkeys(["evaluations", "max_evaluations"], "Int64") | dict.fromkeys(["is_edited", "leans"], "bool")
+    types = dict.fromkeys(["objective", "bound", "gap", "seconds", "time_limit", "cpu_seconds"], "float64")
+    types |= dict.fromkeys(["evaluations", "max_evaluations", "position"], "Int64")
+    types |= dict.fromkeys(["is_edited", "leans", "is_rescored"], "bool")
     parsed = functools.cache(lambda text: text and json.loads(text))
     with reading(folder) as store:
         store.execute("BEGIN")  # one view of a study that may be running

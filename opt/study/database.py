@@ -15,7 +15,7 @@ FILE_NAME = "study.sqlite"
 FORMAT = 3
 WAITING_SECONDS = 300  # for a report that is being read from the file
 
-# `design` is the study as last run. `trials` only grows: one that the design no longer lists stays, for when it does.
+# `design` is the study as last run. A trial that it no longer lists stays until it is pruned, for when it does.
 # Each format has added tables and changed none.
 TABLES = {
     "study": "name TEXT NOT NULL, skipped TEXT NOT NULL",
@@ -55,10 +55,17 @@ def locked(folder: Path) -> Iterator[sqlite3.Connection]:
     with _unusable(path):
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            lock = filelock.FileLock(folder / ".lock", blocking=False).acquire()
+            lock = filelock.FileLock(folder / ".lock", timeout=0.3).acquire()  # `is_locked` holds it for an instant
         except filelock.Timeout:
             raise InputError(f"{folder}: another study is running in this folder") from None
-    with lock, closing(_connect(path, "rwc")) as store:
+    with lock, building(path) as store:
+        yield store
+
+
+@contextmanager
+def building(path: Path) -> Iterator[sqlite3.Connection]:
+    """For writing a file that no one else knows of."""
+    with closing(_connect(path, "rwc")) as store:
         try:
             yield store
         except (sqlite3.Error, OSError) as error:
@@ -67,10 +74,30 @@ def locked(folder: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    if not (folder / FILE_NAME).is_file():
-        raise InputError(f"{folder}: is not a study folder, since it has no {FILE_NAME}")
+    require_store(folder)
     with _unusable(folder / FILE_NAME), closing(_connect(folder / FILE_NAME, "rw")) as store:
         yield store
+
+
+def require_store(folder: Path) -> None:
+    if not (folder / FILE_NAME).is_file():
+        raise InputError(f"{folder}: is not a study folder, since it has no {FILE_NAME}")
+
+
+def is_locked(folder: Path) -> bool:
+    try:
+        if (folder / ".lock").exists():
+            filelock.FileLock(folder / ".lock", blocking=False).acquire().lock.release()
+    except OSError as error:  # which may also mean that the folder is read-only
+        return isinstance(error, filelock.Timeout)
+    return False
+
+
+def seal(store: sqlite3.Connection, key: str, details: dict[str, object]) -> None:
+    """Store a trial's details, and its checksum."""
+    store.execute("INSERT OR REPLACE INTO details VALUES (?, ?)", (key, as_json(details)))
+    sealed = f"SELECT key, {SEAL} FROM trials JOIN details ON trial = key WHERE key = ?"
+    store.execute(f"INSERT OR REPLACE INTO seals {sealed}", (key,))
 
 
 def as_json(value: object) -> str:

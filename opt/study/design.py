@@ -22,9 +22,9 @@ from opt.library.solu import Published
 from opt.methods.program import Command
 from opt.methods.registry import Wanted, methods_of
 from opt.solving.choice import Choice, choose_method
-from opt.study.cases import Case, Entry, cases_of
+from opt.study.cases import Case, Entry, cases_of, fewest_cases
 from opt.study.commands import command_of, files_of, identity_of, with_source
-from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, study_file
+from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, size_of, study_file
 from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Files, Source, read_source
 
@@ -43,6 +43,8 @@ class Trial:
     code: Code = field(default_factory=dict)
     model: str | None = None  # the key of its formulation on its instance
     files: Files | None = None  # in whose folder it runs
+    question: str = ""  # as `key`, but of no code of a user's
+    version: Mapping[str, str] = field(default_factory=dict)  # of that code, as `method` and `problem`
 
     @property
     def arguments(self) -> Mapping[str, Any]:
@@ -58,6 +60,7 @@ class Entrant(NamedTuple):
     code: Code
     files: Files | None
     identity: str
+    version: str
     problems: dict[str, str | None]  # that it runs on, each with the identity of its formulation, if it has one
     choices: dict[str, Choice]  # on each of those
 
@@ -93,6 +96,7 @@ def gather(request: Request, folder: Path, **loading: Any) -> Design:
     """The instances, without any trials yet."""
     with located("plugins"):
         load_plugins(folder / name for name in request.plugins)
+    _require_few_enough(request, fewest_cases(request), request.methods)
     entries = cases_of(request, folder, loading)
     cases = [case for _, own in entries for case in own]
     design = Design(request, cases, entries=entries, folder=folder, is_overridden=any(loading.values()))
@@ -113,18 +117,17 @@ def gather(request: Request, folder: Path, **loading: Any) -> Design:
 def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
     """Instance by instance, so that a study that is cut short has compared every method on what it reached."""
     design, request = replace(gathered, trials=[], skipped=[], entrants=[]), gathered.request
+    _require_few_enough(request, len(design.cases), methods)
     with located("methods"):
         entrants = [entrant for entry in methods for entrant in _entrants(entry, design.folder, design)]
     design.entrants.extend(entrants)
     require_distinct("method labels", (entrant.label for entrant in entrants))
-    if (size := len(design.cases) * sum(len(e.entry.seeds or request.seeds) for e in entrants)) > MOST_TRIALS:
-        raise InputError(f"{size:,} trials are too many: the limit is {MOST_TRIALS:,}")
 
     memory = {"memory_limit": request.memory_limit} if request.memory_limit else {}
     for case in design.cases:
         instance, instance_key = case.instance, design.keys[case.instance.name]
         code = [digest(own)] if (own := design.origins[instance.problem].identity) else []
-        for entry, label, method, params, budget, named, files, identity, problems, choices in entrants:
+        for entry, label, method, params, budget, named, files, identity, version, problems, choices in entrants:
             if instance.problem in problems and is_wanted(entry, case):
                 if reason := choices[instance.problem].why_unsuited(instance):
                     design.skipped.append(f"{label} is skipped on {instance.name}: {reason}")
@@ -132,14 +135,23 @@ def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
                 model = problems[instance.problem] and digest([instance_key, problems[instance.problem], *code])
                 with located(f"methods: {label}"):
                     method, named, source = with_source(method, named, case)
+                versions = {"method": version} | design.origins[instance.problem].version
                 for seed in entry.seeds or request.seeds:
-                    key = digest([instance_key, identity, params, dict(budget) | memory, seed, *code, *source])
-                    settings = Settings.parse({**dict(budget), "seed": seed})
-                    trial = Trial(instance, instance_key, label, method, params, settings, key, named, model, files)
-                    design.trials.append(trial)
+                    asked = [params, dict(budget) | memory, seed]
+                    key = digest([instance_key, identity, *asked, *code, *source])
+                    question = digest([instance_key, _called(method), *asked, *source])
+                    run = label, method, params, Settings.parse({**dict(budget), "seed": seed})
+                    design.trials.append(
+                        Trial(instance, instance_key, *run, key, named, model, files, question, versions)
+                    )
     if design.skipped and not design.trials:
         raise InputError(design.skipped[0])
     return design
+
+
+def _require_few_enough(request: Request, cases: int, methods: Sequence[MethodEntry]) -> None:
+    if (size := cases * sum(len(each.seeds or request.seeds) * size_of(each.grid) for each in methods)) > MOST_TRIALS:
+        raise InputError(f"{size:,} trials are too many: the limit is {MOST_TRIALS:,}")
 
 
 def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
@@ -181,9 +193,9 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
         for other in programs:
             if named.get("warm_start") == other.name:
                 code["warm_start"] = replace(command_of(other, folder), params=other.params)
-        own = {key: _identity(code.get(key, each)) for key, each in named.items() if key in code or callable(each)}
+        own = {key: code.get(key, each) for key, each in named.items() if key in code or callable(each)}
         used = digest(files.digests) if files else ""
-        model = own.get("formulation", "")
+        model = _identity(own.get("formulation", ""))
         for problem in problems:
             try:
                 fits[problem] = choose_method(PROBLEMS[problem], method, params | code, budget)
@@ -207,8 +219,21 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
         models = {
             problem: fit.formulation and (model + used if model else fit.formulation) for problem, fit in fits.items()
         }
-        identity = _identity(method) + "".join(own.values()) + used
-        yield Entrant(entry, label, method, params, budget, code, files, identity, models, fits)
+        identity, version = identity_of_all([method, *own.values()], used)
+        yield Entrant(entry, label, method, params, budget, code, files, identity, version, models, fits)
+
+
+def identity_of_all(parts: Sequence[Any], used: str = "") -> tuple[str, str]:
+    """For a method's keys, and its version, which no comment changes. `used` is the digest of its `files`."""
+    version = digest([used, *(part.version if isinstance(part, Source) else _identity(part) for part in parts)])
+    return "".join(map(_identity, parts)) + used, version
+
+
+def _called(method: Wanted) -> object:
+    """Which method it is, whatever its code has become."""
+    if isinstance(method, Command):
+        return method.words
+    return [method.path.name, method.function] if isinstance(method, Source) else _identity(method)
 
 
 def _identity(code: Any) -> str:

@@ -11,41 +11,47 @@ import pandas as pd
 from instances.errors import InputError, shown
 from instances.records import require_distinct
 from opt.study.contents import Contents, budget_of, read_contents
-from opt.study.database import BY_TRIAL, FILE_NAME, as_json, locked, reading
+from opt.study.database import BY_TRIAL, FILE_NAME, as_json, building, reading
 from opt.study.design import digest
 from opt.study.package import FOLDER, copy_package
+from opt.system.disk import replacing
 
 BY_INSTANCE = "groups", "factors", "published"  # entries of a layout
 PLACE = ["instance", "method", "seed"]
 
 
-def merge(folders: Sequence[Path], output: Path) -> list[str]:
-    """Return what a reader should know of the parts, which the report repeats. Seals are copied, and never renewed."""
+def merge(folders: Sequence[Path], output: Path, name: str) -> None:
+    """The layout gets what a reader should know of the parts. Seals are copied, and never renewed."""
     require_distinct("the folders", (str(folder.resolve()) for folder in folders))
-    if (output / FILE_NAME).exists():
-        raise InputError(f"{output}: holds a study already. Merge into a new folder.")
     parts = [read_contents(folder) for folder in folders]
     _require_same_instances(parts)
     names = [folder.resolve().name for folder in folders]
-    names = [f"{name} {n}" if names.count(name) > 1 else name for n, name in enumerate(names, 1)]
+    names = [f"{own} {n}" if names.count(own) > 1 else own for n, own in enumerate(names, 1)]
     trials, notices = _joined(parts, names)
     notices = [*_differences(trials, names), *notices]
-    try:
-        with locked(output) as store, store:
-            for n, part in enumerate(parts):
-                _copy(part.folder, trials[trials["part"] == n], store)
-            packages = [copy_package(folder, output, n) for n, folder in enumerate(folders, 1)]
-            layout = _layout(parts, packages, trials, notices)
-            skipped = list(dict.fromkeys(line for part in parts for line in part.skipped))
-            store.execute("INSERT INTO study VALUES (?, ?)", (output.resolve().name, as_json(skipped)))
-            store.executemany("INSERT INTO layout VALUES (?, ?)", ((k, as_json(v)) for k, v in layout.items()))
-            store.executemany(
-                "INSERT INTO design VALUES (NULL, ?, ?)", trials[["method", "new_key"]].to_numpy().tolist()
-            )
-    except KeyboardInterrupt:
-        (output / FILE_NAME).unlink(missing_ok=True)
-        raise
-    return notices
+    shards = [part.layout.get("shard") for part in parts]
+    is_one_study = all(shards) and len({(shard["study"], shard["of"]) for shard in shards if shard}) == 1
+    if is_one_study:
+        trials = trials.sort_values("position", kind="stable")
+        packages = [copy_package(folders[0], output)] * len(parts)
+    else:
+        packages = [copy_package(folder, output, n) for n, folder in enumerate(folders, 1)]
+    layout = _layout(parts, packages, trials, [*_of_shards(list(filter(None, shards))), *notices])
+    layout |= {"partial": parts[0].layout["partial"]} if is_one_study else {}
+    with replacing(output / FILE_NAME) as draft, building(draft) as store, store:
+        for n, part in enumerate(parts):
+            _copy(part.folder, trials[trials["part"] == n], store)
+        skipped = list(dict.fromkeys(line for part in parts for line in part.skipped))
+        store.execute("INSERT INTO study VALUES (?, ?)", (name, as_json(skipped)))
+        store.executemany("INSERT INTO layout VALUES (?, ?)", ((k, as_json(v)) for k, v in layout.items()))
+        store.executemany("INSERT INTO design VALUES (NULL, ?, ?)", trials[["method", "new_key"]].to_numpy().tolist())
+
+
+def _of_shards(shards: list[dict[str, Any]]) -> Iterator[str]:
+    if len({(shard["study"], shard["of"]) for shard in shards}) > 1:
+        yield "The shards are not of one study: their trials, code or number differ. Some trials may be missing."
+    elif shards and (missing := set(range(1, shards[0]["of"] + 1)) - {shard["number"] for shard in shards}):
+        yield f"Shards that are missing, of {shards[0]['of']}: {', '.join(map(str, sorted(missing)))}."
 
 
 def _require_same_instances(parts: list[Contents]) -> None:

@@ -1,6 +1,6 @@
 """A study's definition, instance files and code, kept in its folder so that the folder alone can repeat it.
 
-Nothing here is ever read back: the copy runs only if someone names it on a command line.
+The copy runs only if someone names it on a command line.
 """
 
 import inspect
@@ -137,9 +137,17 @@ class Package:
         return self._folders.setdefault(home, f"code-{len(self._folders) + 1}" if self._folders else "code")
 
 
-def copy_package(source: Path, target: Path, place: int) -> str:
+def keep_checker(study: Path, problem: str, plugin: object) -> dict[str, str]:
+    """Beside the code as it was run. Return where it lies, by problem."""
+    if not isinstance(plugin, Source):
+        return {}
+    Files(plugin.path.parent, plugin.files).write(study / (folder := f"{FOLDER}/rescored/{_file_name(problem)}"))
+    return {problem: f"{folder}/{plugin.files[0][0]}"}
+
+
+def copy_package(source: Path, target: Path, place: int | None = None) -> str:
     """Into a merged study. Return where it lies there. Links are left out, since they may lead to anything."""
-    name = f"{FOLDER}/{place}-{_file_name(source.resolve().name)}"
+    name = f"{FOLDER}/{place}-{_file_name(source.resolve().name)}" if place else FOLDER
     if (source / FOLDER).is_dir():
         shutil.copytree(source / FOLDER, target / name, ignore=_links, dirs_exist_ok=True)
     return name

@@ -1,7 +1,6 @@
 """What a study file, or a call of `compare`, may say."""
 
 import itertools
-import tomllib
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -14,7 +13,7 @@ from instances.records import Name, Real, Record, Seed, require_distinct
 from opt.core.budget import Budget
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.library.suites import Sample
-from opt.system.disk import read_text, require_shallow
+from opt.system.disk import parse_toml, read_text
 
 MOST_TRIALS = 1_000_000
 
@@ -51,6 +50,7 @@ class Variants(Record):
     set: Changes = Field(default_factory=dict)
     grid: Grid = Field(default_factory=dict)
     group: Name | None = None
+    group_by: tuple[str, ...] = ()
 
 
 class SourceEntry(Variants):
@@ -60,7 +60,7 @@ class SourceEntry(Variants):
 
 
 class SuiteEntry(Variants, Sample):
-    group_by: tuple[str, ...] = ()
+    pass
 
 
 class Request(Budget):
@@ -103,11 +103,7 @@ def study_file(source: str) -> Path:
 
 
 def read_fields(path: Path) -> dict[str, Any]:
-    require_shallow(text := read_text(path))
-    try:
-        return {"name": path.stem, **tomllib.loads(text)}
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+    return {"name": path.stem, **parse_toml(read_text(path))}
 
 
 def instance_entry(item: Any) -> SourceEntry | SuiteEntry:
@@ -124,11 +120,16 @@ def _is_source_entry(item: Mapping[str, Any]) -> bool:
 def points(grid: Mapping[str, tuple[Any, ...]], fixed: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Every combination of the grid's values."""
     require_distinct("the fields that are set or on a grid", [*fixed, *grid])
+    size_of(grid)
+    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+
+
+def size_of(grid: Mapping[str, tuple[Any, ...]]) -> int:
     size = 1
     for values in grid.values():
         if (size := size * len(values)) > MOST_TRIALS:
             raise InputError(f"grid: has more than {MOST_TRIALS:,} combinations")
-    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+    return size
 
 
 def joined(name: str, values: Mapping[str, object]) -> str:

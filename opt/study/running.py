@@ -9,27 +9,29 @@ from pathlib import Path
 from instances.errors import InputError, shown
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
-from opt.core.result import Result
 from opt.core.scoreboard import Goal
 from opt.solving.choice import name_of
 from opt.study import store
+from opt.study.clocks import threads_in
 from opt.study.cluster import Cluster
 from opt.study.design import Design, Trial
 from opt.study.package import FOLDER, Package
 from opt.study.pool import Pool
+from opt.study.reuse import NO_WISHES, Plan, Wishes
 from opt.study.revisions import revision_of
+from opt.study.shards import WHOLE
 from opt.study.shipping import pickled, send_by_value
-from opt.study.supervisor import Order
+from opt.study.supervisor import Finished, Order
 from opt.study.worker import Job, Purpose, Task
 from opt.system import machine
-from opt.system.sources import callers_import_path
+from opt.system.sources import callers_import_path, imported_by
 
 NAME_IT = 'Name it as "file.py:function".'
 
 Runner = Pool | Cluster
 OrderFor = Callable[..., Order]  # (trial, purpose)
-Announce = Callable[[list[Trial], int], None]  # (the trials to run, how many at a time)
-Progress = Callable[[int, int, Trial, Result], None]  # (trials finished, trials in all, the latest and its result)
+Announce = Callable[[Plan, int], None]  # with how many trials run at a time
+Progress = Callable[[int, int, Trial, Finished], None]  # (trials finished, trials in all, the latest and its result)
 
 
 def run_study(
@@ -40,26 +42,29 @@ def run_study(
     announce: Announce | None = None,
     progress: Progress | None = None,
     describing: Callable[[int], None] | None = None,
-) -> None:
+    wishes: Wishes = NO_WISHES,
+) -> Plan:
     """After the trials, each formulation is built once more on each instance, for its size and its LP bound."""
     order_for = orders_for(design, to_cluster=scheduler is not None)
     with closing(runner_for(design, workers, scheduler)) as runner, store.writing(folder) as writer:
-        package = Package(design)
+        package, plan = Package(design), writer.settle(design, wishes)
         plugins = {problem: f"{FOLDER}/{path}" for problem, path in package.plugins.items()}
-        needed = list({trial.key: trial for trial in writer.begin(design, plugins)}.values())
+        shard = wishes.shard.record(design) if wishes.shard != WHOLE else None
+        writer.begin(design, plan.trials, plugins=plugins, workers=runner.workers, shard=shard)
         package.write(folder)
         if announce:
-            announce(needed, runner.workers)
-        prepare(needed, order_for, runner)
-        for done, (trial, result) in enumerate(run_trials(needed, order_for, runner, writer), 1):
+            announce(plan, runner.workers)
+        prepare(needed := [trial for trial, _ in plan.due.values()], order_for, runner)
+        for done, (trial, finished) in enumerate(run_trials(needed, order_for, runner, writer), 1):
             if progress:
-                progress(done, len(needed), trial, result)
-        models = {trial.key: trial for trial in writer.undescribed(design)}
+                progress(done, len(needed), trial, finished)
+        models = {trial.key: trial for trial in writer.undescribed(plan.trials.values())}
         if models and describing:
             describing(len(models))
         for order, finished in runner.run(order_for(trial, "describe") for trial in models.values()):
             failure = {"relaxation": None, "message": finished.result.message.partition("\n")[0]}
             writer.describe(str(models[order.key].model), finished.description or failure)
+    return plan
 
 
 def runner_for(design: Design, workers: int | None, scheduler: str | None) -> Runner:
@@ -83,21 +88,21 @@ def prepare(trials: Sequence[Trial], order_for: OrderFor, runner: Runner) -> Non
 
 def run_trials(
     trials: Sequence[Trial], order_for: OrderFor, runner: Runner, writer: store.Writer
-) -> Iterator[tuple[Trial, Result]]:
+) -> Iterator[tuple[Trial, Finished]]:
     """Each is stored as it ends."""
     by_key = {trial.key: trial for trial in trials}
-    for order, (result, provenance, *_) in runner.run(map(order_for, trials)):
+    for order, finished in runner.run(map(order_for, trials)):
         trial = by_key[order.key]
-        writer.add(trial, result, provenance | {"revision": revision_of(trial.instance.problem, trial.method)})
-        yield trial, result
+        revision = {"revision": revision_of(trial.instance.problem, trial.method)}
+        writer.add(trial, finished.result, finished.provenance | revision, finished.cpu_seconds)
+        yield trial, finished
 
 
 def local_workers(design: Design, workers: int | None) -> int:
     """By default one a core, or fewer where a method is given several threads."""
     if workers is not None and not (isinstance(workers, int) and workers >= 1):
         raise InputError(f"workers: should be a whole number from 1, not {shown(workers)}")
-    given = (trial.params.get("threads", 1) for trial in design.trials if isinstance(trial.method, str))
-    threads = max([1, *(count for count in given if isinstance(count, int | float))])
+    threads = max((threads_in(entrant.params) for entrant in design.entrants), default=1)
     return workers or max(1, int(machine.cores() // threads))
 
 
@@ -123,7 +128,12 @@ def orders_for(design: Design, to_cluster: bool) -> OrderFor:
         task = _sendable(Task(data, trial.method, trial.arguments, trial.settings, trial.files), trial.label, NAME_IT)
         job = Job(cargoes[problem.name], task, callers_import_path(), purpose)
         goal = Goal(problem.sense_of(trial.instance), problem.extras.ideal)
-        return Order(job, trial.key, name_of(trial.method), trial.settings, goal, design.request.memory_limit)
+        plugin = design.origins[problem.name].cargo if isinstance(trial.method, str) else None
+        imports = frozenset(
+            name for code in (trial.method, plugin, *trial.arguments.values()) for name in imported_by(code)
+        )
+        limits = design.request.memory_limit, threads_in(trial.params)
+        return Order(job, trial.key, name_of(trial.method), trial.settings, goal, *limits, imports)
 
     for trial in {trial.label: trial for trial in design.trials}.values():
         if to_cluster:

@@ -17,7 +17,7 @@ from opt.core.lookup import register
 from opt.core.plugins import load_plugin, package_of, source_of
 from opt.core.problem import Problem
 from opt.system.foreign import is_installed
-from opt.system.sources import Source
+from opt.system.sources import Source, code_digest
 
 CACHED_FUNCTION = type(functools.cache(int))
 
@@ -27,6 +27,7 @@ class Origin(NamedTuple):
 
     identity: list[str]  # joins its trials' keys, so that they run again when the code changes
     cargo: Source | Problem | None  # None if a worker has the problem already
+    version: dict[str, str]  # its part of a trial's
 
 
 class SolutionData(Solution):
@@ -44,12 +45,21 @@ class SolutionData(Solution):
 
 def origin_of(problem: Problem) -> Origin:
     if problem.is_built_in:
-        return Origin([], None)
-    if files := package_of(problem):
-        return Origin([hashlib.sha256(file.read_bytes()).hexdigest() for file in files], None)
+        return Origin([], None, {})
+    if files := [(file.name, file.read_bytes()) for file in package_of(problem)]:
+        identity = [hashlib.sha256(content).hexdigest() for _, content in files]
+        return Origin(identity, None, _version(code_digest(*file) for file in files))
     if source := source_of(problem):
-        return Origin(source.contents, source)
-    return Origin([unknowable()], problem)
+        return origin_in(source)
+    return Origin([unknowable()], problem, _version([unknowable()]))
+
+
+def origin_in(plugin: Source) -> Origin:
+    return Origin(plugin.contents, plugin, _version(plugin.version))
+
+
+def _version(digests: Iterable[str]) -> dict[str, str]:
+    return {"problem": hashlib.sha256(" ".join(digests).encode()).hexdigest()}
 
 
 def unknowable() -> str:

@@ -1,23 +1,26 @@
 """Writing to a study's store."""
 
+import json
 import sqlite3
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from instances.errors import InputError
 from opt.core.budget import Settings
 from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.result import Result
 from opt.study.contents import RUN, Contents, read_contents
-from opt.study.database import FILE_NAME, SEAL, StoreError, as_json, locked, reading
+from opt.study.database import BY_TRIAL, FILE_NAME, StoreError, as_json, locked, reading, seal
 from opt.study.design import Design, Trial
 from opt.study.paths import portable, without_folders
+from opt.study.reuse import NO_WISHES, Plan, Wishes, marks_of, plan_for
 
-__all__ = ["Contents", "Entry", "StoreError", "Writer", "lacking", "read_contents", "writing"]
+__all__ = ["Contents", "Entry", "StoreError", "Writer", "planned", "read_contents", "writing"]
 
 LATER_FIELDS = ["bound_kind", "solver"]  # of a result, which the table `details` holds
 NOT_STORED = "duals", "reduced_costs"  # which no comparison uses
@@ -39,20 +42,33 @@ class Entry(NamedTuple):
     settings: Settings
     sense: int  # the layout has it only while the study lists the instance
     origin: str = RUN
+    cpu_seconds: float | None = None
 
 
 @dataclass(frozen=True)
 class Writer:
     store: sqlite3.Connection
+    folder: Path
 
-    def begin(self, design: Design, plugins: Mapping[str, str] | None = None) -> list[Trial]:
-        """Make `design` the folder's study, and return the trials that it still needs. An error is tried again.
+    def settle(self, design: Design, wishes: Wishes = NO_WISHES) -> Plan:
+        """Decide which stored trials answer the design, and record that."""
+        with self.store as store:
+            plan = _plan(design, store, self.folder, wishes)
+            marks = ((as_json(each), key) for key, each in plan.marks.items())
+            store.executemany("UPDATE trials SET provenance = json_patch(provenance, ?) WHERE key = ?", marks)
+            for table, column in ({"trials": "key"} | dict.fromkeys(BY_TRIAL, "trial")).items():
+                store.executemany(f"DELETE FROM {table} WHERE {column} = ?", zip(plan.dropped))
+        return plan
 
-        Imported results stay with their instances. `plugins` says where the folder keeps each user's problem.
+    def begin(self, design: Design, trials: Mapping[int, Trial] | None = None, **more: object) -> None:
+        """Make `design` the folder's study, or only these `trials` of it, by their places. `more` joins its layout.
+
+        Imported results stay with their instances.
         """
-        store, instances = self.store, {trial.instance_key: trial.instance for trial in design.trials}
+        trials = dict(enumerate(design.trials, 1)) if trials is None else trials
+        store, instances = self.store, {trial.instance_key: trial.instance for trial in trials.values()}
         labels = portable(trial.label for trial in design.trials)
-        layout = _layout(design, labels) | {"plugins": plugins or {}}
+        layout = _layout(design, labels) | more
         with store:
             for table in ("study", "design", "layout"):
                 store.execute(f"DELETE FROM {table}")
@@ -60,22 +76,22 @@ class Writer:
             store.execute("INSERT INTO study VALUES (?, ?)", (design.request.name, skipped))
             store.executemany("INSERT INTO layout VALUES (?, ?)", ((k, as_json(v)) for k, v in layout.items()))
             store.executemany(
-                "INSERT INTO design VALUES (NULL, ?, ?)", ((labels[t.label], t.key) for t in design.trials)
+                "INSERT INTO design VALUES (?, ?, ?)", ((n, labels[t.label], t.key) for n, t in trials.items())
             )
             store.execute(_IMPORTED, (as_json(list(instances)), as_json(list(labels.values()))))
-            rows = ((key, each.name, each.problem, as_json(each.to_dict())) for key, each in instances.items())
-            store.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?, ?, ?)", rows)
+            held = {key for (key,) in store.execute("SELECT key FROM instances")}
+            rows = ((key, i.name, i.problem, as_json(i.to_dict())) for key, i in instances.items() if key not in held)
+            store.executemany("INSERT INTO instances VALUES (?, ?, ?, ?)", rows)
             features = ((key, as_json(each)) for key, each in design.features.items())
             store.executemany("INSERT OR REPLACE INTO descriptions VALUES (?, ?)", features)
-            models = ((trial.key, trial.model) for trial in design.trials if trial.model)
+            models = ((trial.key, trial.model) for trial in trials.values() if trial.model)
             store.executemany("INSERT OR REPLACE INTO formulations VALUES (?, ?)", models)
-        return _lacking(store, design)
 
-    def add(self, trial: Trial, result: Result, provenance: dict[str, Any]) -> None:
+    def add(self, trial: Trial, result: Result, provenance: dict[str, Any], cpu_seconds: float | None = None) -> None:
         sense = problem_of(trial.instance).sense_of(trial.instance)
-        entry = Entry(trial.key, trial.instance_key, trial.params, trial.settings, sense)
+        entry = Entry(trial.key, trial.instance_key, trial.params, trial.settings, sense, RUN, cpu_seconds)
         with self.store:
-            self._insert(entry, result, provenance)
+            self._insert(entry, result, provenance | marks_of(trial))
 
     def adopt(self, imported: Sequence[tuple[Entry, Result]], provenance: dict[str, Any]) -> None:
         """All or none. They join the study as last run."""
@@ -88,10 +104,10 @@ class Writer:
         """Some columns of a trial, if it is stored."""
         return self.store.execute(f"SELECT {', '.join(names)} FROM trials WHERE key = ?", (trial.key,)).fetchone()
 
-    def undescribed(self, design: Design) -> list[Trial]:
+    def undescribed(self, trials: Iterable[Trial]) -> list[Trial]:
         """For each model whose size and relaxation are not yet stored, a trial that builds it."""
         done = {key for (key,) in self.store.execute("SELECT key FROM descriptions")}
-        return list({t.model: t for t in design.trials if t.model and t.model not in done}.values())
+        return list({t.model: t for t in trials if t.model and t.model not in done}.values())
 
     def describe(self, model: str, description: dict[str, Any]) -> None:
         with self.store:
@@ -112,12 +128,8 @@ class Writer:
             "provenance": as_json(provenance | {"log": without_folders(provenance.get("log", ""))}),
         }
         store.execute(f"INSERT OR REPLACE INTO trials ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
-        details = as_json(
-            {name: fields[name] for name in LATER_FIELDS} | {"origin": entry.origin, "sense": entry.sense}
-        )
-        store.execute("INSERT OR REPLACE INTO details VALUES (?, ?)", (entry.key, details))
-        sealed = f"SELECT key, {SEAL} FROM trials JOIN details ON trial = key WHERE key = ?"
-        store.execute(f"INSERT OR REPLACE INTO seals {sealed}", (entry.key,))
+        details = {name: fields[name] for name in LATER_FIELDS}
+        seal(store, entry.key, details | {name: getattr(entry, name) for name in ("origin", "sense", "cpu_seconds")})
         log = without_folders(_abridged(result.solver.log if result.solver else "")).encode(errors="replace")
         store.execute("INSERT OR REPLACE INTO logs VALUES (?, ?)", (entry.key, zlib.compress(log, 1)))
 
@@ -125,15 +137,23 @@ class Writer:
 @contextmanager
 def writing(folder: Path) -> Iterator[Writer]:
     with locked(folder) as store:
-        yield Writer(store)
+        yield Writer(store, folder)
 
 
-def lacking(folder: Path, design: Design) -> list[Trial]:
-    """As `Writer.begin`, but changing nothing."""
+def planned(folder: Path, design: Design, wishes: Wishes = NO_WISHES) -> Plan:
+    """As `Writer.settle`, but changing nothing."""
     if not (folder / FILE_NAME).is_file():
-        return design.trials
+        return plan_for(design, None, folder, wishes)
     with reading(folder) as store:
-        return _lacking(store, design)
+        return _plan(design, store, folder, wishes)
+
+
+def _plan(design: Design, store: sqlite3.Connection, folder: Path, wishes: Wishes) -> Plan:
+    """Shards that took turns in one folder would leave it listing only the last."""
+    for (text,) in store.execute("SELECT value FROM layout WHERE name = 'shard'"):
+        if (held := json.loads(text)) and held["of"] == wishes.shard.of and held["number"] != wishes.shard.number:
+            raise InputError(f"{folder}: holds shard {held['number']}/{held['of']}. Give each shard its own folder.")
+    return plan_for(design, store, folder, wishes)
 
 
 def _layout(design: Design, labels: dict[str, str]) -> dict[str, Any]:
@@ -154,13 +174,9 @@ def _layout(design: Design, labels: dict[str, str]) -> dict[str, Any]:
         ],
         "published": {name: entry._asdict() for name, entry in design.published.items()},
         "paper_tables": design.request.paper_tables,
+        "limits": {labels[trial.label]: trial.settings.time_limit for trial in design.trials},
         "partial": sorted((problem, labels[label]) for (problem, label), n in met.items() if n < instances[problem]),
     }
-
-
-def _lacking(store: sqlite3.Connection, design: Design) -> list[Trial]:
-    done = {key for (key,) in store.execute("SELECT key FROM trials WHERE status != 'error'")}
-    return [trial for trial in design.trials if trial.key not in done]
 
 
 def _abridged(log: str) -> str:

@@ -1,26 +1,31 @@
 """Runs trials one at a time in a worker process, and holds that process to the limits on time and memory."""
 
+import logging
 import os
 import queue
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from opt.core.budget import Settings
 from opt.core.result import Result, Status
 from opt.core.scoreboard import Goal, Scoreboard
 from opt.study.provenance import provenance
-from opt.study.worker import Clock, Ended, Job, Progress, work
+from opt.study.worker import Clock, Ended, Job, Progress, Stopped, work
 from opt.system import machine
-from opt.system.child import Child, described
+from opt.system.child import Child, described, usage
 
 KILL_AFTER_SECONDS, KILL_AFTER_SHARE = 1.0, 0.01  # past the limit, for checking and sending the last solution
 PREPARING_SECONDS = 900.0
 LOOK_EVERY_SECONDS = 0.1
+SUSPENDED_SECONDS = 1.0  # between two looks
+MOST_ATTEMPTS = 3
 LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
+
+log = logging.getLogger("lotbench")
 
 
 class Order(NamedTuple):
@@ -32,13 +37,17 @@ class Order(NamedTuple):
     settings: Settings
     goal: Goal
     memory_limit: float | None  # MB
+    threads: float
+    imports: frozenset[str]  # the modules that the method's own code names
 
 
 class Finished(NamedTuple):
     result: Result
     provenance: dict[str, Any]
     description: dict[str, Any] | None = None
+    cpu_seconds: float | None = None
     is_too_large: bool = False
+    was_suspended: bool = False
 
 
 class _StoppedError(Exception):
@@ -52,6 +61,28 @@ class _TooLargeError(_StoppedError):
     """For its memory limit."""
 
 
+@dataclass
+class _Watch:
+    """What a supervisor has seen of one attempt."""
+
+    cpu_before: float | None = None  # once its clock has started
+    cpu_most: float = 0.0  # seen while the clock ran, since a killed process may take its count with it
+    has_stopped: bool = False
+    has_gap: bool = False  # the worker was seen suspended, or we were not let look for long
+
+    @property
+    def cpu_seconds(self) -> float | None:
+        return None if self.cpu_before is None else max(0.0, self.cpu_most - self.cpu_before)
+
+    def saw(self, cpu_seconds: float) -> None:
+        if not self.has_stopped:
+            self.cpu_most = max(self.cpu_most, cpu_seconds)
+
+    def was_suspended(self, seconds: float | None, threads: float) -> bool:
+        """Ctrl-Z stops the supervisor alone, so the trial must also have lost time."""
+        return self.has_gap and (seconds or 0) - (self.cpu_seconds or 0) / threads > SUSPENDED_SECONDS / 2
+
+
 class Supervisor:
     """The worker starts when first needed, stays warm between trials, and is replaced after a kill or a crash."""
 
@@ -62,13 +93,24 @@ class Supervisor:
 
     def run(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
         """A used worker may hold earlier trials' memory, so only a fresh one can show that a trial takes too much."""
-        was_used, finished = self._is_used, self._attempt(order, is_cancelled)
-        return self._attempt(order, is_cancelled) if was_used and finished.is_too_large else finished
+        for _ in range(MOST_ATTEMPTS):
+            was_used, finished = self._is_used, self._attempt(order, is_cancelled)
+            if is_cancelled() or not (finished.was_suspended or (was_used and finished.is_too_large)):
+                return finished
+            if finished.was_suspended:
+                log.warning("A trial was suspended while its clock ran, so it runs again.")
+        if not finished.was_suspended:
+            return finished
+        message = f"The trial was suspended while its clock ran, in {MOST_ATTEMPTS} attempts."
+        return Finished(
+            Result(status="error", method=order.method, seed=order.settings.seed, message=message), finished.provenance
+        )
 
     def _attempt(self, order: Order, is_cancelled: Callable[[], bool]) -> Finished:
         ledger = Scoreboard(order.goal, order.settings, order.settings.seed)
         status: Status | None = "error"
-        self._began = is_too_large = False
+        watch = self._watch = _Watch()
+        libraries, is_too_large = machine.libraries(order.imports), False
         child = self.start()
         child.send(order.job)
         self._is_used = True
@@ -81,14 +123,16 @@ class Supervisor:
             is_too_large = isinstance(stopped, _TooLargeError)
         ledger.note(ended.failure)
         result = ended.result or ledger.result(order.method, status)
-        if not (ended.result or self._began):
+        if not (ended.result or watch.cpu_before is not None):
             result = replace(result, seconds=None)
-        log = self._take_log()
+        tail = self._take_log()
         if not ended.reusable:
             self.close()
-        if result.status == "error" and log:
-            result = replace(result, message=f"{result.message}\nIts log ends:\n{log[-LOG_SHOWN:]}")
-        return Finished(result, provenance() | {"workers": self.workers, "log": log}, ended.description, is_too_large)
+        if result.status == "error" and tail:
+            result = replace(result, message=f"{result.message}\nIts log ends:\n{tail[-LOG_SHOWN:]}")
+        facts = provenance() | {"workers": self.workers, "log": tail} | ({"libraries": libraries} if libraries else {})
+        was_suspended = watch.was_suspended(result.seconds, order.threads)
+        return Finished(result, facts, ended.description, watch.cpu_seconds, is_too_large, was_suspended)
 
     def close(self) -> None:
         if self._child:
@@ -110,9 +154,13 @@ class Supervisor:
             news: Any = "nothing"
             with suppress(queue.Empty):
                 news = child.inbox.get(timeout=max(0, look_at - time.monotonic()))
+            self._watch.has_gap |= time.monotonic() > look_at + SUSPENDED_SECONDS
             if isinstance(news, Clock):
-                ledger.started, self._began = news.started, True
+                ledger.started, self._watch.cpu_before = news.started, news.cpu_before
                 kill_at = news.must_end + KILL_AFTER_SECONDS + KILL_AFTER_SHARE * (news.must_end - news.started)
+            elif isinstance(news, Stopped):
+                self._watch.saw(news.cpu_seconds)
+                self._watch.has_stopped = True
             elif isinstance(news, Progress):
                 ledger.restore(news.point, news.best)
                 ledger.evaluations, ledger.bound_kind = news.evaluations, news.bound_kind
@@ -127,11 +175,14 @@ class Supervisor:
                 self._look(child, megabytes, is_cancelled() or (time.monotonic() > kill_at and child.inbox.empty()))
 
     def _look(self, child: Child, megabytes: float, must_stop: bool) -> None:
-        if must_stop and not self._began:
+        used = usage(child.process.pid)
+        self._watch.saw(used.cpu_seconds)
+        self._watch.has_gap |= child.is_stopped()
+        if must_stop and self._watch.cpu_before is None:
             raise _StoppedError("The method was stopped before it had finished importing and compiling.")
         if must_stop:
             raise _StoppedError("The method overran its time limit, and was stopped.", status=None)
-        _require_within(megabytes, child.megabytes())
+        _require_within(megabytes, used.megabytes)
         if os.fstat(self._log.fileno()).st_size > LARGEST_LOG:  # a chatty method must not fill the disk
             self._log.write(self._take_log().encode())
 

@@ -1,5 +1,6 @@
 """Testing what a store says against the checker. A user's checker comes from a plugin, and never from the store."""
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -39,12 +40,12 @@ class Findings:
 def examine(contents: Contents, thorough: bool) -> Findings:
     """Every trial's figures must agree. Unless `thorough`, only an instance's best solution is scored again."""
     found, trials = Findings(), contents.trials
-    found.faults = {trial.Index: fault for trial in trials.itertuples() if (fault := next(_faults_in(trial), None))}
+    found.faults = {trial.Index: fault for trial in trials.itertuples() if (fault := next(faults_in(trial), None))}
     trials = trials.assign(signed=trials["objective"] * contents.senses())
     scored = trials[trials["objective"].notna() & (trials["origin"] != UNCHECKED)]
     for key, own in scored.sort_values("signed", kind="stable").groupby("instance_key", sort=False):
         try:
-            instance = _instance(contents, key, own["problem"].iloc[0])
+            instance = intact_instance(contents, key, own["problem"].iloc[0])
         except InputError as obstacle:
             found.obstacles |= dict.fromkeys(own.index, str(obstacle))
             continue
@@ -76,6 +77,19 @@ def without_faults(contents: Contents, found: Findings) -> Contents:
     return replace(contents, trials=trials)
 
 
+def without_superseded(contents: Contents) -> Contents:
+    """An unlisted trial is superseded by a listed one in its place, or by listed ones with another plugin."""
+    trials = contents.trials
+    is_listed = trials["position"].notna()
+    plugins = trials["provenance"].map(lambda text: json.loads(text).get("version", {}).get("problem", ""))
+    has_successor = is_listed.groupby([trials[name] for name in ("instance", "method_name", "params", "seed")])
+    is_superseded = has_successor.transform("any") | (
+        is_listed.groupby(trials["problem"]).transform("any")
+        & ~is_listed.groupby([trials["problem"], plugins]).transform("any")
+    )
+    return replace(contents, trials=trials[is_listed | ~is_superseded].copy())
+
+
 def stored_instance(contents: Contents, key: str, problem: str) -> Instance:
     if problem not in PROBLEMS:
         advice = "Give its file with --plugin."
@@ -85,13 +99,13 @@ def stored_instance(contents: Contents, key: str, problem: str) -> Instance:
     return load(contents.stored("instances", "content", key))
 
 
-def _instance(contents: Contents, key: str, problem: str) -> Instance:
+def intact_instance(contents: Contents, key: str, problem: str) -> Instance:
     if digest(contents.stored("instances", "content", key)) != key:
         raise InputError("the stored instance has been changed since its trials ran")
     return stored_instance(contents, key, problem)
 
 
-def _faults_in(trial: Any) -> Iterator[str]:
+def faults_in(trial: Any) -> Iterator[str]:
     objective, bound = (None if math.isnan(value) else value for value in (trial.objective, trial.bound))
     gap = math.nan if objective is None or bound is None else relative_gap(objective, bound)
     if trial.status not in (*SOLVED, *UNSOLVED, "error"):

@@ -3,6 +3,7 @@
 import faulthandler
 import functools
 import logging
+import os
 import pickle
 import sys
 import time
@@ -18,7 +19,7 @@ from opt.core.budget import Budget, Settings
 from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
 from opt.core.problem import Problem
-from opt.core.result import BoundKind, MethodError, Result, TracePoint, sentence
+from opt.core.result import BoundKind, MethodError, Result, Status, TracePoint, sentence
 from opt.core.scoreboard import Incumbent
 from opt.files.documents import load
 from opt.methods.registry import Wanted
@@ -26,7 +27,7 @@ from opt.solving.choice import choose_method
 from opt.solving.describing import describe_model
 from opt.solving.running import execute
 from opt.study.shipping import SolutionData, unload
-from opt.system.child import Reply, ending_strays
+from opt.system.child import Reply, ending_strays, usage
 from opt.system.foreign import CodeError
 from opt.system.sources import Files
 
@@ -56,6 +57,13 @@ class Clock(NamedTuple):
 
     started: float
     must_end: float
+    cpu_before: float  # the processor time of the worker and its children that is not the trial's
+
+
+class Stopped(NamedTuple):
+    """The clock, with the same processes' processor time by then."""
+
+    cpu_seconds: float
 
 
 class Progress(NamedTuple):
@@ -78,23 +86,40 @@ class _Reporting(Ledger):
     def __init__(
         self, reply: Reply, handover: float, problem: Problem, instance: Instance, budget: Budget, seed: int
     ) -> None:
+        self._cpu_before = _cpu_seconds()
         super().__init__(problem, instance, budget, seed, self._send)
         self._reply, self._handover = reply, handover
         self._sent: Incumbent | None = None
-        reply(Clock(self.started, self.end + handover))
+        self._tell(handover)
 
     def limit_to(self, seconds: float) -> None:
         super().limit_to(seconds)
-        self._reply(Clock(self.started, self.end + self._handover))
+        self._tell(self._handover)
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
-        self._reply(Clock(self.started, self.end + LONGEST_BREAK_SECONDS))
+        self._tell(LONGEST_BREAK_SECONDS)
         try:
             with super().off_the_clock():
-                yield
+                before = _cpu_seconds()
+                try:
+                    yield
+                finally:
+                    self._cpu_before += _cpu_seconds() - before
         finally:
-            self._reply(Clock(self.started, self.end + self._handover))
+            self._tell(self._handover)
+
+    def stop_clock(self) -> None:
+        if not self._ended:
+            super().stop_clock()
+            self._reply(Stopped(_cpu_seconds()))
+
+    def result(self, method: str, failure: Status | None = None) -> Result:
+        self.stop_clock()
+        return super().result(method, failure)
+
+    def _tell(self, grace: float) -> None:
+        self._reply(Clock(self.started, self.end + grace, self._cpu_before))
 
     def _send(self, point: TracePoint) -> None:
         best = None if self.best is self._sent else self.best
@@ -102,6 +127,10 @@ class _Reporting(Ledger):
             best = best._replace(solution=SolutionData.of(best.solution))
         self._reply(Progress(point, best, self.evaluations, self.bound_kind))
         self._sent = self.best
+
+
+def _cpu_seconds() -> float:
+    return usage(os.getpid()).cpu_seconds
 
 
 def work(job: Job, reply: Reply) -> None:
@@ -124,7 +153,7 @@ def _ending(job: Job, task: Task, reply: Reply) -> Ended:
     if job.purpose == "describe":
         seconds = max(LEAST_DESCRIBING_SECONDS, task.settings.time_limit or 0)
         choice.method.prepare(problem, choice.params)
-        reply(Clock(now := time.monotonic(), now + seconds))
+        reply(Clock(now := time.monotonic(), now + seconds, _cpu_seconds()))
         try:
             return Ended(None, description=describe_model(instance, choice.formulation, seconds))
         except InputError as error:

@@ -9,11 +9,12 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import psutil
 
@@ -57,7 +58,7 @@ class Child:
 
     def pause(self, is_paused: bool) -> None:
         with suppress(psutil.Error):
-            for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
+            for process in family(self.process.pid):
                 process.suspend() if is_paused else process.resume()
 
     def status(self, seconds: float = 0) -> int | None:
@@ -66,14 +67,10 @@ class Child:
             return self.process.wait(seconds) if seconds else self.process.poll()
         return None
 
-    def megabytes(self) -> float:
-        """That it holds now, with all that it started."""
-        held = 0
+    def is_stopped(self) -> bool:
         with suppress(psutil.Error):
-            for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
-                with suppress(psutil.Error):
-                    held += process.memory_info().rss
-        return held / 1e6
+            return psutil.Process(self.process.pid).status() == psutil.STATUS_STOPPED
+        return False
 
     def kill(self) -> int:
         """End the process and whatever it started, and return its exit status."""
@@ -114,6 +111,28 @@ def ending_strays() -> Iterator[list[bool]]:
         kill_marked(os.environ[OWN_MARK], set(psutil.pids()) - processes),
         bool(set(threading.enumerate()) - threads),
     ]
+
+
+class Usage(NamedTuple):
+    megabytes: float  # now
+    cpu_seconds: float  # so far, with those of ended processes where the system tells
+
+
+def usage(pid: int) -> Usage:
+    """Of a process with all that it started. Parents are read first, so a child that ends is never counted twice."""
+    held, seconds = 0, 0.0
+    for process in family(pid):
+        with suppress(psutil.Error):
+            held += process.memory_info().rss
+            is_ours = process.pid == os.getpid()  # whose own clock is finer than the system's ticks
+            seconds += time.process_time() + sum(os.times()[2:4]) if is_ours else sum(process.cpu_times()[:4])
+    return Usage(held / 1e6, seconds)
+
+
+def family(pid: int) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return [psutil.Process(pid), *descendants(pid)]
+    return []
 
 
 def descendants(pid: int) -> list[psutil.Process]:

@@ -4,9 +4,10 @@ import functools
 import os
 import platform
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import PackageNotFoundError, packages_distributions, version
 from pathlib import Path
 
 import psutil
@@ -37,6 +38,16 @@ def versions(libraries: Iterable[str]) -> dict[str, str]:
         with suppress(PackageNotFoundError):
             found[library] = version(library)
     return found
+
+
+@functools.cache
+def libraries(modules: frozenset[str]) -> dict[str, str]:
+    """The versions of the installed packages that provide these modules."""
+    names = sorted({name for module in modules - sys.stdlib_module_names for name in _providers().get(module, ())})
+    return {name: version(name) for name in names}
+
+
+_providers = functools.cache(packages_distributions)
 
 
 @functools.cache

@@ -2,11 +2,13 @@
 
 import ast
 import atexit
+import dis
 import functools
 import glob
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import os
 import shutil
 import sys
@@ -15,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib.machinery import SourceFileLoader
+from itertools import filterfalse
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,6 +25,8 @@ from typing import Any
 from instances.errors import InputError, choose, located
 from opt.system.disk import read_bytes, write_bytes
 from opt.system.foreign import described
+
+OURS = {"opt", "instances", "formulations", "heuristics"}
 
 _helpers: dict[str, object] = {}  # for each neighbouring module that has been imported, which version it was
 _folders: list[str] = []  # those that we have put on the import path
@@ -37,7 +42,7 @@ class Files:
 
     @functools.cached_property
     def digests(self) -> dict[str, str]:
-        return {name: hashlib.sha256(content).hexdigest() for name, content in self.contents}
+        return {name: code_digest(name, content) for name, content in self.contents}
 
     def place(self) -> Path:
         """Their own folder, with whatever else is there, unless that is on another machine or has since been edited."""
@@ -88,6 +93,11 @@ class Source:
         """All that decides what it does, wherever it lies."""
         return [self.files[0][1].hex(), self.function, *(content.hex() for _, content in self.files[1:])]
 
+    @property
+    def version(self) -> list[str]:
+        """The same, but for comments, docstrings and layout."""
+        return [self.function, *(code_digest(*file) for file in self.files)]
+
     def load(self) -> Callable[..., Any]:
         functions = {key: value for key, value in vars(self.module()).items() if callable(value)}
         with located(self.path):
@@ -124,12 +134,40 @@ def read_file(given: Path, function: str = "") -> Source:
     return Source(path, function, tuple(files.items()))
 
 
+def code_digest(name: str, content: bytes) -> str:
+    """Of a Python file, only what it does counts. A script's first line says what runs it."""
+    with suppress(SyntaxError, ValueError, RecursionError):
+        if name.endswith(".py"):
+            for node in ast.walk(tree := ast.parse(content)):
+                if isinstance(body := getattr(node, "body", None), list):
+                    body[:] = filterfalse(_does_nothing, body)
+            content = content.partition(b"\n")[0].rstrip() * content.startswith(b"#!") + ast.unparse(tree).encode()
+    return hashlib.sha256(content).hexdigest()
+
+
+def _does_nothing(node: ast.AST) -> bool:
+    return isinstance(node, ast.Pass) or (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant))
+
+
+def imported_by(code: object) -> set[str]:
+    """The top-level modules that a source's files import, or that a function imports or refers to."""
+    if isinstance(code, Source):
+        return {name for _, content in code.files for name in _imports(content)}
+    if not inspect.isfunction(code):
+        return set()
+    used = (code.__globals__.get(name) for name in code.__code__.co_names)
+    names = [each.__name__ if inspect.ismodule(each) else getattr(each, "__module__", None) for each in used]
+    names += [step.argval for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
+    return {name.partition(".")[0] for name in names if isinstance(name, str)} - OURS
+
+
 def callers_import_path() -> list[str]:
     return [entry for entry in sys.path if entry not in _folders]
 
 
-def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
-    """The modules and packages in `folder` that import statements name, but for lotbench's own."""
+@functools.lru_cache(maxsize=256)
+def _imports(code: bytes) -> set[str]:
+    """The top-level modules that import statements name, but for lotbench's own."""
     names = set()
     with suppress(SyntaxError, ValueError):  # which the import will report
         for node in ast.walk(ast.parse(code)):
@@ -137,7 +175,11 @@ def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
                 names |= {alias.name.partition(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 names.add(node.module.partition(".")[0])
-    for name in names - {"opt", "instances", "formulations", "heuristics"}:
+    return names - OURS
+
+
+def _neighbours(code: bytes, folder: Path) -> Iterator[Path]:
+    for name in _imports(code):
         yield from (folder / name).rglob("*.py")
         yield from folder.glob(f"{name}.py")
 

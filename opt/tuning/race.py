@@ -107,6 +107,7 @@ class Race:
             design = with_methods(self.plan.training, [entry])
             if len(design.trials) != len(self.plan.training.trials):
                 raise InputError(design.skipped[0])
+            design = replace(design, trials=list(self.writer.settle(design).trials.values()))
             trials = random.Random(1).sample(design.trials, len(design.trials))
             trials.sort(key=lambda trial: trial.settings.seed)  # every instance once, before any twice
             self.entered[name] = Runs(setting, design, trials)

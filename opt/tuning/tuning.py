@@ -96,10 +96,10 @@ def run_tuning(
 
     contenders = [default, tuned] if best.setting else [default]  # the same method twice would differ by noise alone
     design = with_methods(plan.test, [*contenders, *plan.rivals])
-    running.run_study(design, folder / TEST, workers, scheduler)
+    run = running.run_study(design, folder / TEST, workers, scheduler).trials.values()
     (comparison,) = compared = comparisons(contents := read_contents(folder / TEST))
     write_report(contents, compared, figures=False)
-    keys = [{t.key for t in design.trials if t.label == each.label} for each in (default, contenders[-1])]
+    keys = [{t.key for t in run if t.label == each.label} for each in (default, contenders[-1])]
     tested = [comparison.trials[comparison.trials["key"].isin(own)].drop_duplicates("key") for own in keys]
     figures = {
         "params": tuned.params,

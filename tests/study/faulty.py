@@ -81,3 +81,24 @@ def hoards(instance, run):
 
 def cheats(instance, run):
     return {"orders": [[0] * instance.periods]}
+
+
+BUSY = [sys.executable, "-c", "import time\nwhile time.process_time() < 0.4: pass\ntime.sleep(float(input()))"]
+
+
+def delegates(instance, run):
+    subprocess.run(BUSY, input=b"0")
+    return good(instance, run)
+
+
+def delegates_and_hangs(instance, run):
+    subprocess.run(BUSY, input=b"600")
+
+
+def waits(instance, run):
+    """Until it is told to go on, which it is too late to hear if it was suspended past its limit."""
+    Path(run.params["notes"], str(os.getpid())).touch()
+    while run.time_left():
+        if Path(run.params["notes"], "go-on").exists():
+            return good(instance, run)
+    return None

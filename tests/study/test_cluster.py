@@ -81,3 +81,19 @@ def test_an_address_that_does_not_answer(monkeypatch):
             opt.compare(["freight/wagner-whitin"], ["highs"], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     with pytest.raises(opt.InputError, match="should be an address"):
         opt.compare(["freight/wagner-whitin"], ["highs"], scheduler="")
+
+
+def test_a_study_says_when_it_waits_for_a_worker(cluster, tmp_path):
+    address, _, workers = cluster
+    write_study(tmp_path / "work", seeds=500)
+    with start_interruptible(tmp_path, "study", "run", "work/s.toml", "--scheduler", address) as process:
+        try:
+            wait_for_line(process, "With 2 at a time")
+            for worker in workers:
+                worker.kill()
+            wait_for_line(process, "has no workers. The study waits for one")
+            process.terminate()
+            _, said = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert (process.returncode, "Finished trials are kept" in said) == (1, True)

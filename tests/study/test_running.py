@@ -60,7 +60,7 @@ def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     assert lotbench("study", "report", folder, "--no-figures").returncode == 0
     assert (folder / "results.csv").read_text() == table
     assert "of which 0 remain" in lotbench("study", "run", study, "--no-figures").stderr
-    (study.parent / "heuristics.py").write_text(METHOD + "# edited\n")
+    (study.parent / "heuristics.py").write_text(METHOD + "EDITED = True\n")
     assert "of which 4 remain" in lotbench("study", "run", study, "--dry-run").stderr
     assert "remain" not in lotbench("study", "run", study, "--time-limit", 0.1, "--dry-run").stderr
 

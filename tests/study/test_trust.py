@@ -16,7 +16,7 @@ from opt.core import lookup
 from opt.study.design import read_design
 from opt.study.paths import portable
 from opt.study.running import run_study
-from opt.study.store import lacking
+from opt.study.store import planned
 
 TESTS = Path(__file__).parents[1]
 STUDY = """
@@ -104,7 +104,7 @@ def test_the_folder_alone_repeats_the_study_and_has_no_absolute_path(original, f
     for path in filter(Path.is_file, folder.rglob("*")):
         assert not any(str(root).encode() in path.read_bytes() for root in (original, TESTS.parent)), path
     again = read_design(str(folder / "replication/study.toml"), {})
-    assert (len(again.trials), [trial.label for trial in lacking(folder, again)]) == (13, ["mine.py:fail"])
+    assert (len(again.trials), [t.label for t, _ in planned(folder, again).due.values()]) == (13, ["mine.py:fail"])
     assert portable(["/x/a/m.py:f", "/x/b/m.py:f", "rand/1/bin"]) == {
         "/x/a/m.py:f": "a/m.py:f",
         "/x/b/m.py:f": "b/m.py:f",

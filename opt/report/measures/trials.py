@@ -25,6 +25,7 @@ MODEL += ["lp_gap", "root_gap", "root_gap_closed", "gap_closed"]
 
 def with_records(trials: pd.DataFrame) -> pd.DataFrame:
     """The solver's record and the formulation's description as columns."""
+    trials = trials.assign(model=list(map(_still_true, trials["model"], trials["is_rescored"])))
     rows = [_record(solver or {}, model or {}) for solver, model in zip(trials["solver"], trials["model"], strict=True)]
     columns = pd.DataFrame(rows, trials.index, MODEL[: MODEL.index("lp_gap")])
     stored = zip(
@@ -34,8 +35,13 @@ def with_records(trials: pd.DataFrame) -> pd.DataFrame:
         strict=True,
     )
     is_traced = [name not in BACKENDS or BACKENDS[name].was_traced(*rest) for name, *rest in stored]
-    columns["is_traced"] = (trials["origin"] == RUN) & np.array(is_traced, bool)
+    columns["is_traced"] = (trials["origin"] == RUN) & ~trials["is_rescored"] & np.array(is_traced, bool)
     return trials.join(columns.astype(dict.fromkeys(columns.columns[1:-1], float)))
+
+
+def _still_true(model: dict[str, Any] | None, is_rescored: bool) -> dict[str, Any] | None:
+    """A relaxation is a bound too."""
+    return model | {"relaxation": None, "cuts": {}} if model and is_rescored else model
 
 
 def _record(solver: dict[str, Any], model: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from opt.core.tables import listed
 from opt.report.measures.trials import unpacked
 from opt.solvers.backends import BACKENDS
 
-UNKNOWN = "evaluations", "nodes", "iterations", "solves"  # known only at a run's end
+UNKNOWN = "evaluations", "nodes", "iterations", "solves", "cpu_seconds"  # known only at a run's end
 
 
 def shortened(trials: pd.DataFrame, seconds: float) -> pd.DataFrame:

@@ -1,0 +1,32 @@
+"""A study's trials, divided among machines that share nothing."""
+
+import re
+from typing import NamedTuple
+
+from instances.errors import InputError, shown
+from opt.study.design import Design, Trial, digest
+
+
+class Shard(NamedTuple):
+    number: int = 1  # from 1
+    of: int = 1
+
+    def trials(self, design: Design) -> dict[int, Trial]:
+        """By their places in the whole study. They are dealt method by method, so each shard has its share of each."""
+        order = {entrant.label: place for place, entrant in enumerate(design.entrants)}
+        keys = dict.fromkeys(trial.key for trial in sorted(design.trials, key=lambda trial: order.get(trial.label, 0)))
+        own = set(list(keys)[self.number - 1 :: self.of])
+        return {place: trial for place, trial in enumerate(design.trials, 1) if trial.key in own}
+
+    def record(self, design: Design) -> dict[str, object]:
+        """For a layout, so that a merge can tell the shards of one study."""
+        return self._asdict() | {"study": digest([(trial.question, trial.version) for trial in design.trials])}
+
+
+WHOLE = Shard()
+
+
+def read_shard(text: str) -> Shard:
+    if not (found := re.fullmatch(r"(\d{1,6})/(\d{1,6})", text.strip())) or not 1 <= int(found[1]) <= int(found[2]):
+        raise InputError(f"--shard: should be K/N with K from 1 to N, such as 3/8, not {shown(text)}")
+    return Shard(int(found[1]), int(found[2]))

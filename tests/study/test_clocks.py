@@ -1,0 +1,108 @@
+"""Processor time, suspension, SIGTERM and full disks, with real processes."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import opt
+from opt.study.clocks import GREEDY, STARVED, unfairness
+from opt.study.database import locked
+from opt.study.paths import portable
+from tests.processes import LOTBENCH, has_ended, start_interruptible, wait_for_line, wait_until
+from tests.study.test_faults import CASE, compare, noted, write_study
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def test_what_is_unfair():
+    cases = [(1.2, 10, {}), (9.5, 10, {}), (19, 10, {}), (19, 10, {"threads": 2}), (0, 0.05, {}), (None, 10, {})]
+    assert [unfairness(*case) for case in cases] == [STARVED, None, GREEDY, None, None, None]
+
+
+def test_processor_time_includes_children_even_if_they_are_killed(tmp_path, caplog):
+    table = compare(["delegates", "slow", "delegates_and_hangs"], tmp_path, time_limit=3, output=tmp_path / "out")
+    assert (
+        table["cpu_seconds"].tolist() == pytest.approx([0.45, 0, 0.45], abs=0.12) and table.columns[-1] == "cpu_seconds"
+    )
+    for text in (caplog.text, (tmp_path / "out/report.html").read_text().partition("<h2")[0]):
+        assert f"slow was {STARVED} in 1 of its 1 trials" in text
+
+
+def test_a_suspended_trial_runs_again(lotbench, tmp_path):
+    write_study(tmp_path, ["waits"])
+    with start_interruptible(tmp_path, "study", "run", "s.toml", "--time-limit", "2", "--no-figures") as process:
+        try:
+            wait_until(lambda: noted(tmp_path))
+            family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+            for each in family:
+                each.suspend()
+            (tmp_path / "go-on").touch()
+            woken = time.monotonic() + 2.2
+            found = json.loads(lotbench("study", "status", "results/s", "--json").stdout)
+            time.sleep(max(0, woken - time.monotonic()))
+            for each in family:
+                each.resume()
+            _, said = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert (found["running"], found["left"], "was suspended" in said) == (True, 1, True)
+    assert pd.read_csv(tmp_path / "results/s/results.csv")["status"].tolist() == ["feasible"]
+
+
+@pytest.mark.parametrize("to_all", [False, True])
+def test_sigterm_gives_the_best_so_far_and_leaves_no_process(tmp_path, to_all):
+    opt.save(opt.generate("freight", params={"products": 12, "periods": 40})[0], tmp_path / "big.json")
+    words = "--method", "highs", "--param", "formulation=paper", "--time-limit", "600", "--output", "x.json"
+    with start_interruptible(tmp_path, "solve", "big.json", *words) as process:
+        try:
+            wait_for_line(process, r"objective \d")
+            family = psutil.Process(process.pid).children(recursive=True)
+            for pid in [*(each.pid for each in family if to_all), process.pid]:
+                with suppress(ProcessLookupError):
+                    os.kill(pid, signal.SIGTERM)
+            process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert process.returncode == 0 and opt.check(tmp_path / "big.json", tmp_path / "x.json").feasible
+    wait_until(lambda: all(has_ended(each.pid) for each in family))
+
+
+def on_a_full_disk(folder, size, *words):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+    done = subprocess.run([LOTBENCH, *words], cwd=folder, capture_output=True, text=True, preexec_fn=limit)
+    assert done.returncode and "Traceback" not in done.stderr
+    return done.stderr + done.stdout
+
+
+@pytest.mark.parametrize(("words", "size"), [(["merge"], 60_000), (["select", "--count", "1"], 500)])
+def test_a_folder_is_whole_or_absent(tmp_path, words, size):
+    shutil.copytree(STORED / "format-3/study", tmp_path / "old")
+    (tmp_path / f".new.draft-{2**22 + 1}").mkdir()  # of a command that was killed
+    assert "cannot be" in on_a_full_disk(tmp_path, size, "study", *words, "old", "--output", "new")
+    assert [path.name for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_an_empty_store_is_not_confirmed(lotbench, tmp_path):
+    with locked(tmp_path):
+        assert "holds no finished trial" in lotbench("study", "verify", ".").stdout
+
+
+def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    assert f"folder {tmp_path} is full" in on_a_full_disk(tmp_path, 300, "solve", CASE, "--method", "cbc")
+
+
+def test_a_unit_is_no_path():
+    assert set(portable(["kg /m/ s", "kg /m/s", "/tmp/m.py:f"]).values()) == {"kg /m/ s", "kg /m/s", "m.py:f"}
