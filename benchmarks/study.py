@@ -1,4 +1,4 @@
-"""The comparator's own cost. Name any of the parts `overhead`, `workers` and `report`; all take about 4 minutes."""
+"""The comparator's own cost. Name any of the parts `overhead`, `workers`, `report` and `resume`; all take 6 minutes."""
 
 import os
 import subprocess
@@ -71,6 +71,28 @@ def large_report() -> tuple[float, float]:
         return time.monotonic() - began, peak
 
 
+def write_covering_model(path: Path, seed: int, rows: int = 200, columns: int = 1000) -> None:
+    """With ten nonzeros a column."""
+    rng, lines = np.random.default_rng(seed), ["NAME", "ROWS", " N cost", *(f" G r{i}" for i in range(rows)), "COLUMNS"]
+    for j in range(columns):
+        lines += [f" x{j} cost {rng.integers(1, 100)}", *(f" x{j} r{i} 1" for i in rng.choice(rows, 10, replace=False))]
+    lines += ["RHS", *(f" b r{i} 1" for i in range(rows)), "BOUNDS", *(f" BV b x{j}" for j in range(columns)), "ENDATA"]
+    path.write_text("\n".join(lines))
+
+
+def resume(targets: Targets) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in range(300):
+            write_covering_model(Path(folder, f"m{seed}.mps"), seed)
+        Path(folder, "s.toml").write_text('time_limit = 0.1\ninstances = ["*.mps"]\nmethods = ["highs"]')
+        command, times = [Path(sys.executable).with_name("lotbench"), "study", "run", "s.toml"], [time.monotonic()]
+        for _ in range(2):
+            subprocess.run(command, cwd=folder, capture_output=True, check=True)
+            times.append(time.monotonic())
+    first, again = np.diff(times)
+    targets.expect(again <= first / 10, f"resuming 300 MPS files: {again:.1f} s, against {first:.0f} s (a tenth)")
+
+
 def overheads(targets: Targets) -> None:
     (large,) = opt.generate("freight", params={"products": 10, "periods": 24})
     for instance, method, budget in [
@@ -101,7 +123,7 @@ def report(targets: Targets) -> None:
 
 
 def main() -> None:
-    targets, parts = Targets(), {"overhead": overheads, "workers": workers, "report": report}
+    targets, parts = Targets(), {"overhead": overheads, "workers": workers, "report": report, "resume": resume}
     for name in sys.argv[1:] or parts:
         parts[name](targets)
     targets.exit()

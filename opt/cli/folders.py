@@ -12,7 +12,6 @@ from typer import Argument, Exit, Option
 from instances.errors import InputError, choose
 from opt.cli.options import JsonOption, PluginOption
 from opt.cli.study import WROTE, FiguresOption, FolderArgument, duration, report
-from opt.system.disk import whole_folder
 from opt.system.foreign import printing_to_stderr
 
 MOST_LINES = 100
@@ -93,6 +92,7 @@ def merge(
     from opt.study import merging
     from opt.study.contents import read_contents
     from opt.study.database import FILE_NAME
+    from opt.system.disk import whole_folder
 
     if (output / FILE_NAME).exists():
         raise InputError(f"{output}: holds a study already. Merge into a new folder.")
@@ -117,6 +117,7 @@ def select(
     from opt.report import benchmark
     from opt.report.comparison import comparisons
     from opt.study.contents import read_contents
+    from opt.system.disk import whole_folder
 
     choose("--by order", by, benchmark.ORDERS)
     with _writing(), whole_folder(output) as draft:

@@ -14,7 +14,6 @@ from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError, located
 from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
-from opt.system.disk import whole_folder
 from opt.system.foreign import printing_to_stderr
 
 if TYPE_CHECKING:
@@ -127,6 +126,7 @@ def report(
     from opt.report.steering import Steering
     from opt.report.writing import write_report
     from opt.study.contents import read_contents
+    from opt.system.disk import whole_folder
 
     for flag, seconds in (("--shift", shift), ("--at", at)):
         if seconds is not None and not 0 < seconds < math.inf:

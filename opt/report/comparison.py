@@ -68,7 +68,7 @@ class Comparison:
     @cached_property
     def unfair(self) -> list[str]:
         """Trials whose processor time does not fit their wall time, as they were stored."""
-        trials = self.contents.trials.loc[self.trials.index]
+        trials = self.contents.trials.loc[self.trials.index].query("status != 'error'")
         kinds = map(unfairness, trials["cpu_seconds"], trials["seconds"], map(json.loads, trials["params"]))
         lines = []
         for (kind, method), own in trials.assign(kind=list(kinds)).groupby(["kind", "method"], sort=False):

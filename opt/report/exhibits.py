@@ -121,13 +121,13 @@ def _tabular(exhibit: Exhibit) -> str:
         text = re.sub(r"-(?=-)", "-{}", text) if isinstance(value, str) else re.sub("^-", "$-$", text)
         return rf"\textbf{{{text}}}" if isinstance(value, Bold) else text
 
-    def heading(name: str) -> str:
+    def heading(name: str, side: str = "r", room: int = 7) -> str:
         """On two lines where it is long, so that a wide table fits a page."""
-        if len(name) <= 7 or not (spaces := [found.start() for found in re.finditer(" (?!%)", name)]):
+        if len(name) <= room or not (spaces := [found.start() for found in re.finditer(" (?!%)", name)]):
             return escaped(name)
         middle = min(spaces, key=lambda space: abs(2 * space - len(name)))
         lines = rf"{escaped(name[:middle])}\\{escaped(name[middle + 1 :])}"
-        return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"
+        return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
     labels, is_grouped = exhibit.labels, exhibit.header[0] == "Group"
     skipped = int(is_grouped)  # a group's name heads its rows, and takes no column
@@ -137,7 +137,10 @@ def _tabular(exhibit: Exhibit) -> str:
         columns[-1] = r"p{0.3\linewidth}"
     lines = [rf"\begin{{tabular}}{{{''.join(columns)}}}", r"\toprule"]
     if spans := exhibit.spans:
-        lines.append(" & ".join(rf"\multicolumn{{{width}}}{{c}}{{{escaped(name)}}}" for name, width in spans) + r" \\")
+        lines.append(
+            " & ".join(rf"\multicolumn{{{width}}}{{c}}{{{heading(name, 'c', 7 * width)}}}" for name, width in spans)
+            + r" \\"
+        )
         ends = list(accumulate(width for _, width in spans))
         lines += [rf"\cmidrule(lr){{{before + 1}-{last}}}" for before, last in pairwise(ends)]
     lines += [" & ".join(header) + r" \\", r"\midrule"]

@@ -6,7 +6,7 @@ from typing import Any
 LEAST, MOST = 0.8, 1.2  # of one core, and of a core for each thread
 SLACK_SECONDS = 0.1  # the system counts in ticks, and a short trial mostly waits for messages
 
-STARVED, GREEDY = "starved of processor time, or waiting", "on more cores than `threads` allows"
+STARVED, GREEDY = "starved of processor time (or waiting)", "on more cores than `threads` allows"
 
 
 def threads_in(params: Mapping[str, Any]) -> float:

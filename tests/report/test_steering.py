@@ -90,7 +90,7 @@ def test_a_control_is_corrected_for_its_own_pairs_alone(tmp_path):
     everyone, steered = compared(contents), compared(contents, control="m1")
     assert [pair.corrected for pair in everyone.ranking.pairs] == pytest.approx([55 * 2 / 2**9] * 55)
     assert [pair.corrected for pair in steered.ranking.pairs] == pytest.approx([10 * 2 / 2**9] * 10)
-    assert "m1 is better than m2 and 8 others; worse than m0." in steered.verdict
+    assert "m1 is better than m2 and 8 others. It is worse than m0." in steered.verdict
     assert (everyone.ranking.cliques(), steered.ranking.cliques()) == ([list(range(11))], [])
 
 

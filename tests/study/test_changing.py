@@ -184,13 +184,21 @@ def test_rescoring_hides_no_edit_and_needs_the_checker(toy):
 
 @pytest.mark.parametrize(("change", "due"), [("", 0), ("# A comment\n", 0), ("UNUSED = 1\n", 2)])
 def test_a_released_study_with_a_plugin_resumes(change, due):
-    shutil.copytree(STORED / "format-3/resumable", "out")
+    shutil.copytree(STORED / "format-3/plugin/out", "out")
     shutil.copytree("out/replication", "work")
     for path in Path("work/code").glob("*.py"):
         path.write_text(path.read_text() + change * (path.name == "mine.py" or not due))
     assert f"of which {due} remain" in run("--dry-run", file="work/study.toml")
     assert "of which 0 remain" in run("--keep", file="work/study.toml")
     assert ("and kept: 2 trials of mine" in run(file="work/study.toml")) == bool(due)
+
+
+def test_a_stored_shard_that_was_kept_and_scored_again():
+    shutil.copytree(STORED / "format-3/changed/out", "out")
+    shutil.copytree("out/replication", "work")
+    then, said = table(), run("--shard", "1/2", file="work/study.toml")
+    assert "of which 0 remain" in said and "and kept: 3 trials" in said and "changed checker" in said
+    pd.testing.assert_frame_equal(table()[then.columns], then)
 
 
 def test_eight_shards_merge_to_the_table_of_one_run():

@@ -141,7 +141,7 @@ def _against_control(ranking: Ranking) -> str:
     for pair in ranking.pairs:
         outcome = "better than" if pair.favours_first else "worse than"
         found[outcome if ranking.is_significant(pair) else "not told apart from"].append(ranking.methods[pair.second])
-    said = "; ".join(f"{outcome} {listed(methods)}" for outcome, methods in found.items() if methods)
+    said = ". It is ".join(f"{outcome} {listed(methods)}" for outcome, methods in found.items() if methods)
     return f"By Wilcoxon's test with Holm's correction, the control {ranking.control} is {said}."
 
 

@@ -1,0 +1,2 @@
+def last(instance, run):
+    return {"pick": 1}
