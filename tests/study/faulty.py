@@ -10,6 +10,7 @@ from pathlib import Path
 
 
 def good(instance, run):
+    run.params.get("notes")  # or there is a warning that it was never read
     return {"orders": [product.demand for product in instance.products]}
 
 

@@ -216,6 +216,7 @@ def test_eight_shards_merge_to_the_table_of_one_run():
     folders = sorted(Path("results").iterdir(), reverse=True)
     assert "hards" not in study("merge", *folders, "--output", "out", "--no-figures")[1]
     merged = table()
+    assert "least (k=1): The method never read its parameter" in Path("out/report.html").read_text()
     assert "of which 0 remain" in run()
     shutil.rmtree("out")
     run()
