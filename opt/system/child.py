@@ -30,6 +30,8 @@ APART: dict[str, Any] = {  # from our own Ctrl-C. Each system ignores the other'
 
 Reply = Callable[[Any], None]
 
+_parents: dict[int, int] = {}  # of the machine's processes, when they were last listed
+
 
 class Child:
     """Calls `handler(request, reply)` for each request. Replies arrive in `inbox`, and then None when it has ended.
@@ -58,7 +60,7 @@ class Child:
 
     def pause(self, is_paused: bool) -> None:
         with suppress(psutil.Error):
-            for process in family(self.process.pid):
+            for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
                 process.suspend() if is_paused else process.resume()
 
     def status(self, seconds: float = 0) -> int | None:
@@ -121,18 +123,29 @@ class Usage(NamedTuple):
 def usage(pid: int) -> Usage:
     """Of a process with all that it started. Parents are read first, so a child that ends is never counted twice."""
     held, seconds = 0, 0.0
-    for process in family(pid):
+    for member in _family(pid):
         with suppress(psutil.Error):
-            held += process.memory_info().rss
-            is_ours = process.pid == os.getpid()  # whose own clock is finer than the system's ticks
+            held += (process := psutil.Process(member)).memory_info().rss
+            is_ours = member == os.getpid()  # whose own clock is finer than the system's ticks
             seconds += time.process_time() + sum(os.times()[2:4]) if is_ours else sum(process.cpu_times()[:4])
     return Usage(held / 1e6, seconds)
 
 
-def family(pid: int) -> list[psutil.Process]:
+def _family(pid: int) -> list[int]:
+    """Only a new process is asked for its parent. To ask all, as `descendants` does, takes milliseconds."""
+    parents = {each: _parents.get(each) or _parent_of(each) for each in psutil.pids()}
+    _parents.clear()
+    _parents.update(parents)
+    family = [pid]
+    for member in family:
+        family += [each for each, parent in parents.items() if parent == member and each not in family]
+    return family
+
+
+def _parent_of(pid: int) -> int:
     with suppress(psutil.Error):
-        return [psutil.Process(pid), *descendants(pid)]
-    return []
+        return psutil.Process(pid).ppid()
+    return 0
 
 
 def descendants(pid: int) -> list[psutil.Process]:
