@@ -29,14 +29,14 @@ SAME = 1e-5  # relative, or absolute below 1
 
 def by_scipy(case: opt.ModelInstance) -> float | None:
     """With our box, our solving of equalities and our compiled evaluation. It starts again when it converges."""
-    layout, deadline, found = layout_of(case), time.monotonic() + SECONDS, []
+    layout, deadline, found = layout_of(case), time.perf_counter() + SECONDS, []
     tape, violation = layout.tape, np.zeros(len(layout.tape.watched))
 
     def excess(point: np.ndarray) -> float:
         evaluate(tape, np.array(point, float), violation)
         return min(violation.sum(), 1e300)
 
-    while time.monotonic() < deadline and len(layout.lower):
+    while time.perf_counter() < deadline and len(layout.lower):
         with warnings.catch_warnings(action="ignore"):
             best = differential_evolution(
                 lambda point: np.nan_to_num(evaluate(tape, np.array(point, float), violation), nan=1e300),
@@ -46,7 +46,7 @@ def by_scipy(case: opt.ModelInstance) -> float | None:
                 tol=1e-10,
                 polish=False,
                 seed=len(found),
-                callback=lambda intermediate_result: time.monotonic() > deadline,
+                callback=lambda intermediate_result: time.perf_counter() > deadline,
             )
         excess(best.x)
         found.append(

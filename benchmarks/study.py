@@ -30,16 +30,16 @@ def overhead(instance: object, method: str, **budget: object) -> float:
     with tempfile.TemporaryDirectory() as folder:
         trials = design(instances=[instance], methods=[method], seeds=range(101), **budget)
         run_study(
-            trials, Path(folder), 1, progress=lambda *news: ends.append((time.monotonic(), news[-1].result.seconds))
+            trials, Path(folder), 1, progress=lambda *news: ends.append((time.perf_counter(), news[-1].result.seconds))
         )
     return (ends[-1][0] - ends[0][0] - sum(seconds for _, seconds in ends[1:])) / 100
 
 
 def wall_seconds(count: int) -> float:
     """A fixed amount of work, so that cores which slow each other down would show. Start-up is included."""
-    began, instances = time.monotonic(), opt.generate("cyclic-hard", count=1)
+    began, instances = time.perf_counter(), opt.generate("cyclic-hard", count=1)
     opt.compare(instances, ["search"], max_evaluations=5_000_000, seeds=range(100), workers=count)
-    return time.monotonic() - began
+    return time.perf_counter() - began
 
 
 def large_report() -> tuple[float, float]:
@@ -61,14 +61,14 @@ def large_report() -> tuple[float, float]:
                 found = {"objective": values[-1], "bound": 990.0, "gap": 1 - 990 / values[-1], "seconds": 10.0}
                 run = {"method": trial.label, "seed": trial.settings.seed, "trace": trace, "solution": plan}
                 writer.add(trial, Result(status="feasible", **found, **run), provenance() | {"workers": 2})
-        began, peak = time.monotonic(), 0.0
+        began, peak = time.perf_counter(), 0.0
         command = [Path(sys.executable).with_name("lotbench"), "study", "report", folder]
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None:
                 peak = max(peak, machine.peak_megabytes(process.pid))
                 time.sleep(0.05)
         assert process.returncode == os.EX_OK
-        return time.monotonic() - began, peak
+        return time.perf_counter() - began, peak
 
 
 def write_covering_model(path: Path, seed: int, rows: int = 200, columns: int = 1000) -> None:
@@ -85,10 +85,10 @@ def resume(targets: Targets) -> None:
         for seed in range(300):
             write_covering_model(Path(folder, f"m{seed}.mps"), seed)
         Path(folder, "s.toml").write_text('time_limit = 0.1\ninstances = ["*.mps"]\nmethods = ["highs"]')
-        command, times = [Path(sys.executable).with_name("lotbench"), "study", "run", "s.toml"], [time.monotonic()]
+        command, times = [Path(sys.executable).with_name("lotbench"), "study", "run", "s.toml"], [time.perf_counter()]
         for _ in range(2):
             subprocess.run(command, cwd=folder, capture_output=True, check=True)
-            times.append(time.monotonic())
+            times.append(time.perf_counter())
     first, again = np.diff(times)
     targets.expect(again <= first / 10, f"resuming 300 MPS files: {again:.1f} s, against {first:.0f} s (a tenth)")
 

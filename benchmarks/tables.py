@@ -60,9 +60,9 @@ def write_workbook(path: Path) -> None:
 def converted(path: Path, options: list[str]) -> tuple[int, float, float]:
     """The exit status, seconds and peak MB of the whole command."""
     command = [Path(sys.executable).with_name("lotbench"), "convert", path, path.with_suffix(".json")]
-    started, process = time.monotonic(), subprocess.Popen([*command, "--problem=freight", *COSTS, *options])
+    started, process = time.perf_counter(), subprocess.Popen([*command, "--problem=freight", *COSTS, *options])
     _, status, usage = os.wait4(process.pid, 0)
-    return os.waitstatus_to_exitcode(status), time.monotonic() - started, usage.ru_maxrss / 1e3
+    return os.waitstatus_to_exitcode(status), time.perf_counter() - started, usage.ru_maxrss / 1e3
 
 
 def main() -> None:

@@ -52,7 +52,7 @@ class Compiled(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulation:
-    build: Callable[[Any, Any, float], Built]  # (instance, start or None, deadline on `time.monotonic`)
+    build: Callable[[Any, Any, float], Built]  # (instance, start or None, deadline on `time.perf_counter`)
     nonzeros: Callable[[Any], int]  # (instance): roughly, and without building
     compile: Callable[[Any], Compiled] | None = None  # for an instance that is matrices already, and needs no Pyomo
     trust: Literal["ours", "problem's", "claimed"] = "ours"  # a problem's own is tested, and defines what is proved

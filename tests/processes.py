@@ -18,6 +18,13 @@ def posix_only(reason):
 
 
 sends_signals = posix_only("Windows cannot send Ctrl-C or SIGTERM to one process")
+fills_the_disk = posix_only("Windows has no limit on a process's files, by which a full disk is made")
+
+
+def limit_files_to(size):
+    import resource
+
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
 
 
 def start_interruptible(folder, *arguments):
@@ -37,9 +44,9 @@ def wait_for_line(process, pattern):
 
 
 def wait_until(condition, seconds=60):
-    deadline = time.monotonic() + seconds
+    deadline = time.perf_counter() + seconds
     while not condition():
-        assert time.monotonic() < deadline, "it never happened"
+        assert time.perf_counter() < deadline, "it never happened"
         time.sleep(0.02)
 
 

@@ -17,7 +17,7 @@ NONZEROS_A_SECOND = 100_000  # roughly, in building `compact`, which cannot be c
 def build(instance: AssemblyInstance, start: AssemblySolution | None, deadline: float) -> Built:
     def compact_fits() -> bool:
         return COMPACT.nonzeros(instance) <= min(
-            MOST_COMPACT_NONZEROS, NONZEROS_A_SECOND * (deadline - time.monotonic())
+            MOST_COMPACT_NONZEROS, NONZEROS_A_SECOND * (deadline - time.perf_counter())
         )
 
     if not (all(max(component.lead_time_pmf) == 1 for component in instance.components) and compact_fits()):

@@ -88,7 +88,7 @@ def _undominated(labels: Labels, stakes: Stakes, deadline: float) -> Labels:
         count, done = _sift(labels, stakes, kept, count, done, until), until
         if count > MOST_LABELS:
             raise CutShortError("room")
-        if time.monotonic() > deadline:
+        if time.perf_counter() > deadline:
             raise CutShortError("time")
     return labels.select(kept[:count])
 

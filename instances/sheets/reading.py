@@ -52,7 +52,7 @@ class Way(NamedTuple):
     options: Mapping[str, str]
 
     def __str__(self) -> str:
-        flags = (f"--read {key}={shlex.quote(value)}" for key, value in self.options.items())
+        flags = (f"--read {key}={_quoted(value)}" for key, value in self.options.items())
         return f"To {self.purpose}: {' '.join(flags)}"
 
 
@@ -121,3 +121,9 @@ def _merged(steps: Sequence[Way], reading: Reading) -> Way:
         options |= {key: getattr(reading, key) for key in step.options}
     told = [s.purpose for s in steps if "ignore" in s.options or s.options.items() <= options.items()]
     return Way(", and to ".join(told), options)
+
+
+def _quoted(word: str) -> str:
+    """Double quotes serve in the shells of Windows too, unless the word has what a POSIX shell would expand in them."""
+    quoted = shlex.quote(word)
+    return quoted if quoted == word or set(word) & set('"$`\\!') else f'"{word}"'

@@ -57,7 +57,7 @@ class Ledger(Scoreboard):
 
         Ours must be truly feasible, and replace one from elsewhere that is not, whatever the two objectives.
         """
-        at = at or time.monotonic()
+        at = at or time.perf_counter()
         try:
             solution = self.problem.solution_for(self.instance, proposal)
             verdict = self.problem.check(self.instance, solution)

@@ -44,8 +44,8 @@ class Goal(NamedTuple):
 class Scoreboard:
     """All of a run's record that needs no problem's code, so that a supervisor can keep one too.
 
-    The clock starts when it is made. Times passed in are readings of `time.monotonic`, so that the time taken to check
-    a solution does not make it late.
+    The clock starts when it is made. Times passed in are readings of `time.perf_counter`, so that the time taken to
+    check a solution does not make it late. That clock is shared by all processes, and is fine on Windows too.
     """
 
     def __init__(self, goal: Goal, budget: Budget, seed: int, watch: Watcher | None = None) -> None:
@@ -68,11 +68,11 @@ class Scoreboard:
         self._breaks: list[tuple[float, float]] = []  # when each began, and its seconds
         self._turn = threading.RLock()  # between lanes
         self.halted = threading.Event()  # set by a lane that has made the others needless
-        self.started = time.monotonic()
+        self.started = time.perf_counter()
         self.deadline = self.started + budget.seconds
 
     def time_left(self) -> float:
-        return 0.0 if self.halted.is_set() else max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.halted.is_set() else max(0.0, self.deadline - time.perf_counter())
 
     @property
     def end(self) -> float:
@@ -87,16 +87,16 @@ class Scoreboard:
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """For compiling what turns out to be needed. Nothing else may be running meanwhile."""
-        began = time.monotonic()
+        began = time.perf_counter()
         try:
             yield
         finally:
-            self._breaks.append((began, seconds := time.monotonic() - began))
+            self._breaks.append((began, seconds := time.perf_counter() - began))
             self.started, self.deadline = self.started + seconds, self.deadline + seconds
 
     def stop_clock(self) -> None:
         """The method is done. What follows, such as explaining its verdict, is not its time."""
-        self._ended = self._ended or time.monotonic()
+        self._ended = self._ended or time.perf_counter()
 
     def in_time(self, at: float) -> bool:
         return at <= self.latest
@@ -215,7 +215,7 @@ class Scoreboard:
 
     def result(self, method: str, failure: Status | None = None) -> Result:
         """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
-        seconds = (self._ended or time.monotonic()) - self.started
+        seconds = (self._ended or time.perf_counter()) - self.started
         best = None if failure in ("invalid", "infeasible", "unbounded") else self.best
         if failure:
             self.bound = None

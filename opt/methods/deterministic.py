@@ -37,11 +37,11 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
 
     def run(ledger: Ledger, params: DeterministicParams) -> None:
         ledger.require_time_limit()
-        began, backend, status, events = time.monotonic(), BACKENDS[params.solver], "infeasible", list[Event]()
+        began, backend, status, events = time.perf_counter(), BACKENDS[params.solver], "infeasible", list[Event]()
         if compiled := pyomo.compiled(
             Built(build(ledger.instance, params.utilisation_cap), read, None), ledger.instance
         ):
-            solver = session.Solver(backend, journal := Journal(backend, compiled.program, time.monotonic() - began))
+            solver = session.Solver(backend, journal := Journal(backend, compiled.program, time.perf_counter() - began))
             ledger.journal, options = journal, options_for(ledger, params, ledger.deadline)
             try:
                 status = session.finish(solve(solver, compiled.program, options, None, events.append)).ending

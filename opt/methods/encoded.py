@@ -89,14 +89,14 @@ class Encoded:
                     with self._blaming_the_cost(space.x):
                         loop(space, state, int(min(until, check_at)), horizon, rng)
                 finally:
-                    seen, found_at = int(now.improvements), time.monotonic() if now.improvements > seen else found_at
+                    seen, found_at = int(now.improvements), time.perf_counter() if now.improvements > seen else found_at
                 if now.evaluations < check_at:
                     return int(now.evaluations), -seen if check_at == math.inf else math.inf
                 check_at *= 2
                 check()
 
         with deferred_interrupt() as pressed:
-            deadline = min(ledger.deadline, time.monotonic() + seconds)
+            deadline = min(ledger.deadline, time.perf_counter() + seconds)
             allowed = max(1, np.floor(min(evaluations, ledger.evaluations_left())))
             try:
                 follow(advance, check, ledger, deadline, allowed, pressed.is_set)
@@ -168,7 +168,7 @@ class Encoded:
             except RefusedError as refusal:
                 self._refused = min(self._refused, (value, str(refusal).rstrip(".")))
             space.now.to_beat = self._accepted[0]
-            if not self.ledger.in_time(time.monotonic() - LAST_CHECKS_SECONDS):
+            if not self.ledger.in_time(time.perf_counter() - LAST_CHECKS_SECONDS):
                 return
 
     @contextmanager

@@ -192,17 +192,17 @@ class Ascent:
         """Yield the bound of each pass while the multipliers gain. Return whether there is time for longer blocks."""
         pieces = [(block.program, self.plan[block.columns]) for block in decomposition.blocks]
         known = [[piece] if program.admits(piece) else [] for program, piece in pieces]
-        multipliers, began = decomposition.first_multipliers(duals), time.monotonic()
+        multipliers, began = decomposition.first_multipliers(duals), time.perf_counter()
         bound = self._pass(decomposition, multipliers, known, duals)
-        took = time.monotonic() - began
+        took = time.perf_counter() - began
         yield bound
         is_short = len(decomposition.blocks) > 2 and decomposition.ends[0] < LONG_ENOUGH
-        if not is_short and self.deadline - time.monotonic() > FEWEST_PASSES * took:
+        if not is_short and self.deadline - time.perf_counter() > FEWEST_PASSES * took:
             bundle = Bundle(decomposition, self.timeline.size, known, self.program.objective(self.plan))
             while better := bundle.next_multipliers(multipliers, bound):
                 multipliers, bound = better, self._pass(decomposition, better, known, duals)
                 yield bound
-        return self.deadline - time.monotonic() > FEWEST_PASSES * took
+        return self.deadline - time.perf_counter() > FEWEST_PASSES * took
 
     def _pass(
         self, decomposition: Decomposition, multipliers: Multipliers, known: list[list[Vector]], duals: Vector
@@ -210,7 +210,7 @@ class Ascent:
         """A block may take up to twice its share of the time. One that gets none still has its relaxation's bound."""
         bound, programs = decomposition.relaxed(multipliers)
         for done, (block, program, solutions) in enumerate(zip(decomposition.blocks, programs, known, strict=True)):
-            now = time.monotonic()
+            now = time.perf_counter()
             deadline = now + (self.deadline - now) * 2 / (len(programs) - done + 1)
             solved = self.solve(program, solutions, deadline) if deadline > now else -math.inf
             bound += max(solved, program.dual_bound(duals[block.rows]))

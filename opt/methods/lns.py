@@ -51,7 +51,7 @@ class Lns:
 
     def improve(self, deadline: float) -> None:
         """It needs a solution to start from. A sub-MILP that is begun by `deadline` may run on past it."""
-        while time.monotonic() < deadline and self.ledger.time_left():
+        while time.perf_counter() < deadline and self.ledger.time_left():
             if (shared := self.milp.incumbent()) is not None and self._improves(shared):
                 self.x, self.objective = shared, self.program.objective(shared)
             if self.x is None or self.is_exhausted or self.ledger.within(self.gap):
@@ -60,12 +60,12 @@ class Lns:
 
     def _try(self, x: Vector, deadline: float) -> None:
         """A neighbourhood grows while it is solved in time, and shrinks when it is not. Stagnation adds time."""
-        ledger, began, before, record = self.ledger, time.monotonic(), self.objective, self._chosen()
+        ledger, began, before, record = self.ledger, time.perf_counter(), self.objective, self._chosen()
         seconds = max(SECONDS_EACH[0], SECONDS_EACH[1] * (ledger.deadline - ledger.started)) * (1 + self._idle / 6)
         free = record.kind(x, math.ceil(record.size), min(deadline, began + 2 * seconds)) | ~self.program.integer
-        solving_at = time.monotonic()
+        solving_at = time.perf_counter()
         is_finished = solving_at < deadline and self._solve(x, free, min(deadline, solving_at + seconds))
-        has_improved, took = self.objective < before, time.monotonic() - solving_at
+        has_improved, took = self.objective < before, time.perf_counter() - solving_at
         if is_finished:
             record.size = min(len(x), record.size * GROWTH ** min(2, math.log(1.2 * seconds / took, 4)))
         elif not has_improved:
@@ -75,7 +75,7 @@ class Lns:
             self._usual_gain += (1 - MEMORY) * (before - self.objective)
         gain = has_improved * math.sqrt((before - self.objective) / (self._usual_gain or 1))
         record.gains = MEMORY * record.gains + gain
-        record.seconds = MEMORY * record.seconds + (time.monotonic() - began) / seconds
+        record.seconds = MEMORY * record.seconds + (time.perf_counter() - began) / seconds
         record.is_tried |= not is_finished or took > seconds / 10
         self._idle = 0 if has_improved else self._idle + took / seconds
         self.is_exhausted = is_finished and bool(free[self._movable].all())

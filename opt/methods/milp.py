@@ -84,14 +84,14 @@ class Milp:
     """An instance's model, built once. Every part of a run that works on it shares the ledger's incumbent."""
 
     def __init__(self, ledger: Ledger, solver: str, formulation: Formulation, deadline: float) -> None:
-        began, self.ledger, self.title = time.monotonic(), ledger, BACKENDS[solver].title
+        began, self.ledger, self.title = time.perf_counter(), ledger, BACKENDS[solver].title
         if not (compiled := self._built(formulation, deadline - SOLVING_SHARE * (deadline - began))):
             raise self._without_solution()
         self.compiled, self.program = compiled, compiled.program
         self.restriction = compiled.restriction
         if ledger.is_shared:
             self.restriction = "it is the warm start of another solver, which must find its own bound"
-        journal = Journal(BACKENDS[solver], self.program, time.monotonic() - began)
+        journal = Journal(BACKENDS[solver], self.program, time.perf_counter() - began)
         self.separator = (
             Separator(self.program, compiled.lazy, compiled.cuts) if compiled.lazy or compiled.cuts else None
         )
@@ -146,7 +146,7 @@ class Milp:
             ending = yield from self._solve(options, robustly=True)  # it leant on a tolerance
         if ending == "infeasible":
             raise self._without_solution()
-        if ending == "finished" and has_bound and not ledger.proved and ledger.in_time(time.monotonic()):
+        if ending == "finished" and has_bound and not ledger.proved and ledger.in_time(time.perf_counter()):
             ledger.lacks_proof(
                 f"{self.title} stopped at the gap that was asked for"
                 if ledger.within(options.gap)
@@ -166,7 +166,7 @@ class Milp:
             return options._replace(cutoff=objective + CUTOFF_MARGIN * max(1, abs(objective)), emphasis="bound")
 
         (last, *others), ceiling, bounds = divisions, math.inf, list[float]()
-        soon = (now := time.monotonic()) + OTHER_DIVISIONS_SHARE * (options.deadline - now)
+        soon = (now := time.perf_counter()) + OTHER_DIVISIONS_SHARE * (options.deadline - now)
         for division in others:
             under = under_cutoff(options._replace(deadline=soon, purpose="a division of the model"))
             bounds.clear()
@@ -185,7 +185,7 @@ class Milp:
 
         ending = yield from self._solve(under := under_cutoff(options), False, last, tighten)
         if ending == "infeasible" and min(ceiling, under.cutoff) < math.inf:
-            tighten(under.cutoff, time.monotonic())
+            tighten(under.cutoff, time.perf_counter())
             return "finished"
         return ending
 
@@ -215,7 +215,7 @@ class Milp:
         solving = self.separator.solve if self.separator else solve
         outcome = yield from solving(self.solver, division or self.program, options, self.incumbent(), listen, robustly)
         if refusals and not ledger.certain:
-            if not robustly and time.monotonic() < options.deadline:
+            if not robustly and time.perf_counter() < options.deadline:
                 return (yield from self._solve(options, True, division, tighten))
             if not isinstance(refusals[-1], LeaningError):
                 raise refusals[-1]
@@ -230,7 +230,7 @@ class Milp:
 
         def is_in_time(record: object) -> bool:
             """Pyomo would log the interruption as a failure."""
-            return ledger.in_time(time.monotonic())
+            return ledger.in_time(time.perf_counter())
 
         logger.addFilter(is_in_time)
         try:
@@ -281,7 +281,7 @@ class Tree:
             except StopIteration as end:
                 self.ending = end.value
                 return
-            now, horizon = time.monotonic(), self.options.deadline
+            now, horizon = time.perf_counter(), self.options.deadline
             if until <= now < running.deadline and running.streams and running.deadline - now > (horizon - now) / 2:
                 running.pause()
                 return

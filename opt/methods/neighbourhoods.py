@@ -97,14 +97,14 @@ class Neighbourhoods:
         """The first may take until `deadline`. More are solved only if they are quick."""
         noise, began = (
             np.exp(COST_NOISE * bool(self.relaxations) * self.rng.standard_normal(self.count)),
-            time.monotonic(),
+            time.perf_counter(),
         )
         relaxed, events = as_it_is(replace(self.program.relaxed(), cost=self.program.cost * noise)), list[Event]()
         options = Options(deadline, emphasis="haste", purpose="a relaxation, to search by")
         with suppress(SolverError):
             finish(self.milp.solver.steps(relaxed, options, None, events.append), self.milp.ledger.halted)
         self.relaxations.extend(found := [event.values for event in events if event.values is not None][-1:])
-        self.is_relaxation_quick = bool(found) and time.monotonic() - began < (deadline - began) / 6
+        self.is_relaxation_quick = bool(found) and time.perf_counter() - began < (deadline - began) / 6
 
     def by_index(self, x: Vector, size: int) -> Vector:
         """A window or a sample of one index, such as some periods, or a block of two."""

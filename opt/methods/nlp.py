@@ -35,7 +35,7 @@ def descended(program: Program, x: Vector, is_free: Mask, deadline: float) -> Ve
     def at(y: Vector, is_slope: bool) -> Vector:
         """The objective and then the rows, or else their slopes."""
         if known.get(is_slope, (b"",))[0] != y.tobytes():
-            if time.monotonic() > deadline:
+            if time.perf_counter() > deadline:
                 raise TimeoutError
             point[is_free] = (y * units).clip(program.lower[is_free], program.upper[is_free])
             if is_slope:

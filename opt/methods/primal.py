@@ -58,7 +58,7 @@ def load_kernels() -> None:
 def offer(milp: Milp, values: Vector | None, at: float | None = None) -> None:
     if values is not None and (x := truly_feasible(milp.program, values)) is not None:
         with suppress(RefusedError):
-            milp.offer(x, at or time.monotonic())
+            milp.offer(x, at or time.perf_counter())
 
 
 class Walker:
@@ -94,7 +94,7 @@ class Walker:
         def hand_in(at: float) -> None:
             """Without a time limit only at the end, so that the clock cannot decide what the checker sees."""
             if (deadline < math.inf or at == math.inf) and self.best < to_beat:
-                offer(milp, self.search.solution(), min(at, time.monotonic()))
+                offer(milp, self.search.solution(), min(at, time.perf_counter()))
 
         with deferred_interrupt() as pressed:
             follow(self.advance, hand_in, milp.ledger, deadline, allowed, pressed.is_set, counts)
@@ -133,7 +133,7 @@ class Fixer:
         from heuristics.milp.propagation import go_on
 
         milp, failed, found = self.milp, None, list[Vector]()
-        while time.monotonic() < deadline and milp.ledger.time_left() and not (self.done >= ORDERS and found):
+        while time.perf_counter() < deadline and milp.ledger.time_left() and not (self.done >= ORDERS and found):
             if go_on(dive := self._dive, dive.now.work + WORK_A_SLICE):
                 x = self.propagation.point(dive)
                 completed = None if dive.now.is_broken else _completed(milp, x)
@@ -161,7 +161,7 @@ def rounding(lane: Lane, deadline: float) -> bool:
     assert milp.relaxation is not None
     propagation, walker = lane.kept(Fixer, milp, lane.rng).propagation, lane.kept(Walker, milp, lane.rng)
     dive = propagation.rounding(milp.relaxation)
-    while not go_on(dive, dive.now.work + WORK_A_SLICE) and time.monotonic() < deadline:
+    while not go_on(dive, dive.now.work + WORK_A_SLICE) and time.perf_counter() < deadline:
         pass
     x = np.where(milp.program.integer, propagation.point(dive), milp.relaxation)
     offer(milp, completed := None if dive.now.is_broken else _completed(milp, x))
@@ -202,7 +202,7 @@ class Repairer:
 
     def repaired(self, x: Vector, deadline: float) -> Vector:
         milp = self.milp
-        while (now := time.monotonic()) < deadline and milp.ledger.time_left():
+        while (now := time.perf_counter()) < deadline and milp.ledger.time_left():
             if not (violated := _is_violated(milp.program, x)).any():
                 offer(milp, x)
                 break

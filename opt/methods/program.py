@@ -106,8 +106,8 @@ def _follow(running: Running, ledger: Ledger) -> None:
 def _objects(running: Running, end: float, warn: Callable[[str], None]) -> Iterator[Line]:
     """The lines that begin as objects do, until the program ends or is killed at `end`."""
     waiting, is_lost = deque[Line](maxlen=MOST_WAITING), False
-    while (waiting or not running.has_ended) and time.monotonic() < end + CATCHING_UP_SECONDS:
-        if time.monotonic() >= end:
+    while (waiting or not running.has_ended) and time.perf_counter() < end + CATCHING_UP_SECONDS:
+        if time.perf_counter() >= end:
             running.kill()
         for at, text in running.lines(may_wait=not waiting):
             if (text := text.strip().rpartition("\r")[2].removeprefix("\ufeff")).startswith("{"):
@@ -116,6 +116,6 @@ def _objects(running: Running, end: float, warn: Callable[[str], None]) -> Itera
             else:
                 log.info(text)
         if waiting:
-            yield waiting.pop() if time.monotonic() - waiting[0].at > LAG_SECONDS else waiting.popleft()
+            yield waiting.pop() if time.perf_counter() - waiting[0].at > LAG_SECONDS else waiting.popleft()
     if waiting or is_lost:
         warn("The program printed solutions faster than they could be checked, so some were not.")

@@ -191,7 +191,7 @@ class Lane:
             if not (ready := [stage for stage in charges if weights[stage] > 0]):
                 self.ledger.halted.wait(IDLE_SECONDS)
                 continue
-            due = [stage for stage in ready if stage.is_exact and self._paused_until() <= time.monotonic()]
+            due = [stage for stage in ready if stage.is_exact and self._paused_until() <= time.perf_counter()]
             stage, began = min(due or ready, key=charges.__getitem__), self._clock()
             for idle in charges.keys() - ready:  # which saves up no claim meanwhile
                 charges[idle] = max(charges[idle], charges[stage])
@@ -203,7 +203,7 @@ class Lane:
                 del charges[stage]
 
     def _clock(self) -> float:
-        return time.monotonic() - self.ledger.started
+        return time.perf_counter() - self.ledger.started
 
     def _paused_until(self) -> float:
         """A paused solve must go on by its own deadline, which may come before the run's."""
@@ -217,11 +217,11 @@ class Lane:
         if stage.compile and self.run.threads == 1:
             with ledger.off_the_clock():
                 stage.compile(ledger.problem)
-        deadline = min(ledger.deadline, (began := time.monotonic()) + share * self.run.seconds)
+        deadline = min(ledger.deadline, (began := time.perf_counter()) + share * self.run.seconds)
         with ledger.working(stage.name, self.rng):
             outcome = stage.run(self, deadline if stage.is_exact else min(deadline, self._paused_until()))
         self._rewards[stage.name] += (
-            self._reward(best, bound, time.monotonic() - began) - self._rewards[stage.name]
+            self._reward(best, bound, time.perf_counter() - began) - self._rewards[stage.name]
         ) / 2
         return Outcome(outcome or 0)
 

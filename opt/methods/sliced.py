@@ -51,14 +51,14 @@ class Sliced:
         """Search from the ledger's incumbent, within its budget and within `seconds` and `evaluations`."""
         if getattr(params, "stop", None) == "paper":
             seconds = min(seconds, self.paper_seconds)
-        deadline = min(ledger.deadline, time.monotonic() + seconds)
+        deadline = min(ledger.deadline, time.perf_counter() + seconds)
         if ledger.proved:
             return
 
         def advance(until: int, horizon: int) -> tuple[int, float]:
             standing = search.advance(until, horizon)
             if (bound := getattr(search, "bound", None)) is not None:
-                ledger.tighten(bound, time.monotonic())
+                ledger.tighten(bound, time.perf_counter())
             return standing
 
         def offer(found_at: float) -> None:
@@ -86,15 +86,15 @@ def slices(advance: Callable[[int, int], T], seconds: float, allowed: float) -> 
 
     Without a time limit the horizon is fixed, so the clock only cuts the slices and cannot change the answer.
     """
-    began = time.monotonic()
+    began = time.perf_counter()
     spent, size = 0, 1
     while True:
-        sliced_at, until = time.monotonic(), int(min(spent + size, allowed))
+        sliced_at, until = time.perf_counter(), int(min(spent + size, allowed))
         expected = max(spent, 1) * max(1.0, seconds / max(sliced_at - began, SLICE_SECONDS / 100))
         standing = advance(until, int(min(allowed, expected)))
-        spent, took = standing[0], time.monotonic() - sliced_at
+        spent, took = standing[0], time.perf_counter() - sliced_at
         yield standing
-        seconds_left = began + seconds - time.monotonic()
+        seconds_left = began + seconds - time.perf_counter()
         if spent < until or spent >= allowed or seconds_left <= 0:
             return
         size = max(1, min(4 * size, int(size * min(SLICE_SECONDS, seconds_left) / max(took, 1e-9))))
@@ -111,16 +111,16 @@ def follow(
 ) -> None:
     """Have a search `offer` its improvements, as often as checking them can be afforded, and always the last."""
     counted, best, found_at, may_check_at = 0, math.inf, None, 0.0
-    for spent, value in slices(advance, deadline - time.monotonic(), allowed):
+    for spent, value in slices(advance, deadline - time.perf_counter(), allowed):
         if counts:
             ledger.count(spent - counted)
-        now, counted = time.monotonic(), spent
+        now, counted = time.perf_counter(), spent
         if value < best:
             best, found_at = value, now
         if found_at and now >= may_check_at:
             offer(found_at)
             # Early on, when most of the progress is made, the gaps grow with the time instead.
-            took = time.monotonic() - now
+            took = time.perf_counter() - now
             found_at, may_check_at = None, now + min(took / CHECKING_SHARE, 2 * took + (now - ledger.started) / 2)
         if ledger.proved or ledger.halted.is_set() or interrupted():
             break

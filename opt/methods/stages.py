@@ -32,7 +32,7 @@ MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and the solver
 
 def searching(search: Sliced, share: float = 1.0, evaluations: float = math.inf) -> Stage:
     def run(lane: Lane, deadline: float) -> None:
-        seconds = deadline - time.monotonic() if deadline < math.inf else math.inf
+        seconds = deadline - time.perf_counter() if deadline < math.inf else math.inf
         search.run(
             lane.ledger,
             search.params(),
@@ -127,7 +127,7 @@ def _with_encoding(run: Run, plan: Plan) -> Plan:
     def search(lane: Lane, deadline: float) -> Outcome:
         if not encodings:
             return Outcome.DONE
-        seconds, is_first = deadline - time.monotonic(), not encodings[lane.number].has_raced
+        seconds, is_first = deadline - time.perf_counter(), not encodings[lane.number].has_raced
         try:
             encodings[lane.number].search(seconds, ledger.evaluations_left() / (1 if is_alone else 2))
         except CodeError as failure:
@@ -184,11 +184,11 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
             return lane.branch(ledger.deadline, ledger.deadline)
         is_small, longest = program().matrix.nnz <= FEW_NONZEROS, opening * run.seconds
         seconds = longest if is_small else min(longest, max(AT_ONCE_SECONDS, 0.05 * run.seconds))
-        deadline = min(ledger.deadline, time.monotonic() + seconds)
+        deadline = min(ledger.deadline, time.perf_counter() + seconds)
         if not streams:
             return lane.branch(deadline, deadline)
         return lane.branch(deadline, ledger.deadline) or (
-            is_small and ledger.within(CLOSE_GAP) and lane.branch(time.monotonic() + seconds, ledger.deadline)
+            is_small and ledger.within(CLOSE_GAP) and lane.branch(time.perf_counter() + seconds, ledger.deadline)
         )
 
     def weight(solved: float, unsolved: float) -> Callable[[Lane], float]:
@@ -243,7 +243,7 @@ def _own(methods: Mapping[str, Any], share: float, must_succeed: bool) -> Stage:
         for done, (name, function) in enumerate(methods.items()):
             if ledger.proved or not ledger.time_left():
                 break
-            until = (now := time.monotonic()) + (ledger.started + seconds - now) / (len(methods) - done)
+            until = (now := time.perf_counter()) + (ledger.started + seconds - now) / (len(methods) - done)
             reserved = ledger.evaluations_left() * (1 - share / (len(methods) - done)) if is_counted else 0
             try:
                 user.call(function, ledger, user.Run(ledger, {}, until, reserved), is_alone=lane.run.threads == 1)

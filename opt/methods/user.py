@@ -47,7 +47,7 @@ class Run:
     def time_left(self) -> float:
         """Seconds until the limit, or 0 once the evaluations are spent. What is found too late does not count."""
         ledger = self._ledger
-        seconds = min(ledger.time_left(), ledger.started + self._seconds - time.monotonic())
+        seconds = min(ledger.time_left(), ledger.started + self._seconds - time.perf_counter())
         return max(0.0, seconds) if ledger.evaluations_left() > self._reserved or not self._has_counted else 0.0
 
     def count(self, n: int = 1) -> None:
@@ -69,7 +69,7 @@ class Run:
 
     def report_bound(self, value: float) -> None:
         """Claim that no solution is better than `value`. A checked solution that is better refutes the claim."""
-        claim_bound(self._ledger, value, time.monotonic())
+        claim_bound(self._ledger, value, time.perf_counter())
 
 
 def claim_bound(ledger: Ledger, value: Any, at: float) -> None:

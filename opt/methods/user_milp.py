@@ -77,7 +77,7 @@ class UserMilp(Milp):
         if not (breach := self.compiled.breach(values)) and np.isnan(values).any():
             lower, upper = (np.where(np.isnan(values), ends, values) for ends in (program.lower, program.upper))
             options = Options(
-                time.monotonic() + COMPLETING_SHARE * self.ledger.time_left(), purpose="completing the start"
+                time.perf_counter() + COMPLETING_SHARE * self.ledger.time_left(), purpose="completing the start"
             )
             rest = finish(solve(self.solver, replace(program, lower=lower, upper=upper), options))
             if rest.ending != "infeasible":

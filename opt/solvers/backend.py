@@ -43,7 +43,7 @@ class NumericalError(SolverError):
 
 
 class Options(NamedTuple):
-    deadline: float  # on `time.monotonic`, which all processes of a machine share
+    deadline: float  # on `time.perf_counter`, which all processes of a machine share
     seed: int = 1
     threads: int = 1
     gap: float = 0.0
@@ -99,13 +99,13 @@ class Job:
         self.is_stopped = False
         self._bound = -math.inf
         self._root: float | None = None
-        self._told_at, self._counted_at = -math.inf, time.monotonic()
+        self._told_at, self._counted_at = -math.inf, time.perf_counter()
 
     def say(self, text: str) -> None:
         self.tell(News(said=text))
 
     def found(self, values: Vector) -> None:
-        self.tell(Event(time.monotonic(), values))
+        self.tell(Event(time.perf_counter(), values))
 
     def ask(self, kind: Separation, values: Vector) -> Rows:
         """It waits for the parent, which alone has the user's functions."""
@@ -118,7 +118,7 @@ class Job:
 
     def progress(self, bound: float, nodes: int) -> None:
         """It may be called at every node, and passes on only some."""
-        now, is_finite = time.monotonic(), abs(bound) < 1e19
+        now, is_finite = time.perf_counter(), abs(bound) < 1e19
         self._root = bound if nodes == 0 and is_finite else self._root
         if is_new := is_finite and bound != self._bound and now > self._told_at + BOUND_EVERY_SECONDS:
             self._bound, self._told_at = bound, now
@@ -129,7 +129,7 @@ class Job:
 
     def end(self, bound: float, nodes: int, iterations: int, duals: Vector | None = None) -> None:
         if is_finite := abs(bound) < 1e19:
-            self.tell(Event(time.monotonic(), bound=bound, duals=duals))
+            self.tell(Event(time.perf_counter(), bound=bound, duals=duals))
         self.tell(News(root=bound if is_finite and nodes <= 1 else self._root, nodes=nodes, iterations=iterations))
 
 
@@ -229,7 +229,7 @@ class Backend:
 
     def settings(self, job: Job) -> dict[str, Setting]:
         """Those that differ from the defaults. Call it once the model is loaded, since the time limit runs from now."""
-        options, seconds = job.options, job.options.deadline - time.monotonic()
+        options, seconds = job.options, job.options.deadline - time.perf_counter()
         seconds = round(max(1e-3, seconds if self.is_punctual else 0.99 * seconds - 0.02), 4)
         settings = {**(self.emphases.get(options.emphasis, {}) if options.emphasis else {}), **options.settings}
         settings |= dict(

@@ -41,19 +41,19 @@ def improving_ray(solver: Solver, program: Program, deadline: float) -> Vector |
 
 def infeasible_rows(solver: Solver, program: Program, deadline: float) -> Mask:
     """A deletion filter, first by halves and at last one row at a time. Given the time, what is left is an IIS."""
-    seconds_each, kept = (deadline - time.monotonic()) / 5, np.ones(size := len(program.row_lower), bool)
+    seconds_each, kept = (deadline - time.perf_counter()) / 5, np.ones(size := len(program.row_lower), bool)
 
     def conflict() -> bool:
         sides = np.where(kept, [program.row_lower, program.row_upper], [[-np.inf], [np.inf]])
-        freed, now = replace(program, row_lower=sides[0], row_upper=sides[1]), time.monotonic()
+        freed, now = replace(program, row_lower=sides[0], row_upper=sides[1]), time.perf_counter()
         part = freed if program.special else program.part(kept, abs(program.matrix).T @ kept > 0)
         return now < deadline and any_solution(solver, part, min(deadline, now + seconds_each)).ending == "infeasible"
 
-    while size > 1 and time.monotonic() < deadline:
+    while size > 1 and time.perf_counter() < deadline:
         rows, size = np.flatnonzero(kept), (size + 1) // 2
         for first in range(0, len(rows), size):
             kept[rows[first : first + size]] = False
-            kept[rows[first : first + size]] = not (time.monotonic() < deadline and conflict())
+            kept[rows[first : first + size]] = not (time.perf_counter() < deadline and conflict())
     return kept
 
 

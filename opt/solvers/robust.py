@@ -51,7 +51,7 @@ class RobustSolve:
     ) -> None:
         self.solver, self.program, self.listen = solver, program, listen
         self.deadline = options.deadline
-        self.finishing_seconds = FINISHING_SHARE * (options.deadline - time.monotonic())
+        self.finishing_seconds = FINISHING_SHARE * (options.deadline - time.perf_counter())
         self.options = options._replace(tolerance=TIGHT_TOLERANCE, deadline=options.deadline - self.finishing_seconds)
         self.best, self.objective = start, math.inf if start is None else program.objective(start)
         self.rough: Event | None = None  # the last solution that was not exact
@@ -76,7 +76,7 @@ class RobustSolve:
         bound = max(bound, floor) if floor <= self.objective else bound
         if bound == math.inf:
             return "infeasible"
-        at = min(time.monotonic(), self.deadline)
+        at = min(time.perf_counter(), self.deadline)
         self.listen(Event(at, bound=bound))
         if self._closes(bound):
             self.listen(Event(at, self.best))  # a rough one may have come since
@@ -114,7 +114,7 @@ class RobustSolve:
             self._offer(event.values, event.at, polished=True)
 
     def _in_time(self) -> bool:
-        return not self.timed_out and time.monotonic() < self.options.deadline
+        return not self.timed_out and time.perf_counter() < self.options.deadline
 
     def _closes(self, bound: float, gap: float | None = None) -> bool:
         gap = gap or self.options.gap + AGREEMENT
@@ -123,7 +123,7 @@ class RobustSolve:
     def _confirmed(self, node: Program, linear: bool) -> Steps[Answer]:
         """The lesser bound of two solves that no solution refutes. If `linear`, they are of the relaxation."""
         answers: dict[int, Answer] = {}
-        began, trouble = time.monotonic(), f"{self.solver.backend.title}'s answers contradict each other"
+        began, trouble = time.perf_counter(), f"{self.solver.backend.title}'s answers contradict each other"
         for turn in range(MOST_SOLVES):
             part = "a relaxation" if linear else self.options.purpose if node is self.program else "one branch"
             options = self.options._replace(
@@ -159,7 +159,7 @@ class RobustSolve:
 
     def _without_presolve(self, node: Program, options: Options, linear: bool, began: float) -> Steps[Answer | None]:
         """Presolve makes most false proofs. A model that takes too long without it gets no answer here."""
-        now = time.monotonic()
+        now = time.perf_counter()
         deadline = now + PATIENCE * max(0.1, now - began)
         if deadline > (now + options.deadline) / 2:
             return None
@@ -188,7 +188,7 @@ class RobustSolve:
         view = scaled(node, narrow, max(abs(cutoff), LEAST_SIZE))
         values, bound = None, narrow.least_objective()
         if not len((given := view.given).columns):
-            self._offer(given.origin, time.monotonic(), polished=True)
+            self._offer(given.origin, time.perf_counter(), polished=True)
             return Answer("finished", bound)
         if self._closes(bound):
             return Answer("finished", bound)
@@ -235,7 +235,7 @@ class RobustSolve:
         if values is None or not view or self._closes(program.objective(values), gap=EXACT):
             return
         for reach in (np.where(view.relaxed, ROUNDING_REACH, 0), 0) if view.relaxed.any() else (0,):
-            if (now := time.monotonic()) >= self.deadline:
+            if (now := time.perf_counter()) >= self.deadline:
                 return
             lower, upper = (
                 np.where(program.integer, (values.round() + move).clip(program.lower, program.upper), ends)

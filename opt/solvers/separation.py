@@ -68,15 +68,15 @@ class Separator:
             if (x := next((each.values for each in events if each.values is not None), None)) is None:
                 break
             self._kept(self.violated("cuts", x))
-            if time.monotonic() >= deadline or len(self._known) == known:
-                return time.monotonic() < deadline
+            if time.perf_counter() >= deadline or len(self._known) == known:
+                return time.perf_counter() < deadline
         return False
 
     def solve(
         self, solver: Solver, program: Program, options: Options, start: Vector | None, listen: Listener, robustly: bool
     ) -> Steps[Outcome]:
         """As `solving.solve`. Each round is of a relaxation, so its bounds hold. A callback leaves just one round."""
-        best, bound, now = start, -math.inf, time.monotonic()
+        best, bound, now = start, -math.inf, time.perf_counter()
         if not (asks := self.asks(solver, options.threads)):
             self.cut_root(now + CUTTING_SHARE * (options.deadline - now))
 
@@ -109,7 +109,7 @@ class Separator:
             if outcome.ending != "finished" or is_solution:
                 return Outcome(outcome.ending, best, bound)
             if len(self._known) == known:
-                listen(Event(time.monotonic(), doubt="a lazy constraint holds only within the solver's tolerances"))
+                listen(Event(time.perf_counter(), doubt="a lazy constraint holds only within the solver's tolerances"))
                 return Outcome("stopped", best, bound)
             options = options._replace(purpose="another round, with more lazy constraints")
 

@@ -55,7 +55,7 @@ class Solver(NamedTuple):
         try:
             while not session.ending:
                 yield session
-                for event in session.events(time.monotonic() + LOOK_EVERY_SECONDS):
+                for event in session.events(time.perf_counter() + LOOK_EVERY_SECONDS):
                     listen(event)
             return session.ending
         finally:
@@ -94,11 +94,11 @@ class Session:
 
     def events(self, until: float) -> Iterator[Event]:
         """It raises what the solver raised, and sets `ending` when there will be no more."""
-        while not self.ending and (now := time.monotonic()) < until:
+        while not self.ending and (now := time.perf_counter()) < until:
             try:
                 body = self._child.inbox.get(timeout=max(0.0, min(until, self._kill_at) - now))
             except queue.Empty:
-                if time.monotonic() >= self._kill_at:
+                if time.perf_counter() >= self._kill_at:
                     self.ending = "stopped"
                     self._child.kill()
                 return
@@ -139,7 +139,7 @@ class Session:
             if not self.streams:
                 log.warning(f"Waiting for {self.backend.title} to hand over its solution. Ctrl-C gives it up.")
             self._kill_at = min(
-                self._kill_at, time.monotonic() + (LOOK_EVERY_SECONDS if self.streams else HANDOVER_SECONDS)
+                self._kill_at, time.perf_counter() + (LOOK_EVERY_SECONDS if self.streams else HANDOVER_SECONDS)
             )
             with suppress(SolverError):
                 yield from self.events(math.inf)

@@ -61,7 +61,7 @@ def solve(
 
     def plainly(unit: float = 1.0) -> Steps[Ending]:
         """With the objective measured in `unit`, which a second solve makes finer if the first proved too little."""
-        began, is_coarse, title = time.monotonic(), False, solver.backend.title
+        began, is_coarse, title = time.perf_counter(), False, solver.backend.title
 
         def hear_resolved(event: Event) -> None:
             nonlocal is_coarse
@@ -80,14 +80,14 @@ def solve(
         if ending == "finished" and incumbent is None:
             raise NumericalError(f"{title} finished without a solution that satisfies the model")
         is_short = best - bound > max(options.gap, OPTIMAL_GAP) * abs(best)
-        is_quick = time.monotonic() < began + QUICK_SECONDS and not options.gap
+        is_quick = time.perf_counter() < began + QUICK_SECONDS and not options.gap
         if ending == "finished" and is_coarse and unit == 1 and (is_short or is_quick):
             return (yield from plainly(_fine_unit(best)))
         return ending
 
     def specially() -> Steps[Ending]:
         """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tries to refute one."""
-        began, title, ending, doubt = time.monotonic(), solver.backend.title, None, why_no_bound(program)
+        began, title, ending, doubt = time.perf_counter(), solver.backend.title, None, why_no_bound(program)
 
         def run(own: Options, unit: float = 1.0, has_bound: bool = True) -> Steps[Ending]:
             def hear_resolved(event: Event) -> None:
@@ -101,7 +101,7 @@ def solve(
         if ending == "infeasible" and not doubt and (unseen := where_unseen(program)):
             doubt = f"{title} found no solution, but does not look where {unseen}"
         if doubt:
-            listen(Event(min(time.monotonic(), options.deadline), doubt=doubt))
+            listen(Event(min(time.perf_counter(), options.deadline), doubt=doubt))
             return "stopped"
         is_proved = (
             ending == "finished"
@@ -112,7 +112,7 @@ def solve(
         again = options._replace(seed=options.seed + 1, emphasis="precision", purpose="confirming the answer")
         again = again._replace(presolve=is_nonlinear)
         if is_proved and (is_nonlinear or not is_well_scaled(program)):
-            patience = time.monotonic() + PATIENCE * max(0.1, time.monotonic() - began)
+            patience = time.perf_counter() + PATIENCE * max(0.1, time.perf_counter() - began)
             with suppress(SolverError):
                 yield from run(again._replace(deadline=min(options.deadline, patience)), has_bound=False)
         if ending and (ending == "stopped" or is_proved):
@@ -126,16 +126,16 @@ def solve(
                 raise
             second = ending
         if second == "infeasible" and (incumbent is not None or ending != "infeasible"):
-            listen(Event(time.monotonic(), doubt=f"{title}'s answers contradict each other"))
+            listen(Event(time.perf_counter(), doubt=f"{title}'s answers contradict each other"))
             return "stopped"
         return second
 
     if start is not None or not len(program.cost):
-        hear(Event(time.monotonic(), np.zeros(0) if start is None else start))
+        hear(Event(time.perf_counter(), np.zeros(0) if start is None else start))
     if not len(program.cost):  # no solver takes a model without columns
-        hear(Event(time.monotonic(), bound=best))
+        hear(Event(time.perf_counter(), bound=best))
         return Outcome("infeasible" if incumbent is None else "finished", incumbent, best)
-    if time.monotonic() >= options.deadline:
+    if time.perf_counter() >= options.deadline:
         return Outcome("stopped", incumbent, bound)
     if program.special:
         return Outcome((yield from specially()), incumbent, bound)

@@ -44,7 +44,7 @@ def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) ->
     from opt.solvers.session import Solver, finish
     from opt.solvers.solving import solve
 
-    problem, deadline = problem_of(instance), time.monotonic() + seconds
+    problem, deadline = problem_of(instance), time.perf_counter() + seconds
     formulation = formulation_of(problem, wanted)
     if not (compiled := compiled_for(formulation, instance, None, deadline)):
         raise CodeError("the formulation's model has a constraint without variables that does not hold")
@@ -68,7 +68,7 @@ def describe_model(instance: Instance, wanted: Wanted | None, seconds: float) ->
     claim = {"bound_kind": "claimed"} if formulation.trust == "claimed" else {}
     described |= {"relaxation": outcome.bound * compiled.program.scale + 0.0} | claim
     if compiled.cuts:
-        separator, now = Separator(compiled.program, None, compiled.cuts), time.monotonic()
+        separator, now = Separator(compiled.program, None, compiled.cuts), time.perf_counter()
         is_closed, tighter, bound = (
             separator.cut_root((now + deadline) / 2),
             separator.whole(compiled.program),

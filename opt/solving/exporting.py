@@ -23,8 +23,9 @@ def export(instance: Instance, formulation: str | None, path: Path) -> None:
             model.write(str(draft), format=kind, io_options=options)
         else:  # Integer markers and plain bounds, which all readers know: PuLP's fails on LI and UI.
             model.write(str(draft), format=kind, io_options=options, int_marker=True)
-            draft.write_text(
-                draft.read_text().replace("\n LI BOUND ", "\n LO BOUND ").replace("\n UI BOUND ", "\n UP BOUND ")
+            written = draft.read_bytes()
+            draft.write_bytes(
+                written.replace(b"\n LI BOUND ", b"\n LO BOUND ").replace(b"\n UI BOUND ", b"\n UP BOUND ")
             )
 
 

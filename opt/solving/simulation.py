@@ -140,12 +140,12 @@ def execute(
     with announcing_compilation("the simulator"):
         for run in runs[:1]:
             run.system.advance(0)
-    started, pending = time.monotonic(), deque(runs)
+    started, pending = time.perf_counter(), deque(runs)
     deadline = started + request.time_limit
     with suppress(KeyboardInterrupt), deferred_interrupt() as pressed:
-        while pending and (now := time.monotonic()) < deadline and not pressed.is_set():
+        while pending and (now := time.perf_counter()) < deadline and not pressed.is_set():
             run, turn_ends = pending.popleft(), now + (deadline - now) / (len(pending) + 1)
-            while run.work() and (now := time.monotonic()) < turn_ends and not pressed.is_set():
+            while run.work() and (now := time.perf_counter()) < turn_ends and not pressed.is_set():
                 watch(now - started, sum(each.batches.events for each in runs), run.system.label, run.reached)
             pending += [] if run.ended_by else [run]
 
@@ -161,7 +161,7 @@ def execute(
         settled=not any(outcome.doubt for outcome in outcomes),
         stopped_by=min(endings, default="precision"),
         events=sum(run.batches.events for run in runs),
-        seconds=time.monotonic() - started,
+        seconds=time.perf_counter() - started,
         seed=request.seed,
         warnings=warnings,
         _experiment=experiment,

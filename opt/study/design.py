@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -29,6 +30,8 @@ from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Files, Source, read_source
 
 Code = Mapping[str, Source | Command]  # that parameters name, as it was when the study began
+
+log = logging.getLogger("lotbench")
 
 
 @dataclass(frozen=True)
@@ -159,6 +162,10 @@ def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
     entries, names = read_published(path), [case.instance.name for case in cases]
     if not any(name in entries for name in names):
         raise InputError(f"{path}: has none of the study's instances, such as {shown(names[0])}")
+    unmatched = {name.casefold(): name for name in names if name not in entries}
+    for name in entries.keys() - names:
+        if meant := unmatched.get(name.casefold()) or unmatched.get(Path(name).stem.casefold()):
+            log.warning(f"{path}: {shown(name)} is left out, since the instance is called {shown(meant)}.")
     for instance in (case.instance for case in cases):
         best, bound, _, rounding = entries.get(instance.name, Published())
         excess = 0 if best is None or bound is None else problem_of(instance).sense_of(instance) * (bound - best)

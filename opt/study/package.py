@@ -18,7 +18,7 @@ from instances.errors import InputError
 from opt.core.problem import Problem
 from opt.methods.program import Command
 from opt.study.design import Design, Entrant, is_wanted
-from opt.study.paths import portable, without_folders
+from opt.study.paths import portable, without_own_folders
 from opt.study.request import SuiteEntry
 from opt.system.disk import format_json, read_bytes
 from opt.system.sources import Files, Source
@@ -27,6 +27,7 @@ FOLDER, DEFINITION = "replication", "study.toml"
 MADE = ".made"  # lists what was last written, so that only that is ever removed
 HEADING = "# To repeat this study: lotbench study run study.toml --output NEW-FOLDER\n"
 WARNING = "# That runs the files in the folders named code, and any `command` below. Read them first.\n"
+CUT = "# Paths of the first machine are cut to their files' names below. Complete them for yours.\n"
 FRAGMENT = "# Passed from Python, so only the text of each definition was at hand. Add what it imports or refers to.\n"
 
 
@@ -35,6 +36,7 @@ class Package:
         self.design = design
         self.files: dict[str, bytes] = {}
         self._executables: set[str] = set()
+        self._has_cut = False
         self._commands = [
             each for e in design.entrants for each in (e.method, *e.code.values()) if isinstance(each, Command)
         ]
@@ -42,6 +44,7 @@ class Package:
         self.plugins = {name: self._plugin(origin.cargo) for name, origin in design.origins.items() if origin.cargo}
         self._names = portable(case.group for case in design.cases) | portable(e.label for e in design.entrants)
         definition = tomli_w.dumps(self._plain(self._definition()))
+        definition = CUT * self._has_cut + definition
         self.files[DEFINITION] = (HEADING + WARNING * bool(self._folders or self._commands) + definition).encode()
         for used in filter(None, [*(e.files for e in design.entrants), *(each.files for each in self._commands)]):
             self._executables |= used.executables
@@ -116,7 +119,10 @@ class Package:
             return {str(key): self._plain(part) for key, part in value.items() if part is not None}
         if isinstance(value := value.tolist() if hasattr(value, "tolist") else value, list | tuple):
             return list(map(self._plain, value))
-        return value if isinstance(value, int | float) else without_folders(str(value))
+        if isinstance(value, int | float):
+            return value
+        self._has_cut |= (text := without_own_folders(str(value))) != str(value)
+        return text
 
     def _plugin(self, cargo: Source | Problem) -> str:
         if isinstance(cargo, Source):

@@ -17,7 +17,7 @@ from opt.core.result import Result
 from opt.study.contents import RUN, Contents, read_contents
 from opt.study.database import BY_TRIAL, FILE_NAME, StoreError, as_json, locked, reading, seal
 from opt.study.design import Design, Trial
-from opt.study.paths import portable, without_folders
+from opt.study.paths import portable, without_folders, without_own_folders
 from opt.study.reuse import NO_WISHES, Plan, Wishes, marks_of, plan_for
 
 __all__ = ["Contents", "Entry", "StoreError", "Writer", "planned", "read_contents", "writing"]
@@ -186,5 +186,6 @@ def _abridged(log: str) -> str:
 
 
 def _file_alone(value: Any) -> Any:
-    text = str(value) if isinstance(value, Path) else value
-    return Path(text).name if isinstance(text, str) and text.startswith("/") and text.count("/") > 1 else text
+    if isinstance(value, str | Path) and Path(value).anchor and without_own_folders(str(value)) != str(value):
+        return Path(value).name  # whatever spaces its folders have
+    return without_own_folders(str(value)) if isinstance(value, str | Path) else value

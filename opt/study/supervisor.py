@@ -149,12 +149,12 @@ class Supervisor:
         return self._child
 
     def _follow(self, child: Child, ledger: Scoreboard, megabytes: float, is_cancelled: Callable[[], bool]) -> Ended:
-        kill_at, look_at = time.monotonic() + PREPARING_SECONDS, time.monotonic() + LOOK_EVERY_SECONDS
+        kill_at, look_at = time.perf_counter() + PREPARING_SECONDS, time.perf_counter() + LOOK_EVERY_SECONDS
         while True:
             news: Any = "nothing"
             with suppress(queue.Empty):
-                news = child.inbox.get(timeout=max(0, look_at - time.monotonic()))
-            self._watch.has_gap |= time.monotonic() > look_at + SUSPENDED_SECONDS
+                news = child.inbox.get(timeout=max(0, look_at - time.perf_counter()))
+            self._watch.has_gap |= time.perf_counter() > look_at + SUSPENDED_SECONDS
             if isinstance(news, Clock):
                 ledger.started, self._watch.cpu_before = news.started, news.cpu_before
                 kill_at = news.must_end + KILL_AFTER_SECONDS + KILL_AFTER_SHARE * (news.must_end - news.started)
@@ -170,9 +170,9 @@ class Supervisor:
             elif news is None or child.status() is not None:  # a process that it forked may hold the pipe open
                 child.status(1)  # for its own exit status
                 raise _StoppedError(f"The worker process crashed ({described(child.kill())}).")
-            if time.monotonic() >= look_at:
-                look_at = time.monotonic() + LOOK_EVERY_SECONDS
-                self._look(child, megabytes, is_cancelled() or (time.monotonic() > kill_at and child.inbox.empty()))
+            if time.perf_counter() >= look_at:
+                look_at = time.perf_counter() + LOOK_EVERY_SECONDS
+                self._look(child, megabytes, is_cancelled() or (time.perf_counter() > kill_at and child.inbox.empty()))
 
     def _look(self, child: Child, megabytes: float, must_stop: bool) -> None:
         used = usage(child.process.pid)

@@ -53,7 +53,7 @@ class Job(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """The run has begun, or its limit has changed. Both times are on `time.monotonic`."""
+    """The run has begun, or its limit has changed. Both times are on `time.perf_counter`."""
 
     started: float
     must_end: float
@@ -153,7 +153,7 @@ def _ending(job: Job, task: Task, reply: Reply) -> Ended:
     if job.purpose == "describe":
         seconds = max(LEAST_DESCRIBING_SECONDS, task.settings.time_limit or 0)
         choice.method.prepare(problem, choice.params)
-        reply(Clock(now := time.monotonic(), now + seconds, _cpu_seconds()))
+        reply(Clock(now := time.perf_counter(), now + seconds, _cpu_seconds()))
         try:
             return Ended(None, description=describe_model(instance, choice.formulation, seconds))
         except InputError as error:

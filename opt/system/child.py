@@ -138,8 +138,15 @@ def _family(pid: int) -> list[int]:
     _parents.update(parents)
     family = [pid]
     for member in family:
-        family += [each for each, parent in parents.items() if parent == member and each not in family]
+        family += [each for each, parent in parents.items() if parent == member and _is_younger(each, member)]
     return family
+
+
+def _is_younger(pid: int, parent: int) -> bool:
+    """Windows keeps a dead parent's number, which another process may have by now."""
+    with suppress(psutil.Error):
+        return pid != parent and psutil.Process(pid).create_time() >= psutil.Process(parent).create_time()
+    return False
 
 
 def _parent_of(pid: int) -> int:

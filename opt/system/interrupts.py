@@ -73,11 +73,11 @@ def interrupted_at(deadline: float) -> Iterator[None]:
         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(kind) if kind else None)
 
     def watch() -> None:
-        while not done.wait(min(1e6, max(0.01, deadline - time.monotonic()))):
+        while not done.wait(min(1e6, max(0.01, deadline - time.perf_counter()))):
             with turn:
                 frames = traceback.walk_stack(sys._current_frames()[thread])
                 is_importing = any("importlib" in frame.f_code.co_filename for frame, _ in frames)
-                if not (done.is_set() or is_importing or time.monotonic() < deadline):
+                if not (done.is_set() or is_importing or time.perf_counter() < deadline):
                     raise_there(Overdue)
                     return
 

@@ -23,7 +23,7 @@ IS_POSIX = hasattr(os, "openpty")
 
 
 class Line(NamedTuple):
-    at: float  # when it came, on `time.monotonic`
+    at: float  # when it came, on `time.perf_counter`
     text: str
 
 
@@ -35,7 +35,7 @@ class Running:
 
     def __init__(self, command: list[str], folder: Path, errors_too: bool) -> None:
         self.has_ended = self.was_killed = self._is_heard = False
-        self._quiet_since = time.monotonic()
+        self._quiet_since = time.perf_counter()
         self._lines = queue.Queue[Line | None](MOST_UNREAD)
         ours, theirs = os.openpty() if IS_POSIX else os.pipe()
         self._listener = threading.Thread(target=self._listen, args=(ours,), daemon=True)
@@ -52,8 +52,8 @@ class Running:
     def __exit__(self, *_: object) -> None:
         self.kill()
         self._process.wait()
-        until = time.monotonic() + 10 * LOOK_EVERY_SECONDS
-        while not self._is_heard and time.monotonic() < until:  # so that the listener ends
+        until = time.perf_counter() + 10 * LOOK_EVERY_SECONDS
+        while not self._is_heard and time.perf_counter() < until:  # so that the listener ends
             self.lines()
         self._listener.join(LOOK_EVERY_SECONDS)
 
@@ -67,8 +67,8 @@ class Running:
                     break
                 found.append(line)
         if self.status(LOOK_EVERY_SECONDS * (may_wait and self._is_heard)) is None or found:
-            self._quiet_since = time.monotonic()
-        is_quiet = self._is_heard or time.monotonic() > self._quiet_since + QUIET_SECONDS
+            self._quiet_since = time.perf_counter()
+        is_quiet = self._is_heard or time.perf_counter() > self._quiet_since + QUIET_SECONDS
         self.has_ended = is_quiet and self.status() is not None
         return found
 
@@ -98,9 +98,9 @@ class Running:
                 if b"\n" in block:
                     *whole, rest = rest.split(b"\n")
                     for line in whole:
-                        self._lines.put(Line(time.monotonic(), line.decode(errors="replace") + "\n"))
+                        self._lines.put(Line(time.perf_counter(), line.decode(errors="replace") + "\n"))
         if rest:
-            self._lines.put(Line(time.monotonic(), rest.decode(errors="replace")))
+            self._lines.put(Line(time.perf_counter(), rest.decode(errors="replace")))
         self._lines.put(None)
 
 

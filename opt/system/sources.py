@@ -67,11 +67,22 @@ def read_files(patterns: Iterable[str], folder: Path) -> Files:
                 raise InputError("should be a path within the study's folder, so that it can travel with the trials")
             named = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder, recursive=True)
             below = (each for name in named for each in (folder / name, *(folder / name).rglob("*")))
-            if not (paths := [path for path in below if path.is_file() and "__pycache__" not in path.parts]):
+            if not (
+                paths := [
+                    path for path in below if path.is_file() and (path == folder / pattern or _is_input(path, folder))
+                ]
+            ):
                 raise InputError("no such file")
             contents |= {path.relative_to(folder).as_posix(): read_bytes(path) for path in paths}
     executables = frozenset(name for name in contents if os.access(folder / name, os.X_OK))
     return Files(folder, tuple(sorted(contents.items())), executables)
+
+
+def _is_input(path: Path, folder: Path) -> bool:
+    """A whole folder may hold a study's results, which change with every run, or such things as .git."""
+    within = path.relative_to(folder)
+    is_hidden = any(part.startswith(".") or part == "__pycache__" for part in within.parts)
+    return not (is_hidden or any((folder / each / "study.sqlite").is_file() for each in within.parents[:-1]))
 
 
 @dataclass(frozen=True)

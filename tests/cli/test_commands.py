@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from pathlib import Path
 
 import highspy
 import pulp
@@ -10,7 +11,7 @@ import pytest
 
 import opt
 from tests.problems.cyclic.cases import TABLE_2, drawn
-from tests.processes import start_interruptible, wait_for_line
+from tests.processes import sends_signals, start_interruptible, wait_for_line
 
 FIRST = "cyclic/illustrative-1"
 FIELDS = "status objective bound gap seconds evaluations method seed solution breakdown message trace bound_kind solver"
@@ -60,7 +61,7 @@ def test_no_solution_exits_with_1(lotbench, tmp_path):
         (f"solve {FIRST} --set periods=3", "should be at most the cycle's 3 periods"),
         (f"solve {FIRST} --param gap", "KEY=VALUE"),
         (f"solve {FIRST} --plot plan.doc", "should end in .png"),
-        (f"solve {FIRST} --output /dev/null/plan.json", "cannot be written"),
+        (f"solve {FIRST} --output {Path(__file__).as_posix()}/plan.json", "cannot be written"),
         (f"check {FIRST} missing.json", "missing.json: cannot be read"),
         (f"export {FIRST} --output m.mps --param formulation=papr", 'Did you mean "paper"'),
         ("generate cyclic-hrad --output here", 'Did you mean "cyclic-hard"'),
@@ -100,6 +101,7 @@ def test_an_export_reads_back_to_the_same_optimum(lotbench, tmp_path, file, form
         assert model.objective.value() == pytest.approx(4)
 
 
+@sends_signals
 @pytest.mark.parametrize("method", ["search", "ga", "highs", "cbc"])
 def test_ctrl_c_returns_the_best_so_far(tmp_path, method):
     opt.save(case := drawn(6, 30), tmp_path / "hard.json")

@@ -23,7 +23,7 @@ def proved(case, solver, solution, formulation=None, divide=lambda milp: [milp.p
     ledger = Ledger(problem_of(case), case, Budget(time_limit=60), 1)
     ledger.offer(solution)
     milp = milp_of(ledger, solver, formulation_of(ledger.problem, formulation), ledger.deadline)
-    finish(milp.steps(Options(time.monotonic() + 60), divide(milp)))
+    finish(milp.steps(Options(time.perf_counter() + 60), divide(milp)))
     return ledger.result(solver)
 
 

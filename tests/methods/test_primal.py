@@ -107,7 +107,7 @@ def test_propagation_breaks_only_where_there_is_no_solution():
 def test_each_part_alone_finds_a_first_solution(stage, case):
     lane, optimum = lane_on(case), opt.solve(case, "highs", time_limit=600).objective
     while not lane.ledger.best and lane.ledger.time_left() > 570:
-        stage(lane, time.monotonic() + 0.2)
+        stage(lane, time.perf_counter() + 0.2)
     assert not list(false_numbers(case, optimum, result := lane.ledger.result("part"))) and result.solution
 
 
@@ -129,12 +129,12 @@ def test_the_result_says_which_part_found_the_solution_and_which_gave_the_bound(
 def test_time_off_the_clock_is_in_no_figure():
     ledger = lane_on(latin_square()).ledger
     time.sleep(0.05)
-    before, deadline = time.monotonic(), ledger.deadline
+    before, deadline = time.perf_counter(), ledger.deadline
     with ledger.off_the_clock():
         time.sleep(1)
     ledger.tighten(1, before)
     (point,) = (result := ledger.result("any")).trace
-    assert 0.05 <= point.seconds <= result.seconds < time.monotonic() - before and ledger.deadline >= deadline + 1
+    assert 0.05 <= point.seconds <= result.seconds < time.perf_counter() - before and ledger.deadline >= deadline + 1
 
 
 @pytest.mark.parametrize("source", ["model/workshop", "freight/wagner-whitin", "cyclic/illustrative-1"])

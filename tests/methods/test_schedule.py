@@ -56,7 +56,7 @@ def begun(instance):
 @pytest.mark.parametrize("unit", [1.0, 1e-7])
 def test_the_search_alone_reaches_the_optimum_and_claims_no_bound(unit):
     ledger, milp = begun(packing(unit))
-    milp.offer(np.zeros(61), time.monotonic())
+    milp.offer(np.zeros(61), time.perf_counter())
     (improver := Lns(milp, any_model, ledger.rng, 0)).improve(ledger.deadline)
     assert (ledger.best.objective, ledger.bound, improver.is_exhausted) == (most_worth(), None, True)
 
@@ -78,7 +78,7 @@ def test_every_kind_varies_what_it_frees():
     kinds, x = any_model(begun(packing())[1], np.random.default_rng(1)), np.append(np.arange(60) % 4 == 0, 0.0)
     assert len(kinds) == 5
     for kind, _ in kinds:
-        assert len({tuple(kind(x, 10, time.monotonic() + 60)) for _ in range(10)}) > 3
+        assert len({tuple(kind(x, 10, time.perf_counter() + 60)) for _ in range(10)}) > 3
 
 
 @pytest.mark.parametrize("pattern", ["{}[{},{}]", "{}({}_{})", "{}_{}_{}"])

@@ -12,7 +12,7 @@ from opt.problems.arp_lots.simulation import Experiment
 from opt.solving.batches import Batches
 from tests.problems.arp_lots.cases import plant
 from tests.problems.arp_plan.cases import BASE, BASE_PLAN, one_machine, plan_for
-from tests.processes import start_interruptible, wait_for_line
+from tests.processes import sends_signals, start_interruptible, wait_for_line
 
 SHOP, LOTS = "arp-lots/small-shop", {"lots": [56, 44, 40]}
 
@@ -128,6 +128,7 @@ def test_only_a_published_summary_says_how_to_check_it(lotbench, tmp_path):
     assert "run high" not in lotbench("check", SHOP, "plan.json", "--set", "queueing=refined").stdout
 
 
+@sends_signals
 def test_ctrl_c_gives_the_estimates_so_far(tmp_path):
     (tmp_path / "plan.json").write_text(json.dumps(BASE_PLAN))
     command = ["simulate", "arp-plan/base", "plan.json", "--precision=0", "--time-limit=300"]

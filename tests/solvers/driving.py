@@ -21,7 +21,7 @@ class Solved(NamedTuple):
 
 
 def within(seconds, **options):
-    return Options(time.monotonic() + seconds, **options)
+    return Options(time.perf_counter() + seconds, **options)
 
 
 def compiled(model):

@@ -237,7 +237,7 @@ def test_cbc_hands_over_its_earlier_incumbents_when_the_last_is_late(monkeypatch
         said, (case,) = [], opt.generate("freight", count=1, params={"products": 3, "periods": 6})
         program = compiled(opt.formulate(case, "paper")).program
         BACKENDS["cbc"].run(
-            Job(program, Options(time.monotonic() + 99, settings={"heuristicsOnOff": "off"}), None, said.append)
+            Job(program, Options(time.perf_counter() + 99, settings={"heuristicsOnOff": "off"}), None, said.append)
         )
         events = [each for each in said if getattr(each, "values", None) is not None]
         return [(program.objective(truly_feasible(program, each.values)), each.at) for each in events]

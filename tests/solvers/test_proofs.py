@@ -167,14 +167,14 @@ def depots(count, big_m):
 @pytest.mark.parametrize("big_m", [1e7, 1e12])
 def test_a_big_m_in_any_model_is_solved(big_m, solver):
     model = depots(3, big_m)
-    outcome = solve_model(model, solver, Options(time.monotonic() + 60))
+    outcome = solve_model(model, solver, Options(time.perf_counter() + 60))
     assert outcome == ("finished", pytest.approx(70), pytest.approx(70))
     assert [opened.value for opened in model.opened.values()] == [1, 1, 1]
 
 
 def test_a_model_beyond_a_solver_gets_a_solution_a_true_bound_and_a_reason():
     model, events = depots(9, 1e12), []
-    outcome = solve_model(model, "highs", Options(time.monotonic() + 60), listen=events.append)
+    outcome = solve_model(model, "highs", Options(time.perf_counter() + 60), listen=events.append)
     assert (outcome.ending, outcome.objective) == ("stopped", pytest.approx(10))
     assert outcome.bound >= 10
     assert "a factor of 1e+12" in events[-1].doubt

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -17,8 +16,17 @@ import pytest
 import opt
 from opt.study.clocks import GREEDY, STARVED, unfairness
 from opt.study.database import locked
-from opt.study.paths import portable
-from tests.processes import LOTBENCH, has_ended, start_interruptible, wait_for_line, wait_until
+from opt.study.paths import portable, without_folders, without_own_folders
+from tests.processes import (
+    LOTBENCH,
+    fills_the_disk,
+    has_ended,
+    limit_files_to,
+    sends_signals,
+    start_interruptible,
+    wait_for_line,
+    wait_until,
+)
 from tests.study.test_faults import CASE, compare, noted, write_study
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -47,9 +55,9 @@ def test_a_suspended_trial_runs_again(lotbench, tmp_path):
             for each in family:
                 each.suspend()
             (tmp_path / "go-on").touch()
-            woken = time.monotonic() + 2.2
+            woken = time.perf_counter() + 2.2
             found = json.loads(lotbench("study", "status", "results/s", "--json").stdout)
-            time.sleep(max(0, woken - time.monotonic()))
+            time.sleep(max(0, woken - time.perf_counter()))
             for each in family:
                 each.resume()
             _, said = process.communicate(timeout=60)
@@ -59,6 +67,7 @@ def test_a_suspended_trial_runs_again(lotbench, tmp_path):
     assert pd.read_csv(tmp_path / "results/s/results.csv")["status"].tolist() == ["feasible"]
 
 
+@sends_signals
 @pytest.mark.parametrize("to_all", [False, True])
 def test_sigterm_gives_the_best_so_far_and_leaves_no_process(tmp_path, to_all):
     opt.save(opt.generate("freight", params={"products": 12, "periods": 40})[0], tmp_path / "big.json")
@@ -78,14 +87,14 @@ def test_sigterm_gives_the_best_so_far_and_leaves_no_process(tmp_path, to_all):
 
 
 def on_a_full_disk(folder, size, *words):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
-
-    done = subprocess.run([LOTBENCH, *words], cwd=folder, capture_output=True, text=True, preexec_fn=limit)
+    done = subprocess.run(
+        [LOTBENCH, *words], cwd=folder, capture_output=True, text=True, preexec_fn=limit_files_to(size)
+    )
     assert done.returncode and "Traceback" not in done.stderr
     return done.stderr + done.stdout
 
 
+@fills_the_disk
 @pytest.mark.parametrize(("words", "size"), [(["merge"], 60_000), (["select", "--count", "1"], 500)])
 def test_a_folder_is_whole_or_absent(tmp_path, words, size):
     shutil.copytree(STORED / "format-3/study", tmp_path / "old")
@@ -99,10 +108,23 @@ def test_an_empty_store_is_not_confirmed(lotbench, tmp_path):
         assert "holds no finished trial" in lotbench("study", "verify", ".").stdout
 
 
+@fills_the_disk
 def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     assert f"folder {tmp_path} is full" in on_a_full_disk(tmp_path, 300, "solve", CASE, "--method", "cbc")
 
 
 def test_a_unit_is_no_path():
-    assert set(portable(["kg /m/ s", "kg /m/s", "/tmp/m.py:f"]).values()) == {"kg /m/ s", "kg /m/s", "m.py:f"}
+    assert set(portable(["kg /m/ s", "kg /m/s", "/tmp/a/m.py:f"]).values()) == {"kg /m/ s", "kg /m/s", "m.py:f"}
+
+
+@pytest.mark.parametrize(
+    "folder", ["C:\\Users\\A B\\", "c:/Users/A B/", "D:\\\\a\\\\", "\\\\host\\share\\", f"{Path.home() / 'a'}{os.sep}"]
+)
+def test_no_folder_of_any_system_is_published(folder):
+    for cut in (without_folders, without_own_folders):
+        assert cut(f'File "{folder}m.py", line 3, and {folder}n.py') == 'File "m.py", line 3, and n.py'
+
+
+def test_a_command_keeps_its_meaning():
+    assert without_own_folders(text := "sed '/^#/d' /spt/neh/ 2> /dev/null") == text

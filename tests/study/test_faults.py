@@ -1,6 +1,5 @@
 """What can go wrong in a study, with real processes."""
 
-import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,7 +9,15 @@ import psutil
 import pytest
 
 import opt
-from tests.processes import LOTBENCH, has_ended, start_interruptible, wait_until
+from tests.processes import (
+    IS_WINDOWS,
+    LOTBENCH,
+    fills_the_disk,
+    has_ended,
+    limit_files_to,
+    start_interruptible,
+    wait_until,
+)
 
 FAULTY = Path(__file__).with_name("faulty.py")
 CASE, LOT_FOR_LOT = "freight/wagner-whitin", 1234
@@ -22,7 +29,9 @@ def noted(folder):
 
 def write_study(folder, methods, seeds=(1,)):
     shutil.copy(FAULTY, folder / "heuristics.py")
-    entries = ", ".join(f'{{ name = "heuristics.py:{name}", params = {{ notes = "{folder}" }} }}' for name in methods)
+    entries = ", ".join(
+        f'{{ name = "heuristics.py:{name}", params = {{ notes = "{folder.as_posix()}" }} }}' for name in methods
+    )
     (folder / "s.toml").write_text(
         f'time_limit = 600\nseeds = {list(seeds)}\ninstances = ["{CASE}"]\nmethods = [{entries}]'
     )
@@ -46,7 +55,7 @@ def test_a_fault_costs_only_its_own_trial(tmp_path):
     before = set(psutil.Process().children())
     expected = {
         "slow": ("feasible", "^$"),
-        "segfaults": ("error", "(?s)signal 11.*my last words.*in segfaults"),
+        "segfaults": ("error", f"(?s){'access violation' if IS_WINDOWS else 'signal 11'}.*my last words.*in segfaults"),
         "exits": ("error", "exit status 3"),
         "raises": ("error", '(?s)KeyError.*faulty.py, line.*return {}\\["nothing"\\]'),
         "hoards": ("error", "memory limit is 700 MB"),
@@ -83,6 +92,7 @@ def test_after_kill_9_no_worker_is_left_and_the_study_goes_on(lotbench, tmp_path
     assert ("of which 1 remain" in again.stderr, "2 of 2 trials finished" in again.stdout) == (True, True)
 
 
+@fills_the_disk
 def test_a_full_disk_loses_no_finished_trial(lotbench, tmp_path):
     write_study(tmp_path, ["good"], seeds=range(120))
     full = subprocess.run(
@@ -90,7 +100,7 @@ def test_a_full_disk_loses_no_finished_trial(lotbench, tmp_path):
         cwd=tmp_path,
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (120_000, 120_000)),
+        preexec_fn=limit_files_to(120_000),
     )
     stored = full.stderr.count("feasible")
     assert (full.returncode, "cannot be written" in full.stderr, 0 < stored < 120) == (1, True, True)

@@ -162,10 +162,10 @@ def test_a_functions_files_are_in_its_key_and_in_its_working_folder():
     objectives = []
     for extra in (0, 5):
         Path("data/extra.txt").write_text(str(extra))
-        study = opt.compare([CASE], [{"name": "mine.py:solve", "files": ["data"]}], output="out", workers=1)
+        study = opt.compare([CASE], [{"name": "mine.py:solve", "files": ["."]}], output="out", workers=1)
         objectives += study.table["objective"].tolist()
     assert objectives[0] == every(1) < objectives[1]
-    assert Path("out/replication/data/extra.txt").read_text() == "5"
+    assert Path("out/replication/data/extra.txt").read_text() == "5" and not Path("out/replication/out").exists()
 
 
 @pytest.mark.parametrize(

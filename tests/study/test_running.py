@@ -12,7 +12,7 @@ import opt
 from opt.study.design import read_design
 from opt.study.running import run_study
 from tests.problems.cyclic.cases import TABLE_2
-from tests.processes import start_interruptible, wait_for_line
+from tests.processes import sends_signals, start_interruptible, wait_for_line
 
 STUDY = """
 name = "mine"
@@ -65,6 +65,7 @@ def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     assert "remain" not in lotbench("study", "run", study, "--time-limit", 0.1, "--dry-run").stderr
 
 
+@sends_signals
 def test_ctrl_c_keeps_the_finished_trials(lotbench, study, tmp_path):
     with start_interruptible(tmp_path, "study", "run", str(study), "--time-limit", "900", "--workers", "1") as process:
         try:
@@ -79,7 +80,7 @@ def test_ctrl_c_keeps_the_finished_trials(lotbench, study, tmp_path):
 
 def test_compare_takes_functions_and_survives_one_that_crashes():
     def crash(instance, run):
-        os.kill(os.getpid(), signal.SIGKILL)
+        os._exit(9)
 
     methods = [crash, {"name": lambda instance, run: TABLE_2, "label": "table 2"}, "highs"]
     table = opt.compare(["cyclic/illustrative-1"], methods, time_limit=30, seeds=[4]).table

@@ -30,10 +30,10 @@ class AnnealingAndDiving(Sliced):
         if not share:
             super().run(ledger, params, seconds, evaluations)
             return
-        began, earlier = time.monotonic(), ledger.evaluations or 0
+        began, earlier = time.perf_counter(), ledger.evaluations or 0
         stages = (super().run, 1 - POLISHING_SHARE - share), (DIVING.run, 1 - POLISHING_SHARE), (super().run, 1)
         for run, until in stages:
-            seconds_left = began + until * seconds - time.monotonic()
+            seconds_left = began + until * seconds - time.perf_counter()
             evaluations_left = earlier + np.floor(until * evaluations) - (ledger.evaluations or 0)
             if not ledger.solution or (seconds_left > 0 and evaluations_left >= 1):
                 run(ledger, params, seconds_left, evaluations_left)

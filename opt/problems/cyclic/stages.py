@@ -42,7 +42,7 @@ def plan_for(search: Sliced, run: Run) -> Plan:
 
     def by_branching(lane: Lane, deadline: float) -> None:
         """Its share is of the time that the opening has left."""
-        seconds = (deadline - time.monotonic()) * (1 if run.threads > 1 else lane.ledger.time_left() / run.seconds)
+        seconds = (deadline - time.perf_counter()) * (1 if run.threads > 1 else lane.ledger.time_left() / run.seconds)
         BRANCHING.run(lane.ledger, BranchParams(threads=lane.threads, gap=run.params.gap), seconds)
 
     stages = [

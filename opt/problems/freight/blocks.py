@@ -46,7 +46,7 @@ class BlockBound:
             for program in blocks.divisions(self.program, self.labels, self.plan)
         ]
         proved = [-math.inf] * len(ascents)
-        while time.monotonic() < self.options.deadline:
+        while time.perf_counter() < self.options.deadline:
             lowest = int(np.argmin(proved))
             if (bound := next(ascents[lowest], None)) is None:
                 return

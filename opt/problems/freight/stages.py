@@ -42,7 +42,7 @@ def plan_for(search: Sliced, run: Run) -> Plan:
         glimpse, annealing, improving = [], 0.47, 0.18
 
     def by_formula(lane: Lane, deadline: float) -> None:
-        run.ledger.tighten(lower_bound(instance), time.monotonic())
+        run.ledger.tighten(lower_bound(instance), time.perf_counter())
 
     stages = [*glimpse, searching(search, annealing, setups**3), lns(improving, _neighbourhoods)]
     stages.append(Stage(run.prover, _prove, is_exact=True))
@@ -63,7 +63,7 @@ def _divided(run: Run, milp: Milp) -> Sequence[Program]:
 
 def _prove(lane: Lane, deadline: float) -> None:
     """The tree goes on while it closes its gap. Otherwise the blocks take over, and leave it what they cannot use."""
-    ledger, began = lane.ledger, time.monotonic()
+    ledger, began = lane.ledger, time.perf_counter()
 
     def gap_after(share: float) -> float:
         is_over = _by_tree(lane, began + share * (deadline - began)) == Outcome.SETTLED or not lane.run.goes_on()
@@ -83,14 +83,14 @@ def _prove(lane: Lane, deadline: float) -> None:
 def _by_blocks(lane: Lane, deadline: float) -> None:
     """They give up if half of their time has not taken them past the tree."""
     ledger, instance, solver = lane.ledger, cast(FreightInstance, lane.run.instance), lane.run.milp(deadline).solver
-    began, of_tree, best = time.monotonic(), ledger.bound or 0, -math.inf
+    began, of_tree, best = time.perf_counter(), ledger.bound or 0, -math.inf
     is_hurried = len(instance.products) * instance.periods > SETUPS_A_SECOND * (deadline - began)
     options = options_for(ledger, lane.run.params, deadline, threads=lane.threads, gap=0.0)
     blocks = BlockBound(instance, cast(FreightSolution, ledger.solution), solver, options, ledger.halted)
     with ledger.working("blocks", lane.rng):
         for bound in blocks.bounds(HURRIED_LENGTH if is_hurried else FIRST_LENGTH):
-            ledger.tighten(best := max(best, bound), time.monotonic(), blocks.slack(best))
-            if not lane.run.goes_on() or (best < of_tree and time.monotonic() > (began + deadline) / 2):
+            ledger.tighten(best := max(best, bound), time.perf_counter(), blocks.slack(best))
+            if not lane.run.goes_on() or (best < of_tree and time.perf_counter() > (began + deadline) / 2):
                 return
 
 

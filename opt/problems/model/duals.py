@@ -44,7 +44,7 @@ def _candidates(ledger: Ledger, program: Program) -> Iterator[Vector]:
     if ledger.multipliers is not None and ledger.bound_kind == "proved":
         yield ledger.multipliers
     ledger.stop_clock()
-    deadline = (now := time.monotonic()) + max(LEAST_SECONDS, now - ledger.started)
+    deadline = (now := time.perf_counter()) + max(LEAST_SECONDS, now - ledger.started)
     for tolerance in (None, TIGHT_TOLERANCE / 10):
         events = solved_here(program, Options(deadline, tolerance=tolerance))
         yield from (event.duals for event in events if event.duals is not None)

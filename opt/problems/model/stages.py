@@ -107,8 +107,8 @@ class Polisher:
 
     def polish(self, deadline: float) -> None:
         milp, program, ledger = self.milp, self.milp.program, self.milp.ledger
-        latest = min(ledger.deadline, deadline + 2 * (deadline - time.monotonic()))
-        while time.monotonic() < deadline and ledger.time_left() and not ledger.proved:
+        latest = min(ledger.deadline, deadline + 2 * (deadline - time.perf_counter()))
+        while time.perf_counter() < deadline and ledger.time_left() and not ledger.proved:
             x, are_settled = self._start()
             if program.integer.any() and not are_settled:
                 x = descended(program, x, np.ones(len(x), bool), latest)  # the relaxation, which is then rounded

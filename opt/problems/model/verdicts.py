@@ -117,10 +117,10 @@ def _local_optima(ledger: Ledger, instance: ModelInstance) -> Iterator[float]:
 
     model, box, rng = compiled(instance), box_of(instance), np.random.default_rng(0)
     assert model.write
-    program, x, deadline = model.program, model.write(ledger.solution), time.monotonic() + SECOND_OPINION[1]
+    program, x, deadline = model.program, model.write(ledger.solution), time.perf_counter() + SECOND_OPINION[1]
     for _ in range(SECOND_OPINION[0]):
         if (
-            time.monotonic() < deadline
+            time.perf_counter() < deadline
             and (found := projected(program.decided(x), descended(program, x, ~program.integer, deadline))) is not None
         ):
             verdict = check(instance, cast(ModelSolution, model.read(found)))
@@ -154,7 +154,7 @@ def _special_unboundedness(ledger: Ledger, instance: ModelInstance, solver: Solv
 
 
 def _patience(ledger: Ledger) -> float:
-    now = time.monotonic()
+    now = time.perf_counter()
     return min(ledger.deadline, now + max(EXPLAINING_SECONDS, now - ledger.started))
 
 

@@ -119,7 +119,7 @@ class CpSat(Backend):
             solver.response_proto.num_lp_iterations,
         )
         if not holds:
-            job.tell(Event(time.monotonic(), doubt="CP-SAT's model, in bounded integers, is not exactly this one"))
+            job.tell(Event(time.perf_counter(), doubt="CP-SAT's model, in bounded integers, is not exactly this one"))
             return "stopped"
         is_near = best - proved() <= job.options.gap * abs(best) < math.inf
         return "infeasible" if status == "INFEASIBLE" else "finished" if status == "OPTIMAL" or is_near else "stopped"

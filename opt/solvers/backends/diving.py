@@ -74,7 +74,7 @@ def dive(job: Job, load: Loader) -> Ending:
         if incumbent is not None and whole.objective(point) >= whole.objective(incumbent):
             break
         seconds_each = max(1e-4, (time.process_time() - began) / (turn or 1e-3))
-        turns_left = max(1, (job.options.deadline - time.monotonic()) / 6 / seconds_each)
+        turns_left = max(1, (job.options.deadline - time.perf_counter()) / 6 / seconds_each)
         hurried = min(fractional / 3 / turns_left, np.count_nonzero(fractions > 0.35))
         columns = np.argsort(-fractions)[: max(1, int(share * max(np.count_nonzero(fractions > 0.95), hurried)))]
         share = min(1.0, 1.3 * share)

@@ -34,7 +34,7 @@ def completion(program: Program, x: Vector, may_improve: bool = False, seconds: 
         matrix = sparse.vstack([lp.matrix, sparse.csc_array([lp.cost])], "csc")
         events = solved_here(
             replace(lp, row_lower=sides[0], row_upper=sides[1], matrix=matrix),
-            Options(time.monotonic() + seconds, tolerance=TIGHT_TOLERANCE / 10),
+            Options(time.perf_counter() + seconds, tolerance=TIGHT_TOLERANCE / 10),
         )
         x = next((program.cleaned(rest.invert(each.values)) for each in events if each.values is not None), x)
     return x if program.fits(x, TIGHT_TOLERANCE) else None

@@ -32,7 +32,7 @@ def small(seed):
 
 
 def block_bounds(case, plan, length, passes):
-    blocks = BlockBound(case, plan, Solver(BACKENDS["highs"]), Options(time.monotonic() + 600))
+    blocks = BlockBound(case, plan, Solver(BACKENDS["highs"]), Options(time.perf_counter() + 600))
     return [bound - blocks.slack(bound) for bound in itertools.islice(blocks.bounds(length), passes)]
 
 

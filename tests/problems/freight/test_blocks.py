@@ -51,7 +51,7 @@ def test_better_prices_and_longer_blocks_close_most_of_the_relaxations_gap(best)
 def test_at_any_prices_the_blocks_share_out_exactly_the_cost_of_a_plan(best):
     blocks, rng = BlockBound(CASE, best.solution, None, Options(0)), np.random.default_rng(0)
     program, plan = blocks.program, blocks.plan
-    duals = central_duals(program, time.monotonic() + 600)
+    duals = central_duals(program, time.perf_counter() + 600)
     cut = Decomposition(program, blocks.timeline, [1, 5, 6, 13])
     prices = Multipliers(duals * cut.is_crossing * rng.random(len(duals)), rng.normal(0, 50, len(plan)) * cut.is_copied)
     constant, parts = cut.relaxed(prices)

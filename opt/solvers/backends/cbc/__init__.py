@@ -113,7 +113,7 @@ class Cbc(Backend):
             words += [word for n in range(EARLIER) for word in ("-nextBestSolution", f"earlier/{n}.txt")]
 
             def is_over() -> bool:
-                return job.is_stopped or time.monotonic() > options.deadline + NUDGE_AFTER_SECONDS
+                return job.is_stopped or time.perf_counter() > options.deadline + NUDGE_AFTER_SECONDS
 
             if not IS_POSIX:  # where the log comes too late to tell whether they will be needed
                 (folder / "earlier").mkdir()
@@ -135,7 +135,7 @@ def _with_column(program: Program, constant: float) -> Program:
 
 def _ending(job: Job, log: Log, folder: Path) -> Ending:
     """Once it is out of time, CBC's verdict may be an artefact of stopping."""
-    verdict, cut_short = folder / "verdict.txt", job.is_stopped or time.monotonic() >= job.options.deadline
+    verdict, cut_short = folder / "verdict.txt", job.is_stopped or time.perf_counter() >= job.options.deadline
     said = verdict.read_text().partition(" - ")[0] if verdict.exists() else ""
     if not said and not cut_short:
         raise NumericalError(f"CBC ended without an answer. Its last words: {log.last_line}")
@@ -154,7 +154,7 @@ def _ending(job: Job, log: Log, folder: Path) -> Ending:
         (job.program.row_lower <= -1e20) & (job.program.row_upper >= 1e20),
     )
     duals[~is_free], values = _saved((folder / "values.bin").read_bytes())  # it drops a row without limits
-    job.tell(Event(log.incumbents[-1][0] if log.incumbents else time.monotonic(), values))
+    job.tell(Event(log.incumbents[-1][0] if log.incumbents else time.perf_counter(), values))
     if (
         cut_short
         or said.startswith("Stopped on time")

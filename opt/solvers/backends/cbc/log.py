@@ -31,7 +31,7 @@ class Log:
         self.incumbents: list[tuple[float, float]] = []  # when each was found, and its objective
         self.completed, self.gap_left = -math.inf, 0.0  # what a whole search has proved is the first less the second
         self._has_branched, self._has_ended, self._pumped_at = False, False, 0.0
-        self._began = self._now = time.monotonic()
+        self._began = self._now = time.perf_counter()
 
     def is_late(self, at: float) -> bool:
         return at > self.job.options.deadline
@@ -41,7 +41,7 @@ class Log:
         if self._has_ended:
             return
         stated = None if IS_POSIX else _SECONDS.search(line)  # elsewhere lines come in blocks, long after their time
-        self._now = now = min(time.monotonic(), self._began + float(stated[1]) if stated else math.inf)
+        self._now = now = min(time.perf_counter(), self._began + float(stated[1]) if stated else math.inf)
         self.last_line = line.strip() or self.last_line
         found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.match(line))}
         self._has_branched |= bool(found.get("nodes") or re.search(r"Cbc0004I.*\b[1-9]\d* nodes", line))
