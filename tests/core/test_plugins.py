@@ -81,7 +81,7 @@ def test_a_study_resumes_reruns_after_an_edit_and_reports_without_the_plugin(lot
         [8, 0, "proved"],
     ]
     assert "of which 0 remain" in lotbench(*run).stderr
-    (tmp_path / "mine.py").write_text(KNAPSACK + "# edited")
+    (tmp_path / "mine.py").write_text(KNAPSACK + "EDITED = True")
     assert "4 trials. With" in lotbench(*run, "--dry-run").stderr
     (tmp_path / "mine.py").unlink()
     assert lotbench("study", "report", "out", "--no-figures").returncode == 0
