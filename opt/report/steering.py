@@ -70,5 +70,8 @@ def _classed(values: pd.Series) -> pd.Series:
     if values.dtype.kind not in "if":
         return values
     ends = values.groupby(classes_of(values))
-    low, high = (ends.transform(end).map("{:.6g}".format) for end in ("min", "max"))
+    low, high = ends.transform("min"), ends.transform("max")
+    distinct = {*low, *high}
+    digits = next((n for n in range(6, 17) if len({f"{end:.{n}g}" for end in distinct}) == len(distinct)), 17)
+    low, high = (each.map(lambda end: f"{end:.{digits}g}") for each in (low, high))
     return low.where(low == high, low + " to " + high)

@@ -14,23 +14,13 @@ from opt.core.lookup import PROBLEMS
 from opt.study.database import SEAL, reading
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
 COLUMNS += ["evaluations", "problem", "time_limit", "max_evaluations", "message"]
 DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind"]
-DETAILS += [
-    "origin",
-    "sense",
-    "is_edited",
-    "leans",
-    "is_rescored",
-    "cpu_seconds",
-    "position",
-    "solver",
-    "model",
-    "trace",
-]
+DETAILS += ["origin", "sense", "is_edited", "leans", "is_rescored", "cpu_seconds", "position", "question"]
+DETAILS += ["solver", "model", "trace"]
 RUN, IMPORTED, UNCHECKED = "run", "imported", "unchecked"  # origins; the last was imported without a solution
 
 _FINISHED = f"""
@@ -41,7 +31,7 @@ SELECT instances.name, coalesce(design.label, method), seed, status, objective, 
        coalesce(json_extract(details.value, '$.origin'), '{RUN}'), json_extract(details.value, '$.sense'),
        coalesce(seals.value != {SEAL}, 0), json_type(breakdown, '$.{LEANS}') IS 'true',
        json_type(details.value, '$.rescored') IS NOT NULL, json_extract(details.value, '$.cpu_seconds'), position,
-       json_extract(details.value, '$.solver'), descriptions.value, trace
+       json_extract(provenance, '$.question'), json_extract(details.value, '$.solver'), descriptions.value, trace
 FROM trials JOIN instances ON instances.key = trials.instance {{join}} design ON trials.key = design.trial
      LEFT JOIN details ON details.trial = trials.key LEFT JOIN seals ON seals.trial = trials.key
      LEFT JOIN formulations ON formulations.trial = trials.key
@@ -104,6 +94,12 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
         rows = [(*row, parsed(solver), parsed(model), _trace(trace)) for *row, solver, model, trace in finished]
         trials = pd.DataFrame(rows, columns=[*COLUMNS, *DETAILS]).astype(types)
         return Contents(folder, name, planned, json.loads(skipped), layout, trials, features)
+
+
+def versions_of(trials: "DataFrame", part: str) -> "Series":
+    """Of the user's code for each trial's "method" or "problem". It is empty where the store does not say."""
+    texts = trials["provenance"]
+    return texts.map({text: json.loads(text).get("version", {}).get(part, "") for text in set(texts)})
 
 
 def budget_of(trial: Any) -> str:

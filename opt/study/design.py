@@ -33,6 +33,8 @@ Code = Mapping[str, Source | Command]  # that parameters name, as it was when th
 
 log = logging.getLogger("lotbench")
 
+IN_MEMORY = "?"  # begins the version of a function that has no file, which says nothing of its code
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -233,7 +235,8 @@ def _entrants(entry: MethodEntry, folder: Path, design: Design) -> Iterator[Entr
 def identity_of_all(parts: Sequence[Any], used: str = "") -> tuple[str, str]:
     """For a method's keys, and its version, which no comment changes. `used` is the digest of its `files`."""
     version = digest([used, *(part.version if isinstance(part, Source) else _identity(part) for part in parts)])
-    return "".join(map(_identity, parts)) + used, version
+    is_in_memory = any(callable(part) and not isinstance(part, Source | Command) for part in parts)
+    return "".join(map(_identity, parts)) + used, IN_MEMORY * is_in_memory + version
 
 
 def _called(method: Wanted) -> object:

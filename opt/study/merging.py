@@ -10,9 +10,9 @@ import pandas as pd
 
 from instances.errors import InputError, shown
 from instances.records import require_distinct
-from opt.study.contents import Contents, budget_of, read_contents
+from opt.study.contents import Contents, budget_of, read_contents, versions_of
 from opt.study.database import BY_TRIAL, FILE_NAME, as_json, building, reading
-from opt.study.design import digest
+from opt.study.design import IN_MEMORY, digest
 from opt.study.package import FOLDER, copy_package
 from opt.system.disk import replacing
 
@@ -29,22 +29,29 @@ def merge(folders: Sequence[Path], output: Path, name: str) -> None:
     names = [f"{own} {n}" if names.count(own) > 1 else own for n, own in enumerate(names, 1)]
     trials, notices = _joined(parts, names)
     notices = [*_differences(trials, names), *notices]
-    shards = [part.layout.get("shard") for part in parts]
-    is_one_study = all(shards) and len({(shard["study"], shard["of"]) for shard in shards if shard}) == 1
+    shards = [shard for part in parts for shard in _shards_in(part.layout)]
+    is_one_study = all(_shards_in(part.layout) for part in parts) and len({(s["study"], s["of"]) for s in shards}) == 1
     if is_one_study:
         trials = trials.sort_values("position", kind="stable")
         packages = [copy_package(folders[0], output)] * len(parts)
     else:
         packages = [copy_package(folder, output, n) for n, folder in enumerate(folders, 1)]
-    layout = _layout(parts, packages, trials, [*_of_shards(list(filter(None, shards))), *notices])
-    layout |= {"partial": parts[0].layout["partial"]} if is_one_study else {}
+    layout = _layout(parts, packages, trials, [*_of_shards(shards), *notices])
+    layout |= {"partial": parts[0].layout["partial"], "shards": shards} if is_one_study else {}
     with replacing(output / FILE_NAME) as draft, building(draft) as store, store:
         for n, part in enumerate(parts):
             _copy(part.folder, trials[trials["part"] == n], store)
         skipped = list(dict.fromkeys(line for part in parts for line in part.skipped))
         store.execute("INSERT INTO study VALUES (?, ?)", (name, as_json(skipped)))
         store.executemany("INSERT INTO layout VALUES (?, ?)", ((k, as_json(v)) for k, v in layout.items()))
-        store.executemany("INSERT INTO design VALUES (NULL, ?, ?)", trials[["method", "new_key"]].to_numpy().tolist())
+        places = trials["position"] if is_one_study and trials["position"].is_unique else range(1, len(trials) + 1)
+        rows = zip(map(int, places), trials["method"], trials["new_key"], strict=True)
+        store.executemany("INSERT INTO design VALUES (?, ?, ?)", rows)
+
+
+def _shards_in(layout: dict[str, Any]) -> list[dict[str, Any]]:
+    """The one that a folder was run as, or those that it was merged from."""
+    return [layout["shard"]] if layout.get("shard") else layout.get("shards", [])
 
 
 def _of_shards(shards: list[dict[str, Any]]) -> Iterator[str]:
@@ -55,18 +62,22 @@ def _of_shards(shards: list[dict[str, Any]]) -> Iterator[str]:
 
 
 def _require_same_instances(parts: list[Contents]) -> None:
-    seen: dict[str, tuple[str, Path]] = {}
+    seen: dict[str, tuple[str, int, Path]] = {}
     for part in parts:
-        for name, key in part.trials[["instance", "instance_key"]].drop_duplicates().to_numpy():
-            if (first := seen.setdefault(name, (key, part.folder)))[0] != key:
-                raise InputError(f"{first[1]} and {part.folder} have different instances called {shown(name)}")
+        cases = part.trials[["instance", "instance_key"]].assign(sense=part.senses())
+        for name, key, sense in cases.drop_duplicates().to_numpy():
+            first_key, first_sense, folder = seen.setdefault(name, (key, sense, part.folder))
+            if first_key != key:
+                raise InputError(f"{folder} and {part.folder} have different instances called {shown(name)}")
+            if first_sense != sense:
+                raise InputError(f"of {folder} and {part.folder}, one minimises {shown(name)} and one maximises it")
 
 
 def _joined(parts: list[Contents], names: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """A label is pooled only where it means one method, and no two different trials then take the same place."""
-    joined, notices = parts[0].trials[:0].assign(part=0), []
+    joined, notices = parts[0].trials[:0].assign(part=0, code=""), []
     for n, (part, name) in enumerate(zip(parts, names, strict=True)):
-        own = part.trials.assign(part=n)
+        own = part.trials.assign(part=n, code=versions_of(part.trials, "method"))
         if unfinished := part.planned - len(own):
             notices.append(f"{name} had not finished {unfinished:,} of its {part.planned:,} trials.")
         for label in _ambiguous(joined, own):
@@ -85,13 +96,18 @@ def _joined(parts: list[Contents], names: list[str]) -> tuple[pd.DataFrame, list
 
 
 def _ambiguous(earlier: pd.DataFrame, later: pd.DataFrame) -> list[str]:
-    meanings = ["method", "method_name", "params"]
+    meanings = ["method", "method_name", "params", "problem", "code"]
     by_label = earlier[meanings].drop_duplicates().merge(later[meanings].drop_duplicates(), on="method")
     differs = (by_label["method_name_x"] != by_label["method_name_y"]) | (
         by_label["params_x"].map(json.loads) != by_label["params_y"].map(json.loads)
     )
-    by_place = earlier[[*PLACE, "key"]].merge(later[[*PLACE, "key"]], on=PLACE)
-    return sorted({*by_label.loc[differs, "method"], *by_place.loc[by_place["key_x"] != by_place["key_y"], "method"]})
+    is_known = by_label[["code_x", "code_y"]].map(lambda code: code[:1] not in ("", IN_MEMORY)).all(axis=1)
+    differs |= is_known & (by_label["problem_x"] == by_label["problem_y"]) & (by_label["code_x"] != by_label["code_y"])
+    places = [t[[*PLACE, "key", "question"]].assign(plugin=versions_of(t, "problem")) for t in (earlier, later)]
+    pairs = places[0].merge(places[1], on=PLACE)
+    is_same = pairs["question_x"].notna() & (pairs["question_x"] == pairs["question_y"])  # but for comments in its code
+    is_same = (pairs["key_x"] == pairs["key_y"]) | is_same & (pairs["plugin_x"] == pairs["plugin_y"])
+    return sorted({*by_label.loc[differs, "method"], *pairs.loc[~is_same, "method"]})
 
 
 def _differences(trials: pd.DataFrame, names: list[str]) -> Iterator[str]:
@@ -103,6 +119,9 @@ def _differences(trials: pd.DataFrame, names: list[str]) -> Iterator[str]:
         "The numbers of trials at a time differ": stored.map(lambda each: str(each["workers"])),
         **{f"The versions of {name} differ": stored.map(lambda e, k=name: e["versions"].get(k)) for name in versions},
     }
+    plugins = versions_of(trials, "problem").replace("", None)
+    for problem in (counts := plugins.groupby(trials["problem"]).nunique()).index[counts > 1]:
+        yield f"The code of {problem} differs between the folders. If its checker has changed, use `rescore`."
     for what, values in aspects.items():
         kinds = {names[n]: sorted(set(own)) for n, own in values.dropna().groupby(trials["part"])}
         if len(set(map(tuple, kinds.values()))) > 1:
@@ -131,9 +150,14 @@ def _layout(parts: list[Contents], packages: list[str], trials: pd.DataFrame, no
             for each, package in zip(layouts, packages, strict=True)
             for problem, path in each.get("plugins", {}).items()
         },
-        "notices": [*(line for each in layouts for line in each.get("notices", ())), *notices],
+        "notices": [*(line for each in layouts for line in _lasting(each)), *notices],
         "partial": sorted(_partial(parts, trials)),
     }
+
+
+def _lasting(layout: dict[str, Any]) -> list[str]:
+    """An earlier merge's notices. Which shards are missing is worked out afresh."""
+    return [line for line in layout.get("notices", ()) if line not in _of_shards(_shards_in(layout))]
 
 
 def _partial(parts: list[Contents], trials: pd.DataFrame) -> Iterator[tuple[str, str]]:

@@ -18,7 +18,7 @@ from opt.study.contents import RUN, UNCHECKED, Contents, read_contents
 from opt.study.database import as_json, locked, require_store, seal
 from opt.study.package import keep_checker
 from opt.study.shipping import origin_of
-from opt.study.verification import faults_in, intact_instance, without_superseded
+from opt.study.verification import faults_in, intact_instance, turned, without_superseded
 
 
 @dataclass
@@ -35,7 +35,8 @@ def rescore(folder: Path) -> Rescoring:
     require_store(folder)
     with locked(folder) as store, store:
         contents = without_superseded(read_contents(folder, unlisted=True))
-        trials = contents.trials[contents.trials["origin"] != UNCHECKED].drop_duplicates("key")
+        trials = contents.trials.assign(sense=contents.senses())
+        trials = trials[trials["origin"] != UNCHECKED].drop_duplicates("key")
         is_refused = (trials["status"] == "invalid") & ~trials["is_rescored"]
         found, trials = Rescoring(unstored=int(is_refused.sum())), trials[~is_refused]
         scored = [(own, _verdicts(contents, own)) for _, own in trials.groupby("instance_key", sort=False)]
@@ -62,7 +63,7 @@ def _verdicts(contents: Contents, trials: DataFrame) -> dict[str, Verdict]:
         instance = intact_instance(contents, first["instance_key"], first["problem"])
     for trial in trials.itertuples():
         with located(_who(trial)):
-            if fault := next(faults_in(trial), None):  # which a new checksum would hide
+            if fault := next(faults_in(trial), turned(instance, trial.sense)):  # a new checksum would hide an edit
                 raise InputError(f"{fault}. Run it again, since no score can mend that.")
             if (solution := contents.stored("trials", "solution", trial.key)) is not None:
                 verdicts[trial.key] = check(instance, solution)

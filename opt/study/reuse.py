@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from instances.errors import InputError, unknown
+from opt.core.lookup import problem_of
 from opt.study.design import Design, Trial, digest, identity_of_all
 from opt.study.package import FOLDER
 from opt.study.paths import portable
@@ -27,7 +28,7 @@ EDITED = {"method": "the method's code has changed", "problem": "the problem's c
 
 _STORED = """
 SELECT key, status = 'error', json_type(details.value, '$.rescored') IS NOT NULL, formulations.value,
-       json_remove(provenance, '$.log')
+       json_extract(details.value, '$.sense'), json_remove(provenance, '$.log')
 FROM trials LEFT JOIN details ON details.trial = key LEFT JOIN formulations ON formulations.trial = key
 ORDER BY key IN (SELECT trial FROM design) DESC, trials.rowid DESC
 """
@@ -53,6 +54,7 @@ class Stored(NamedTuple):
     is_error: bool
     is_rescored: bool
     model: str | None
+    sense: int | None
     marks: dict[str, Any]  # its provenance
 
 
@@ -73,7 +75,9 @@ def marks_of(trial: Trial) -> dict[str, Any]:
 def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wishes: Wishes = NO_WISHES) -> Plan:
     """Nothing is written."""
     plan, again = Plan(wishes.shard.trials(design)), _labels(design, wishes.rerun)
-    stored = {row[0]: Stored._make([*row[:4], json.loads(row[4])]) for row in (store.execute(_STORED) if store else ())}
+    stored = {
+        row[0]: Stored._make([*row[:-1], json.loads(row[-1])]) for row in (store.execute(_STORED) if store else ())
+    }
     if any("question" not in each.marks for each in stored.values()):
         _mark_released(plan, stored, design, folder)
     answers: dict[str | None, list[Stored]] = defaultdict(list)
@@ -88,10 +92,10 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
         marks, exact = marks_of(trial), stored.get(trial.key)
         sound = [each for each in answers[trial.question] if not each.is_error]
         same = [each for each in sound if each.marks["version"] == trial.version]
-        edited = [each for each in sound if each.marks["label"] == marks["label"]]
+        edited = [each for each in sound if each.marks.get("label") == marks["label"]]
         if exact and not exact.is_error and not _is_scored_otherwise(exact, trial):
             same, marks = [exact, *same], marks | ({} if exact.is_rescored else {"kept": None})
-        elif not same and edited and wishes.keep and trial.label not in again:
+        elif not same and edited and wishes.keep and trial.label not in again and _has_sense_of(edited[0], trial):
             same, marks, plan.kept = edited, marks | {"kept": True}, plan.kept + 1
         if same and trial.label not in again:
             settled[trial.key] = replace(trial, key=same[0].key, model=trial.model and (same[0].model or trial.model))
@@ -103,6 +107,8 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
         reason = ASKED if same else ERROR if has_failed else _reason(trial, edited, before)
         settled[trial.key], plan.due[trial.key] = trial, (trial, reason)
         plan.dropped += [each.key for each in same]
+        if trial.label in again:  # or a later --keep would fill the gaps of an interrupted run with older code's trials
+            plan.marks |= {each.key: plan.marks.get(each.key, {}) | {"label": None} for each in edited}
     plan.due = {trial.key: plan.due[trial.key] for trial in plan.trials.values() if trial.key in plan.due}
     plan.trials = {n: replace(t, key=settled[t.key].key, model=settled[t.key].model) for n, t in plan.trials.items()}
     return plan
@@ -111,6 +117,10 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
 def _is_scored_otherwise(stored: Stored, trial: Trial) -> bool:
     """It was scored again, and then the plugin was changed back."""
     return stored.is_rescored and stored.marks.get("version", {}).get("problem") != trial.version.get("problem")
+
+
+def _has_sense_of(stored: Stored, trial: Trial) -> bool:
+    return stored.sense in (None, problem_of(trial.instance).sense_of(trial.instance))
 
 
 def _reason(trial: Trial, edited: list[Stored], instance_before: str | None) -> str:

@@ -10,17 +10,18 @@ import numpy as np
 
 from instances.base import Instance, Verdict, leans
 from instances.errors import InputError
-from opt.core.lookup import PROBLEMS
+from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.objectives import ROUNDING, WIDEST_OPTIMAL_GAP, relative_gap
 from opt.core.result import sentence
 from opt.core.tables import number
 from opt.files.documents import load
 from opt.solving.running import check
-from opt.study.contents import UNCHECKED, Contents
+from opt.study.contents import UNCHECKED, Contents, versions_of
 from opt.study.design import digest
+from opt.study.shipping import origin_of
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 SOLVED, UNSOLVED = ("optimal", "feasible"), ("infeasible", "unbounded", "no_solution", "invalid")
 
@@ -38,10 +39,14 @@ class Findings:
 
 
 def examine(contents: Contents, thorough: bool) -> Findings:
-    """Every trial's figures must agree. Unless `thorough`, only an instance's best solution is scored again."""
+    """Every trial's figures must agree. Unless `thorough`, only an instance's best solution is scored again.
+
+    So is any solution that another version of a user's checker may have scored.
+    """
     found, trials = Findings(), contents.trials
     found.faults = {trial.Index: fault for trial in trials.itertuples() if (fault := next(faults_in(trial), None))}
-    trials = trials.assign(signed=trials["objective"] * contents.senses())
+    trials = trials.assign(sense=contents.senses(), is_current=_is_current(trials))
+    trials = trials.assign(signed=trials["objective"] * trials["sense"])
     scored = trials[trials["objective"].notna() & (trials["origin"] != UNCHECKED)]
     for key, own in scored.sort_values("signed", kind="stable").groupby("instance_key", sort=False):
         try:
@@ -49,16 +54,33 @@ def examine(contents: Contents, thorough: bool) -> Findings:
         except InputError as obstacle:
             found.obstacles |= dict.fromkeys(own.index, str(obstacle))
             continue
+        has_best = False
         for trial in own.itertuples():
+            if has_best and trial.is_current and not thorough:
+                continue
             found.rescored += 1
             verdict = _rescored(instance, contents.stored("trials", "solution", trial.key), trial.objective)
-            if isinstance(verdict, str):
+            if isinstance(verdict := turned(instance, trial.sense) or verdict, str):
                 found.faults[trial.Index] = verdict
             elif leans(verdict):
                 found.leaning.append(trial.Index)
-            elif not thorough and trial.Index not in found.faults:
-                break
+            elif trial.Index not in found.faults:
+                has_best = True
     return found
+
+
+def _is_current(trials: "DataFrame") -> "Series":
+    """Whether the checker at hand is known to be the one that scored each trial."""
+    loaded = [name for name in trials["problem"].unique() if name in PROBLEMS]
+    today = trials["problem"].map({name: origin_of(PROBLEMS[name]).version.get("problem", "") for name in loaded})
+    is_kept = trials["provenance"].map({text: "kept" in json.loads(text) for text in set(trials["provenance"])})
+    return (today == "") | (versions_of(trials, "problem") == today) & ~is_kept.astype(bool)
+
+
+def turned(instance: Instance, sense: int) -> str | None:
+    """Why a trial of this `sense` does not count, if the problem now has the other."""
+    then, now = ("minimised", "maximises") if sense == 1 else ("maximised", "minimises")
+    return None if problem_of(instance).sense_of(instance) == sense else f"it {then}, but the problem now {now}"
 
 
 def without_faults(contents: Contents, found: Findings) -> Contents:
@@ -81,7 +103,7 @@ def without_superseded(contents: Contents) -> Contents:
     """An unlisted trial is superseded by a listed one in its place, or by listed ones with another plugin."""
     trials = contents.trials
     is_listed = trials["position"].notna()
-    plugins = trials["provenance"].map(lambda text: json.loads(text).get("version", {}).get("problem", ""))
+    plugins = versions_of(trials, "problem")
     has_successor = is_listed.groupby([trials[name] for name in ("instance", "method_name", "params", "seed")])
     is_superseded = has_successor.transform("any") | (
         is_listed.groupby(trials["problem"]).transform("any")

@@ -63,6 +63,19 @@ def test_groups_by_features(weak_milp):
     assert classes.rows[0][:4] == ["odd=0", "3/6", 100, 101] and classes.rows[0][5] == 150
 
 
+def test_a_class_counts_the_instances_that_the_page_does(weak_milp):
+    comparison = compared(weak_milp, group_by=("size",))
+    assert [row[1] for row in comparison.leading[0].rows] == ["0/2"] * 3 + ["2/2"] * 3
+    quality = next(each for each in comparison.exhibits if each.name == "quality")
+    assert row_of(quality, "size=1 to 2", "ils")["Compared"] == 0
+
+
+def test_classes_that_differ_in_their_seventh_digit_stay_apart(tmp_path):
+    rows, sizes = [(name, "x", [(1, 5)]) for name in "ab"], {"a": {"size": 1000001}, "b": {"size": 1000004}}
+    trials = compared(stored(tmp_path, "freight", rows, features=sizes), group_by=("size",)).trials
+    assert trials["group"].tolist() == ["size=1000001", "size=1000004"]
+
+
 def test_the_command_writes_elsewhere_and_refuses_what_it_cannot_find(weak_milp, tmp_path):
     def report(*words):
         return CliRunner().invoke(

@@ -139,6 +139,50 @@ def test_keep_is_recorded_and_rerun_prevails(toy):
         run("--rerun", "frist")
 
 
+def test_keep_never_brings_back_what_rerun_replaced(toy):
+    before, _ = table(), edit("mine.py", "1}", "1 // 0}")
+    run("--keep", "--rerun", "mine")
+    assert "2 trials of mine: ended in an error" in run("--keep", "--dry-run")
+    edit("mine.py", "1 // 0}", "1}")
+    assert "of which 0 remain" in run() and table().equals(before)
+
+
+def test_trials_that_minimised_do_not_pass_for_maximising(toy):
+    shutil.copytree("out", "old")
+    edit("toy.py", "checker=check", "checker=check, maximise=True")
+    status, said = study("verify", "out", "--plugin", "toy.py")
+    assert status == 1 and "it minimised, but the problem now maximises" in said
+    with pytest.raises(opt.InputError, match="now maximises"):
+        study("rescore", "out", "--plugin", "toy.py")
+    assert "kept" not in run("--keep") and table()["reference"].tolist() == [6] * 3 + [9] * 3
+    with pytest.raises(opt.InputError, match='one minimises "a" and one maximises it'):
+        study("merge", "old", "out", "--output", "both")
+
+
+def test_no_report_shows_the_score_of_another_checker(toy):
+    Path("p.json").write_text('{"problem": "toy", "pick": 0}')
+    Path("t.csv").write_text("instance,method,solution\na,theirs,p.json\n")
+    study("import", "out", "t.csv", "--plugin", "toy.py", "--no-figures")
+    shutil.copytree("out", "old")
+    edit("toy.py", FLAW, "[solution.pick] + (instance.name == 'a' and not solution.pick) * 9 + (instance.name == 'a')")
+    stale = "(seed 1): its objective is stored as 6, but the checker scores its solution at 15"
+    assert f"first {stale}" in run("--keep")  # which is not the best of its instance
+    run("--rerun", "first")
+    assert table().loc["a", "status"].tolist() == ["feasible", "optimal", "feasible", "invalid"]
+    said = study("merge", "old", "out", "--output", "both", "--plugin", "toy.py", "--no-figures")[1]
+    assert "The code of toy differs between the folders" in said and f"first {stale}" in said
+
+
+@pytest.mark.parametrize(("change", "seed", "is_apart"), [("1}  # Mine", 1, False), ("1}", 2, False), ("0}", 2, True)])
+def test_a_merge_pools_a_label_only_for_the_same_code(toy, change, seed, is_apart):
+    Path("out").rename("old")
+    edit("mine.py", "1}", change)
+    edit("s.toml", '"first", "least", ', "")
+    edit("s.toml", "time_limit", f"seeds = [{seed}]\ntime_limit")
+    run()
+    assert ("mine [out]" in study("merge", "old", "out", "--output", "both", "--no-figures")[1]) == is_apart
+
+
 def test_a_mended_checker_and_a_new_run_verify_and_prune(toy):
     edit("toy.py", FLAW, "[solution.pick] + 2")
     edit("toy.py", '(instance.name == "a")', "2")
@@ -223,6 +267,8 @@ def test_eight_shards_merge_to_the_table_of_one_run():
     timed = [name for name in merged if "seconds" in name or "integral" in name]
     pd.testing.assert_frame_equal(merged.drop(columns=timed), table().drop(columns=timed))
     assert "missing, of 8: 7, 8." in study("merge", *folders[2:], "--output", "some", "--no-figures")[1]
+    assert "hards" not in study("merge", "some", *folders[:2], "--output", "all", "--no-figures")[1]
+    assert pd.read_csv("all/results.csv")["objective"].tolist() == merged["objective"].tolist()
     for shard, message in [("1/8", "holds shard 8/8"), ("0/8", "K from 1"), ("9/8", "K from 1"), ("3", "K/N")]:
         with pytest.raises(opt.InputError, match=message):
             study("run", "s.toml", "--shard", shard, "--output", folders[0])
