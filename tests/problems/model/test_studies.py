@@ -81,7 +81,7 @@ def test_contradictions(tmp_path, status, objective, bound, entry, words):
 
 
 def test_a_solu_file(tmp_path):
-    (path := tmp_path / "k.solu").write_text("\ufeff# Ours\r\n\r\n=best=\ta b  -1.5e+03\r\n=unkn= c\r\n")
+    (path := tmp_path / "k.solu").write_bytes("\ufeff# Ours\r\n\r\n=best=\ta b  -1.5e+03\r\n=unkn= c\r\n".encode())
     assert read_solu(path) == {"a b": Published(-1500, rounding=0.15), "c": Published()}
     for text, message in {
         "=opt= a 1,5": "line 1: should have a number",
