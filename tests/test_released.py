@@ -179,7 +179,8 @@ def test_every_command_and_flag(lotbench, tmp_path):
 def test_a_stored_study_resumes_without_running_a_trial_again(lotbench, tmp_path):
     def trials():
         with closing(sqlite3.connect(tmp_path / "study.sqlite")) as store:
-            return store.execute("SELECT key, objective, seconds, provenance FROM trials ORDER BY key").fetchall()
+            provenance = "json_remove(provenance, '$.question', '$.version', '$.label')"  # which resuming adds
+            return store.execute(f"SELECT key, objective, seconds, {provenance} FROM trials ORDER BY key").fetchall()
 
     shutil.copytree(Path(__file__).parent / "stored/format-2/resumable", tmp_path, dirs_exist_ok=True)
     before = trials()

@@ -69,23 +69,20 @@ def interrupted_at(deadline: float) -> Iterator[None]:
     """Raise `Overdue` within the block then, between two steps of Python. An import is first allowed to finish."""
     thread, turn, done = threading.get_ident(), threading.Lock(), threading.Event()
 
-    def raise_there(kind: type[BaseException] | None) -> None:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(kind) if kind else None)
-
     def watch() -> None:
         while not done.wait(min(1e6, max(0.01, deadline - time.perf_counter()))):
             with turn:
                 frames = traceback.walk_stack(sys._current_frames()[thread])
                 is_importing = any("importlib" in frame.f_code.co_filename for frame, _ in frames)
                 if not (done.is_set() or is_importing or time.perf_counter() < deadline):
-                    raise_there(Overdue)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Overdue))
                     return
 
     (watcher := threading.Thread(target=watch, daemon=True)).start()
     try:
         yield
     finally:
+        # One that is on its way arrives here. To cancel it would hang any profiler or debugger on Python 3.11.
         with turn:
             done.set()
-            raise_there(None)  # one that is on its way
         watcher.join()

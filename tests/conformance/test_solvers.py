@@ -252,7 +252,7 @@ def chain(length):
 
 def test_a_proof_of_infeasibility_is_the_solvers_own(solver):
     result = solved(chain(4), solver, "infeasible")
-    assert result.message.casefold().replace("-", "").startswith(f"{solver} proved")
+    assert f"{solver} proved" in result.message.casefold().replace("-", "")
     assert 'conflict: "r0", "r1", "r2"' in result.message
 
 

@@ -341,7 +341,7 @@ def test_every_command_that_reads_an_instance_takes_read_and_hands_it_on():
         if flags & {"--problem", "--set"} or {each.metavar for each in command.params} & {"INSTANCE", "SOURCE"}:
             readers.append(words)
             assert "--read" in flags, words
-            assert "read=reading(read)" in inspect.getsource(command.callback), words
+            assert re.search(r'(read=|"read": )reading\(read\)', inspect.getsource(command.callback)), words
     assert {("solve",), ("check",), ("convert",), ("study", "run")} < set(readers)
 
 

@@ -1,5 +1,7 @@
 """The schedule, and the LNS that takes turns with a solver or runs beside it."""
 
+import subprocess
+import sys
 import threading
 import time
 
@@ -177,3 +179,8 @@ def test_a_start_that_only_the_checker_accepts_is_no_error():
 def test_it_is_a_warm_start_for_another_solver():
     result = opt.solve(packing(), "cbc", params={"warm_start": "search"}, time_limit=100)
     assert (result.status, result.objective, result.solver.name) == ("optimal", most_worth(), "cbc")
+
+
+def test_a_profiler_or_debugger_runs_on_after_auto():
+    code = "import opt, sys; opt.solve('assembly/two-components'); sys.setprofile(lambda *_: None); (lambda: 0)()"
+    assert subprocess.run([sys.executable, "-c", code], timeout=300).returncode == 0
