@@ -58,6 +58,7 @@ def installed(name: str) -> str:
 
 
 SolverName = Annotated[str, AfterValidator(installed)]
+_loaded: set[tuple[str, Formulation]] = set()  # which this process has built once, by their problems' names
 
 
 def handover(solver: str, threads: int) -> float:
@@ -75,8 +76,10 @@ def prepare_milp(problem: Problem, solver: str, formulation: Formulation, proces
 
         pyomo.prepare()
     for each, own in samples:
-        with announcing_compilation(f"the {each.name} MILP"):
-            compiled_for(own, each.extras.examples[0])
+        if (each.name, own) not in _loaded:
+            with announcing_compilation(f"the {each.name} MILP"):
+                compiled_for(own, each.extras.examples[0])
+            _loaded.add((each.name, own))
     session.prepare(solver, processes)
 
 
