@@ -63,11 +63,11 @@ def test_groups_by_features(weak_milp):
     assert classes.rows[0][:4] == ["odd=0", "3/6", 100, 101] and classes.rows[0][5] == 150
 
 
-def test_a_class_counts_the_instances_that_the_page_does(weak_milp):
+def test_both_tables_count_the_same_instances_of_a_class(weak_milp):
     comparison = compared(weak_milp, group_by=("size",))
-    assert [row[1] for row in comparison.leading[0].rows] == ["0/2"] * 3 + ["2/2"] * 3
+    assert [row[1] for row in comparison.leading[0].rows] == ["2/2"] * 6
     quality = next(each for each in comparison.exhibits if each.name == "quality")
-    assert row_of(quality, "size=1 to 2", "ils")["Compared"] == 0
+    assert row_of(quality, "size=1 to 2", "ils")["Compared"] == 2
 
 
 def test_classes_that_differ_in_their_seventh_digit_stay_apart(tmp_path):

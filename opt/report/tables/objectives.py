@@ -34,8 +34,10 @@ def objectives(trials: pd.DataFrame, methods: list[str], partial: set[str], shif
     each, cases = _by_instance(trials, shift), trials.drop_duplicates("instance")
 
     if 1 < trials["group"].nunique() < len(cases):
-        classes = trials.assign(is_compared=is_compared(trials, partial)).groupby("group", sort=False)
-        rows = [[group, *_of_class(own, each, shift, columns)] for group, own in classes]
+        rows = [
+            [group, *_of_class(own, each, partial, shift, columns)]
+            for group, own in trials.groupby("group", sort=False)
+        ]
         means = (
             "Objectives and bounds are means over the compared instances of a class: those on which no trial failed. "
             "A method that lacks a figure for one of them has none. "
@@ -73,8 +75,10 @@ def _by_instance(trials: pd.DataFrame, shift: float) -> pd.DataFrame:
     )
 
 
-def _of_class(trials: pd.DataFrame, each: pd.DataFrame, shift: float, columns: list[tuple[str, str]]) -> list[Value]:
-    compared = trials[trials["is_compared"]]
+def _of_class(
+    trials: pd.DataFrame, each: pd.DataFrame, partial: set[str], shift: float, columns: list[tuple[str, str]]
+) -> list[Value]:
+    compared = trials[is_compared(trials, partial)]
     cases = compared.drop_duplicates("instance")
     own = each.loc[list(dict.fromkeys(zip(compared["instance"], compared["method"], strict=True)))]
     is_alike = cases["sense"].nunique() == 1  # or no mean is better than another

@@ -21,7 +21,7 @@ MOST_COLUMNS = 12  # of methods, in the table by instance
 QUALITY = (
     "Best: trials that reached the reference. Failed: trials that ended without a checked solution, or in an error. "
     "So that no method gains by failing, the columns from Mean to RPD cover only the compared instances: those on "
-    "which every method has run and no trial failed, leaving aside a method that solved none. "
+    "which every method has run and no trial failed, leaving aside a method that solved none of the group. "
     "Mean, best of seeds and spread (the standard "
     "deviation over seeds) are of the objective, found for each instance and then averaged. RPD leaves out "
     "references of 0. The primal gap covers every instance, and counts a failure as 100%."
@@ -57,7 +57,7 @@ def with_virtual_best(trials: pd.DataFrame) -> pd.DataFrame:
 
 def quality(trials: pd.DataFrame, partial: set[str]) -> Exhibit:
     def by_instance(part: pd.DataFrame) -> pd.DataFrame:
-        part = part.assign(signed=part["sense"] * part["value"])
+        part = part.assign(signed=part["sense"] * part["value"], compared=is_compared(part, partial | {VIRTUAL}))
         each = part.groupby(["method", "instance"], sort=False).agg(
             sense=("sense", "first"),
             compared=("compared", "first"),
@@ -80,7 +80,6 @@ def quality(trials: pd.DataFrame, partial: set[str]) -> Exhibit:
 
     header = ["Instances", "Trials", "Best", "Failed", "Compared", "Mean", "Best of seeds", "Spread", "Excess", "RPD %"]
     note = QUALITY + PORTFOLIO * (VIRTUAL in set(trials["method"]))
-    trials = trials.assign(compared=is_compared(trials, partial | {VIRTUAL}))
     return by_group("quality", "Quality", [*header, "Primal gap %"], trials, row, note, by_instance)
 
 
