@@ -1,3 +1,4 @@
+import ctypes
 import re
 import signal
 import subprocess
@@ -17,6 +18,10 @@ def posix_only(reason):
     return pytest.mark.skipif(IS_WINDOWS, reason=reason)
 
 
+watches_processes = pytest.mark.skipif(
+    IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Wine tells neither another process's processor time nor whether it is suspended",
+)
 sends_signals = posix_only("Windows cannot send Ctrl-C or SIGTERM to one process")
 fills_the_disk = posix_only("Windows has no limit on a process's files, by which a full disk is made")
 

@@ -26,6 +26,7 @@ from tests.processes import (
     start_interruptible,
     wait_for_line,
     wait_until,
+    watches_processes,
 )
 from tests.study.test_faults import CASE, compare, noted, write_study
 
@@ -37,6 +38,7 @@ def test_what_is_unfair():
     assert [unfairness(*case) for case in cases] == [STARVED, None, GREEDY, None, None, None]
 
 
+@watches_processes
 def test_processor_time_includes_children_even_if_they_are_killed(tmp_path, caplog):
     table = compare(["delegates", "slow", "delegates_and_hangs"], tmp_path, time_limit=3, output=tmp_path / "out")
     assert (
