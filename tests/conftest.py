@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from tests.processes import LOTBENCH, wait_until
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parents[1]), os.getenv("PYTHONPATH"))))
 
-DASK = str(Path(LOTBENCH).with_name("dask"))
+DASK = sys.executable, "-m", "dask"
 LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
 
@@ -37,7 +38,7 @@ def cluster(tmp_path):
 
         def start(*arguments):
             process = stack.enter_context(
-                subprocess.Popen([DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
+                subprocess.Popen([*DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
             )
             stack.callback(process.kill)
             return process

@@ -43,7 +43,7 @@ class Child:
     def __init__(self, handler: Callable[[Any, Reply], None], log: IO[bytes] | None = None) -> None:
         self.inbox: queue.Queue[Any] = queue.Queue()
         self._parent = os.getpid()
-        self._mark = mark = f"LOTBENCH_CHILD_{uuid.uuid4().hex}"  # a variable that all it starts inherit
+        self._mark = mark = f"LOTBENCH_CHILD_{uuid.uuid4().int}"  # all it starts inherit this, on Windows in capitals
         marked, names = {mark: "1", OWN_MARK: mark}, (handler.__module__, handler.__name__)
         self.process = _start(_serve, names, marked, stdout=subprocess.PIPE, stderr=log)
         self._guard = _start(_guard, (str(self.process.pid), mark), {}, stdout=subprocess.DEVNULL, stderr=log)
@@ -133,20 +133,15 @@ def usage(pid: int) -> Usage:
 
 def _family(pid: int) -> list[int]:
     """Only a new process is asked for its parent. To ask all, as `descendants` does, takes milliseconds."""
+    if psutil.WINDOWS:  # which tells the parents only of all processes at once
+        return [pid, *(process.pid for process in descendants(pid))]
     parents = {each: _parents.get(each) or _parent_of(each) for each in psutil.pids()}
     _parents.clear()
     _parents.update(parents)
     family = [pid]
     for member in family:
-        family += [each for each, parent in parents.items() if parent == member and _is_younger(each, member)]
+        family += [each for each, parent in parents.items() if parent == member != each]
     return family
-
-
-def _is_younger(pid: int, parent: int) -> bool:
-    """Windows keeps a dead parent's number, which another process may have by now."""
-    with suppress(psutil.Error):
-        return pid != parent and psutil.Process(pid).create_time() >= psutil.Process(parent).create_time()
-    return False
 
 
 def _parent_of(pid: int) -> int:

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import opt
-from tests.processes import has_ended, start_interruptible, wait_for_line, wait_until
+from tests.processes import IS_WINDOWS, has_ended, start_interruptible, wait_for_line, wait_until
 
 METHOD = """
 import os, time
@@ -96,4 +96,5 @@ def test_a_study_says_when_it_waits_for_a_worker(cluster, tmp_path):
             _, said = process.communicate(timeout=60)
         finally:
             process.kill()
-    assert (process.returncode, "Finished trials are kept" in said) == (1, True)
+    assert process.returncode == 1
+    assert IS_WINDOWS or "Finished trials are kept" in said  # there, `terminate` kills
