@@ -34,9 +34,8 @@ def trial_table(contents: Contents, compared: list[Comparison]) -> pd.DataFrame:
 
 def _agrees(values: pd.Series, others: pd.Series) -> bool:
     """As a parameter `formulation` does with the column of that name, or a generator's `periods` with the feature."""
-    return others.name not in COLUMNS and list(values.dropna()) == list(
-        others[values.notna()].astype(object).fillna("")
-    )
+    beside = ["" if pd.isna(other) else other for other in others[values.notna()]]
+    return others.name not in COLUMNS and list(values.dropna()) == beside
 
 
 def _flat(entries: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
