@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.forking import CAN_FORK, run_forked
 from tests.processes import LOTBENCH, wait_until
 
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
@@ -17,12 +18,16 @@ LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-da
 
 
 @pytest.fixture
-def lotbench(tmp_path):
-    """Runs the installed command in an empty folder."""
+def lotbench(tmp_path, request):
+    """Runs the command in an empty folder, and in a process of its own."""
+    may_fork = CAN_FORK and not ("monkeypatch" in request.fixturenames or request.node.get_closest_marker("installed"))
 
     def run(*arguments):
         command = [LOTBENCH, *map(str, arguments)]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+        if may_fork:
+            done = run_forked(command, tmp_path, seconds=300)
+        else:
+            done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert "Traceback" not in done.stderr
         return done
 

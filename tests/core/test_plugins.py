@@ -72,6 +72,7 @@ def test_a_mistake_gets_its_file_and_line(lotbench, tmp_path, right, wrong, comm
     assert done.returncode == status and f"(mine.py, line {line})" in done.stdout + done.stderr
 
 
+@pytest.mark.installed
 def test_a_study_resumes_reruns_after_an_edit_and_reports_without_the_plugin(lotbench, tmp_path):
     run = "study", "run", "s.toml", "--output", "out", "--no-figures", "--workers", "1"
     assert lotbench(*run).returncode == 0

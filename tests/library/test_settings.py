@@ -169,6 +169,7 @@ def test_seeds_of_a_suite_share_a_study_and_the_least_keeps_its_names_and_trials
             names_of(*twice)
 
 
+@pytest.mark.installed
 def test_a_study_of_settings_and_seeds_repeats_from_its_folder(lotbench, tmp_path):
     entries = [{"suite": "freight", "seed": seed, "params": {"products": 2, "periods": 4}} for seed in (1, 2)]
     study = opt.compare(entries, ["search"], max_evaluations=50, grid={"demand": ["trend"]}, output=tmp_path / "s")

@@ -38,6 +38,7 @@ def study(tmp_path):
     return tmp_path / "work/study.toml"
 
 
+@pytest.mark.installed
 def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
     done, folder = lotbench("study", "run", study), tmp_path / "results/mine"
     assert (done.returncode, done.stderr.count("/8]")) == (0, 8)

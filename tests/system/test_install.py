@@ -11,6 +11,7 @@ from tests.processes import run_script
 MINE = "def solve(instance, run):\n    return {'orders': [product.demand for product in instance.products]}\n"
 
 
+@pytest.mark.installed
 def test_modules_in_the_working_folder_disturb_neither_the_command_nor_its_workers(lotbench, tmp_path):
     (tmp_path / "instances").mkdir()
     for name in ("instances/__init__.py", "formulations.py", "opt.py"):
@@ -38,6 +39,7 @@ def test_in_a_script_import_opt_says_what_shadows_it(tmp_path, module, output):
     assert f"{module}.py shadows lotbench's own package" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.installed
 def test_the_version_lists_the_solvers(lotbench):
     assert re.search(r"(?s)^lotbench \d.*\nHiGHS \d+\.\d+.*\nCBC \d+\.\d+", lotbench("--version").stdout)
 
