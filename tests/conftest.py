@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.forking import CAN_FORK, run_forked
-from tests.processes import LOTBENCH, wait_until
+from tests.processes import IS_WINDOWS, LOTBENCH, wait_until
 
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parents[1]), os.getenv("PYTHONPATH"))))
@@ -57,3 +57,6 @@ def cluster(tmp_path):
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
         yield address, scheduler, workers
+        if IS_WINDOWS and scheduler.poll() is None:  # see `kills_dask`
+            Client(address, set_as_default=False).shutdown()
+            wait_until(lambda: all(process.poll() is not None for process in (scheduler, *workers)))

@@ -18,10 +18,12 @@ def posix_only(reason):
     return pytest.mark.skipif(IS_WINDOWS, reason=reason)
 
 
-watches_processes = pytest.mark.skipif(
-    IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"),
-    reason="Wine tells neither another process's processor time nor whether it is suspended",
-)
+def not_under_wine(reason):
+    return pytest.mark.skipif(IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"), reason=reason)
+
+
+times_processes = not_under_wine("Wine does not tell another process's processor time")
+kills_dask = not_under_wine("Wine keeps the sockets of a killed process open, and spins on them")
 sends_signals = posix_only("Windows cannot send Ctrl-C or SIGTERM to one process")
 fills_the_disk = posix_only("Windows has no limit on a process's files, by which a full disk is made")
 

@@ -87,7 +87,9 @@ def parse_toml(text: str) -> dict[str, Any]:
             raise RecursionError
         level: list[Any] = [fields := tomllib.loads(text)]
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        is_escape = re.search("Unescaped|Invalid hex", str(error))
+        advice = ". In a Windows path, write / for each backslash, or put it in single quotes." if is_escape else ""
+        raise InputError(f"not valid TOML: {error}{advice}") from None
     except RecursionError:
         raise InputError(TOO_DEEP) from None
     except ValueError:

@@ -24,9 +24,9 @@ from tests.processes import (
     limit_files_to,
     sends_signals,
     start_interruptible,
+    times_processes,
     wait_for_line,
     wait_until,
-    watches_processes,
 )
 from tests.study.test_faults import CASE, compare, noted, write_study
 
@@ -38,7 +38,7 @@ def test_what_is_unfair():
     assert [unfairness(*case) for case in cases] == [STARVED, None, GREEDY, None, None, None]
 
 
-@watches_processes
+@times_processes
 def test_processor_time_includes_children_even_if_they_are_killed(tmp_path, caplog):
     table = compare(["delegates", "slow", "delegates_and_hangs"], tmp_path, time_limit=3, output=tmp_path / "out")
     assert (

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import opt
-from tests.processes import IS_WINDOWS, has_ended, start_interruptible, wait_for_line, wait_until
+from tests.processes import IS_WINDOWS, has_ended, kills_dask, start_interruptible, wait_for_line, wait_until
 
 METHOD = """
 import os, time
@@ -32,6 +32,7 @@ def write_study(folder, seeds):
     (folder / "s.toml").write_text(f'seeds = {list(range(seeds))}\ninstances = ["case.json"]\nmethods = {methods}')
 
 
+@kills_dask
 def test_a_study_outlasts_a_killed_worker_and_needs_no_shared_files(cluster, tmp_path):
     address, _, workers = cluster
     write_study(tmp_path / "work", seeds=16)
@@ -55,6 +56,7 @@ def test_a_study_outlasts_a_killed_worker_and_needs_no_shared_files(cluster, tmp
     assert not psutil.Process(workers[1].pid).children()
 
 
+@kills_dask
 def test_a_lost_scheduler_ends_the_study_and_keeps_its_trials(cluster, lotbench, tmp_path):
     address, scheduler, _ = cluster
     table = opt.compare(["freight/wagner-whitin"], [lambda instance, run: None], scheduler=address).table
@@ -83,6 +85,7 @@ def test_an_address_that_does_not_answer(monkeypatch):
         opt.compare(["freight/wagner-whitin"], ["highs"], scheduler="")
 
 
+@kills_dask
 def test_a_study_says_when_it_waits_for_a_worker(cluster, tmp_path):
     address, _, workers = cluster
     write_study(tmp_path / "work", seeds=500)

@@ -22,13 +22,13 @@ TESTS = Path(__file__).parents[1]
 STUDY = """
 time_limit = 30
 seeds = [1, 2]
-plugins = ["{folder}/sack.py"]
-instances = ["{folder}/data/*.json", {{ suite = "knapsack", count = 2, params = {{ items = 4 }} }}]
+plugins = ['{folder}/sack.py']
+instances = ['{folder}/data/*.json', {{ suite = "knapsack", count = 2, params = {{ items = 4 }} }}]
 methods = [
     "highs",
     "greedy",
-    {{ name = "{folder}/mine.py:solve", grid = {{ gap = [1] }}, groups = ["{folder}/data/*.json"] }},
-    {{ name = "{folder}/mine.py:fail", seeds = [1], groups = ["{folder}/data/*.json"] }},
+    {{ name = '{folder}/mine.py:solve', grid = {{ gap = [1] }}, groups = ['{folder}/data/*.json'] }},
+    {{ name = '{folder}/mine.py:fail', seeds = [1], groups = ['{folder}/data/*.json'] }},
 ]
 """
 MINE = """

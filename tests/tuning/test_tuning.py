@@ -103,7 +103,7 @@ def test_a_function_without_defaults_is_tuned_and_one_that_never_works_is_named(
 
 def test_no_trial_is_spent_on_a_repeat(lotbench, bowl, tmp_path):
     (tmp_path / "s.toml").write_text(STUDY.replace("CENTRE", "0.3").replace("-1.0, high = 1.0", "-3, high = 3"))
-    lines = lotbench("tune", "s.toml", "--trials", 20).stderr.splitlines()[1:]
+    lines = [line for line in lotbench("tune", "s.toml", "--trials", 20).stderr.splitlines() if line.startswith("[")]
     assert len({line.partition("]")[2].partition(":")[0] for line in lines}) == len(lines) == 20
 
 
