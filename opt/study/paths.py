@@ -6,7 +6,9 @@ from collections.abc import Iterable
 
 _HOME = re.escape(os.path.expanduser("~").rstrip("/") or "/root")  # whose name may have a space in it
 _POSIX = rf"""(?<![^\s"'(=\[])(?:{_HOME}/|/[^\s/"']+/)(?:[^\s/"']+/)*"""
-_WINDOWS = r"""(?<![\w\\])(?:(?:[A-Za-z]:|\\\\+[\w.-]+)\\+(?:[^\\/:*?"<>|\n]+\\+)*|[A-Za-z]:/(?:[^\\/:*?"<>|\n]+/)+)"""
+_NAME = r"""[^\\/:*?"<>|\n]"""
+_FOLDER = rf"(?:{_NAME}+\\+|(?:(?!\.[a-z]+\s){_NAME})+/)"  # before a /, "b.py in kg" is a file and a remark
+_WINDOWS = rf"(?<![\w\\])(?:(?:[A-Za-z]:|\\\\+[\w.-]+)\\+{_FOLDER}*|[A-Za-z]:/{_FOLDER}+)"
 _FOLDERS = re.compile(f"{_WINDOWS}|{_POSIX}")
 SHARED = "bin", "dev", "usr"  # which every machine has
 

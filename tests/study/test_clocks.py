@@ -121,7 +121,15 @@ def test_a_unit_is_no_path():
 
 
 @pytest.mark.parametrize(
-    "folder", ["C:\\Users\\A B\\", "c:/Users/A B/", "D:\\\\a\\\\", "\\\\host\\share\\", f"{Path.home() / 'a'}{os.sep}"]
+    "folder",
+    [
+        "C:\\Users\\A B\\",
+        "C:\\Users\\A B. C/d/",
+        "c:/Users/A B/",
+        "D:\\\\a\\\\",
+        "\\\\host\\share\\",
+        f"{Path.home() / 'a'}{os.sep}",
+    ],
 )
 def test_no_folder_of_any_system_is_published(folder):
     for cut in (without_folders, without_own_folders):

@@ -114,6 +114,7 @@ def test_compare_takes_functions_and_survives_one_that_crashes():
         ("seeds = [1, 2]", "grid = { peak_weight = [1, 1] }", "instance names"),
         ('"search"', '"gurobi"\nparams = { formulation = "none" }', "Gurobi is not installed|formulation"),
         ("seeds =", "seeds", "not valid TOML.*line 4"),
+        ("data/*", "data\\*", "In a Windows path, write / for each backslash"),
     ],
 )
 def test_a_bad_study_is_refused_before_any_trial(study, old, new, message):
