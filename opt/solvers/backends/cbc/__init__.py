@@ -26,7 +26,7 @@ EARLIER = 3  # incumbents that are kept, in case the last comes too late
 MATCH = 1e-6  # between an objective in the log and that of such a file, which has eight digits
 LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
 GETTING_IT = "Install it by `brew install cbc`, `apt install coinor-cbc`, or conda-forge's coin-or-cbc"
-ON_WINDOWS = "On Windows the trace has CBC's own times, and CBC cannot be interrupted without losing its solution."
+ON_WINDOWS = "On Windows CBC has one thread, the trace has its own times, and to interrupt it loses its solution."
 
 
 class Cbc(Backend):
@@ -92,11 +92,8 @@ class Cbc(Backend):
     def adjusted(self, settings: dict[str, Setting], options: Options) -> dict[str, Setting]:
         own: dict[str, Setting] = {"preprocess": "off", "timeMode": "elapsed", "maxSavedSolutions": EARLIER}
         seed = 1 + options.seed % (2**31 - 1)  # 0 would mean the time of day
-        return (
-            settings
-            | own
-            | {"increment": 1e-7, "randomCbcSeed": seed, "threads": options.threads * (options.threads > 1)}
-        )
+        threads = options.threads if options.threads > 1 and IS_POSIX else 0  # on Windows, its threads deadlock
+        return settings | own | {"increment": 1e-7, "randomCbcSeed": seed, "threads": threads}
 
     def run(self, job: Job) -> Ending:
         program, options = job.program, job.options
