@@ -96,10 +96,14 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
         return Contents(folder, name, planned, json.loads(skipped), layout, trials, features)
 
 
+def provenance_of(trials: "DataFrame") -> "Series":
+    """Each trial's, as a dict. Most are alike, so each text is parsed once."""
+    return trials["provenance"].map({text: json.loads(text) for text in set(trials["provenance"])})
+
+
 def versions_of(trials: "DataFrame", part: str) -> "Series":
     """Of the user's code for each trial's "method" or "problem". It is empty where the store does not say."""
-    texts = trials["provenance"]
-    return texts.map({text: json.loads(text).get("version", {}).get(part, "") for text in set(texts)})
+    return provenance_of(trials).map(lambda each: each.get("version", {}).get(part, ""))
 
 
 def budget_of(trial: Any) -> str:

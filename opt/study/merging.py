@@ -10,7 +10,7 @@ import pandas as pd
 
 from instances.errors import InputError, shown
 from instances.records import require_distinct
-from opt.study.contents import Contents, budget_of, read_contents, versions_of
+from opt.study.contents import Contents, budget_of, provenance_of, read_contents, versions_of
 from opt.study.database import BY_TRIAL, FILE_NAME, as_json, building, reading
 from opt.study.design import IN_MEMORY, digest
 from opt.study.package import FOLDER, copy_package
@@ -96,6 +96,11 @@ def _joined(parts: list[Contents], names: list[str]) -> tuple[pd.DataFrame, list
 
 
 def _ambiguous(earlier: pd.DataFrame, later: pd.DataFrame) -> list[str]:
+    return sorted(_labels_of_other_methods(earlier, later) | _labels_of_other_trials(earlier, later))
+
+
+def _labels_of_other_methods(earlier: pd.DataFrame, later: pd.DataFrame) -> set[str]:
+    """Those that both use, for another name, other parameters or other code."""
     meanings = ["method", "method_name", "params", "problem", "code"]
     by_label = earlier[meanings].drop_duplicates().merge(later[meanings].drop_duplicates(), on="method")
     differs = (by_label["method_name_x"] != by_label["method_name_y"]) | (
@@ -103,15 +108,20 @@ def _ambiguous(earlier: pd.DataFrame, later: pd.DataFrame) -> list[str]:
     )
     is_known = by_label[["code_x", "code_y"]].map(lambda code: code[:1] not in ("", IN_MEMORY)).all(axis=1)
     differs |= is_known & (by_label["problem_x"] == by_label["problem_y"]) & (by_label["code_x"] != by_label["code_y"])
+    return set(by_label.loc[differs, "method"])
+
+
+def _labels_of_other_trials(earlier: pd.DataFrame, later: pd.DataFrame) -> set[str]:
+    """Those of which both have a trial on one instance and seed, and not the same trial."""
     places = [t[[*PLACE, "key", "question"]].assign(plugin=versions_of(t, "problem")) for t in (earlier, later)]
     pairs = places[0].merge(places[1], on=PLACE)
     is_same = pairs["question_x"].notna() & (pairs["question_x"] == pairs["question_y"])  # but for comments in its code
     is_same = (pairs["key_x"] == pairs["key_y"]) | is_same & (pairs["plugin_x"] == pairs["plugin_y"])
-    return sorted({*by_label.loc[differs, "method"], *pairs.loc[~is_same, "method"]})
+    return set(pairs.loc[~is_same, "method"])
 
 
 def _differences(trials: pd.DataFrame, names: list[str]) -> Iterator[str]:
-    stored = trials["provenance"].map({text: json.loads(text) for text in set(trials["provenance"])})
+    stored = provenance_of(trials)
     versions = sorted({library for each in stored for library in each["versions"]})
     aspects = {
         "The machines differ, so times do not compare": stored.map(lambda each: each["machine"]),

@@ -4,11 +4,11 @@ A trial's key holds the parameters that were given, so a new default discards no
 revision instead; releases that stored none ran the first.
 """
 
-import json
 from typing import TYPE_CHECKING
 
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.solvers.backends import BACKENDS
+from opt.study.contents import provenance_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -23,7 +23,7 @@ def revision_of(problem: str, method: object) -> int:
 
 
 def stored_revisions(trials: "DataFrame") -> "Series":
-    return trials["provenance"].map({text: json.loads(text).get("revision", 1) for text in set(trials["provenance"])})
+    return provenance_of(trials).map(lambda each: each.get("revision", 1))
 
 
 def outdated(problem: str, trials: "DataFrame") -> list[str]:

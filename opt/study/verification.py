@@ -1,6 +1,5 @@
 """Testing what a store says against the checker. A user's checker comes from a plugin, and never from the store."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -16,7 +15,7 @@ from opt.core.result import sentence
 from opt.core.tables import number
 from opt.files.documents import load
 from opt.solving.running import check
-from opt.study.contents import UNCHECKED, Contents, versions_of
+from opt.study.contents import UNCHECKED, Contents, provenance_of, versions_of
 from opt.study.design import digest
 from opt.study.shipping import origin_of
 
@@ -73,7 +72,7 @@ def _is_current(trials: "DataFrame") -> "Series":
     """Whether the checker at hand is known to be the one that scored each trial."""
     loaded = [name for name in trials["problem"].unique() if name in PROBLEMS]
     today = trials["problem"].map({name: origin_of(PROBLEMS[name]).version.get("problem", "") for name in loaded})
-    is_kept = trials["provenance"].map({text: "kept" in json.loads(text) for text in set(trials["provenance"])})
+    is_kept = provenance_of(trials).map(lambda each: "kept" in each)
     return (today == "") | (versions_of(trials, "problem") == today) & ~is_kept.astype(bool)
 
 

@@ -54,7 +54,7 @@ def test_seeded_models_from_a_good_and_a_poor_incumbent(solver):  # noqa: F811
 @pytest.mark.parametrize("constant", [0, -5000, 5000])
 def test_a_division_without_a_start_is_searched_up_to_the_cutoff(solver, constant):  # noqa: F811
     """The objective's constant must not shift the cutoff."""
-    case, optimum = covering(solver)
+    case, optimum = covering(solver, count=30)
     case = case.model_copy(update={"constant": float(constant)})
     start = opt.solve(case, "highs", params={"options": {"mip_max_improving_sols": 1}})
     assert start.objective > optimum + constant + 1

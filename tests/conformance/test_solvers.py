@@ -65,14 +65,14 @@ def solved(case, solver, optimum, seconds=60, start=None, **params):
     return result
 
 
-def covering(solver, seed=0):
-    return _covering(seed, 0.95 if BACKENDS[solver].takes_continuous else 1)
+def covering(solver, seed=0, count=60):
+    return _covering(seed, count, 0.95 if BACKENDS[solver].takes_continuous else 1)
 
 
 @functools.cache
-def _covering(seed, integer_share):
+def _covering(seed, count, integer_share):
     """With the optimum on which two solvers agree."""
-    case = model(*cases.covering(seed, integer_share=integer_share))
+    case = model(*cases.covering(seed, count, integer_share))
     first, second = (opt.solve(case, name, time_limit=300) for name in ("highs", "cbc"))
     assert (first.status, first.objective) == (second.status, pytest.approx(second.objective, rel=1e-8))
     return case, min(first.objective, second.objective)
