@@ -2,36 +2,52 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _HOME = re.escape(os.path.expanduser("~").rstrip("/") or "/root")  # whose name may have a space in it
-_POSIX = rf"""(?<![^\s"'(=\[])(?:{_HOME}/|/[^\s/"']+/)(?:[^\s/"']+/)*"""
+_PLAIN = r"""[^\s/"']+/"""
+_POSIX = rf"""(?<![^\s"'(=\[:,])(?:{_HOME}/|/{_PLAIN})(?:{_PLAIN})*"""
 _NAME = r"""[^\\/:*?"<>|\n]"""
-_FOLDER = rf"(?:{_NAME}+\\+|(?:(?!\.[a-z]+\s){_NAME})+/)"  # before a /, "b.py in kg" is a file and a remark
-_WINDOWS = rf"(?<![\w\\])(?:(?:[A-Za-z]:|\\\\+[\w.-]+)\\+{_FOLDER}*|[A-Za-z]:/{_FOLDER}+)"
+_FOLDER = rf"(?! )(?:{_NAME}+\\+|(?:(?!\.[a-z]+\s){_NAME})+/)"  # before a /, "b.py in kg" is a file and a remark
+_DRIVE = r"(?:\\\\+\?\\+)?[A-Za-z]:|\\\\+(?:\?\\+UNC\\+)?[\w.$-]+|\\+[Uu]sers"
+_WINDOWS = rf"(?<![\w\\])(?:(?:{_DRIVE})\\+{_FOLDER}*|(?:[A-Za-z]:|(?<![:/])//[\w.$-]+)/{_FOLDER}+)"
 _FOLDERS = re.compile(f"{_WINDOWS}|{_POSIX}")
+_ODD_FOLDER = re.compile(rf"([^/\n]{{1,255}}/)(?:{_PLAIN})*")
+_HOME_ALONE = re.compile(rf"""(?<![\w/\\]){_HOME}(?![^\s"'),])""")
 SHARED = "bin", "dev", "usr"  # which every machine has
 
 
 def without_folders(text: str, kept: int = 0) -> str:
     """Each absolute path in it is cut to its file's name, and the last `kept` folders. "kg /m/ s" has none."""
 
-    def cut(path: re.Match[str]) -> str:
-        folders = re.split(r"[\\/]+", path[0])[1:]
-        is_path = len(folders) > 2 or not path[0].startswith("/") or os.path.isdir(path[0])
-        return "/".join(folders[-1 - kept :]) if is_path else path[0]
+    def cut(path: str) -> str:
+        folders = re.split(r"[\\/]+", path)[1:]
+        is_path = len(folders) > 2 or not path.startswith("/") or os.path.isdir(path)
+        return "/".join(folders[-1 - kept :]) if is_path else path
 
-    return _FOLDERS.sub(cut, text)
+    return _with_folders_cut(text, cut)
 
 
 def without_own_folders(text: str) -> str:
     """For a parameter or a command, whose meaning must stay: sed's /a/b/ is no path, and /dev/null is no secret."""
 
-    def cut(path: re.Match[str]) -> str:
-        top = path[0].split("/")[1] if path[0].startswith("/") else None
-        return "" if top is None or (top not in SHARED and os.path.isdir(f"/{top}")) else path[0]
+    def cut(path: str) -> str:
+        top = path.split("/")[1] if path.startswith("/") else None
+        return "" if top is None or (top not in SHARED and os.path.isdir(f"/{top}")) else path
 
-    return _FOLDERS.sub(cut, text)
+    return _with_folders_cut(text, cut)
+
+
+def _with_folders_cut(text: str, cut: Callable[[str], str]) -> str:
+    """A space or a quote ends a POSIX path, unless this machine has such a folder."""
+    text, parts, end = _HOME_ALONE.sub("~", text), [], 0
+    while path := _FOLDERS.search(text, end):
+        parts.append(text[end : path.start()])
+        end, is_posix = path.end(), re.match("/[^/]", path[0])
+        while is_posix and (odd := _ODD_FOLDER.match(text, end)) and os.path.isdir(text[path.start() : odd.end(1)]):
+            end = odd.end()
+        parts.append(cut(text[path.start() : end]))
+    return "".join([*parts, text[end:]])
 
 
 def portable(names: Iterable[str]) -> dict[str, str]:

@@ -127,6 +127,10 @@ def test_a_unit_is_no_path():
         "C:\\Users\\A B. C/d/",
         "c:/Users/A B/",
         "D:\\\\a\\\\",
+        "//host/share/a/",
+        "\\Users\\A B\\",
+        "\\\\?\\C:\\Users\\a\\",
+        "\\\\wsl$\\Ubuntu\\home\\",
         "\\\\host\\share\\",
         f"{Path.home() / 'a'}{os.sep}",
     ],
@@ -136,5 +140,12 @@ def test_no_folder_of_any_system_is_published(folder):
         assert cut(f'File "{folder}m.py", line 3, and {folder}n.py') == 'File "m.py", line 3, and n.py'
 
 
+def test_a_folder_with_spaces_and_quotes_is_not_published(tmp_path):
+    (folder := tmp_path / "Acme Ltd" / "a client's").mkdir(parents=True)
+    for cut in (without_folders, without_own_folders):
+        assert cut(f"path:{folder / 'gone' / 'm.py'} is 3/4 done in {Path.home()}") == "path:m.py is 3/4 done in ~"
+
+
 def test_a_command_keeps_its_meaning():
+    assert without_folders(text := "see https://example.org/a/b/c.html") == without_own_folders(text) == text
     assert without_own_folders(text := "sed '/^#/d' /spt/neh/ 2> /dev/null") == text
