@@ -12,6 +12,7 @@ import pytest
 
 LOTBENCH = str(Path(sysconfig.get_path("scripts"), "lotbench"))
 IS_WINDOWS = sys.platform == "win32"
+IS_WINE = IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 def posix_only(reason):
@@ -19,7 +20,7 @@ def posix_only(reason):
 
 
 def not_under_wine(reason):
-    return pytest.mark.skipif(IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version"), reason=reason)
+    return pytest.mark.skipif(IS_WINE, reason=reason)
 
 
 times_processes = not_under_wine("Wine does not tell another process's processor time")

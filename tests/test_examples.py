@@ -16,6 +16,7 @@ from scipy.optimize import linprog
 
 import opt
 from opt.study.design import read_design
+from tests.processes import IS_WINE
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CLSP_STUDY = """
@@ -58,7 +59,8 @@ def test_facility_location_has_the_optimum_of_ours(whole_units):
 
 def test_facility_location_as_a_script():
     done = subprocess.run([sys.executable, EXAMPLES / "facility_location.py"], capture_output=True, text=True)
-    assert (done.stdout.count("optimal"), done.stdout.count("facility_location"), done.stderr) == (12, 4, "")
+    assert (done.stdout.count("optimal"), done.stdout.count("facility_location")) == (12, 4)
+    assert IS_WINE or done.stderr == ""  # Wine's processor times are wrong, and draw a warning
 
 
 def capped(most, demand=(1, 1, 5, 3)):

@@ -99,7 +99,8 @@ def _conclude(folder: Path, inputs: str | None, was_finished: bool, figures: boo
         findings = Findings() if was_finished else examine(contents, thorough=False)
     compared = comparisons(contents, findings=findings)
     if not (was_finished and unchanged.is_reported(folder, figures)):
-        write_report(contents, compared, figures)
+        with located("the trials are stored, but the report is out of date until you run this again"):
+            write_report(contents, compared, figures)
         unchanged.stamp(contents, findings, inputs, figures)
     show_report(contents, compared, brief)
     print(WROTE.format(folder / "report.html"))

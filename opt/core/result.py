@@ -116,4 +116,4 @@ class Result:
 
 
 def sentence(text: str) -> str:
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}" + "." * (not text.endswith("?"))

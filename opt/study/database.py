@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 import filelock
 
@@ -107,7 +109,8 @@ def as_json(value: object) -> str:
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     """A writer migrates an earlier format. A reader leaves the file as it is, and gets temporary tables instead."""
     with _unusable(path):
-        store = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", timeout=WAITING_SECONDS, uri=True)
+        name = quote(os.fsencode(path.resolve()), safe="")  # SQLite refuses the usual URI of a network drive
+        store = sqlite3.connect(f"file:{name}?mode={mode}", timeout=WAITING_SECONDS, uri=True)
         (version,) = store.execute("PRAGMA user_version").fetchone()
         present = {name for (name,) in store.execute("SELECT name FROM sqlite_master")}
         if version > FORMAT or (version < 1 and present):

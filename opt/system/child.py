@@ -174,7 +174,10 @@ def _kill_family(pid: int, mark: str) -> None:
             process.kill()
     kill_marked(mark, psutil.pids())
     with suppress(OSError):
-        os.killpg(pid, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(pid, signal.SIGTERM)
+        if hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+        elif pid == os.getpid():  # another was killed by its mark, and Windows may have given its number away
+            os.kill(pid, signal.SIGTERM)
 
 
 def _start(
@@ -198,8 +201,9 @@ def _serve(module: str, name: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # not replaced by stderr, on which Pyomo would wait for ever
-        sys.stdout.reconfigure(line_buffering=True, write_through=True, errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):  # the first is not replaced by the second, or Pyomo would wait for ever
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", line_buffering=True, write_through=True)
     turn = threading.Lock()
 
     def reply(body: object) -> None:

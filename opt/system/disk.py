@@ -22,6 +22,8 @@ LARGEST_FILE = 256 * 2**20
 DEEPEST = 100
 TOO_DEEP, TOO_LONG = f"is nested too deeply: the limit is {DEEPEST} levels", "holds a number with too many digits"
 TOML_KEY = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
+IN_USE = "cannot be replaced. If it is open in another program, close it there"
+NOT_ON_WINDOWS = r'(?i)[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)'
 CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp1255", "cp1256"
 
 log = logging.getLogger("lotbench")
@@ -145,6 +147,8 @@ def _draft_of(path: Path) -> Iterator[Path]:
     try:
         if path.is_dir():
             raise InputError(f"{path}: is a folder, and a file name is needed")
+        if os.name == "nt" and re.search(NOT_ON_WINDOWS, path.name):
+            raise InputError(f'{path}: Windows allows no file with <>:"|?* in its name, or with the name of a device')
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         try:
@@ -160,7 +164,11 @@ def replacing(path: Path) -> Iterator[Path]:
     """Give a draft to write to, which then replaces `path` whole or not at all."""
     with _draft_of(path) as draft:
         yield draft
-        draft.replace(path)
+        try:
+            draft.replace(path)
+        except PermissionError:
+            kept = draft.replace(path.with_name(f"new-{os.getpid()}-{path.name}"))
+            raise InputError(f"{path}: {IN_USE}. What it should hold is in {kept.name}.") from None
 
 
 @contextmanager
@@ -223,5 +231,8 @@ def require_writable(path: Path, suffixes: tuple[str, ...]) -> None:
     """Fail before a long run, not after it."""
     if not suffix_among(path, suffixes):
         raise InputError(f"{path}: the name should end in {' or '.join(suffixes)}")
-    with _draft_of(path):
-        pass
+    with _draft_of(path), suppress(FileNotFoundError):
+        try:
+            path.rename(path)  # which Windows refuses while a program has it open
+        except PermissionError:
+            raise InputError(f"{path}: {IN_USE}") from None

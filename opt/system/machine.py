@@ -52,7 +52,7 @@ _providers = functools.cache(packages_distributions)
 
 @functools.cache
 def described() -> str:
-    processor = platform.machine()
+    processor = os.getenv("PROCESSOR_IDENTIFIER") or platform.machine()  # Windows sets it
     with suppress(OSError):
         if found := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             processor = found[1]

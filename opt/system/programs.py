@@ -1,5 +1,6 @@
 """Running another program, and reading what it prints as it prints it."""
 
+import locale
 import os
 import queue
 import shutil
@@ -98,10 +99,18 @@ class Running:
                 if b"\n" in block:
                     *whole, rest = rest.split(b"\n")
                     for line in whole:
-                        self._lines.put(Line(time.perf_counter(), line.decode(errors="replace") + "\n"))
+                        self._lines.put(Line(time.perf_counter(), _decoded(line) + "\n"))
         if rest:
-            self._lines.put(Line(time.perf_counter(), rest.decode(errors="replace")))
+            self._lines.put(Line(time.perf_counter(), _decoded(rest)))
         self._lines.put(None)
+
+
+def _decoded(line: bytearray) -> str:
+    """On Windows, most programs write to a pipe in the system's code page."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(locale.getencoding(), errors="replace")
 
 
 def executable(word: str, folder: Path) -> str:

@@ -141,7 +141,7 @@ def read_file(given: Path, function: str = "") -> Source:
                 files[name] = each.read_bytes()
             except OSError as error:
                 raise InputError(f"{each}: cannot be read: {error.strerror}") from None
-            waiting += sorted(_neighbours(files[name], path.parent))
+            waiting += sorted(_neighbours(files[name], path.parent), key=lambda file: file.parts)  # alike on Windows
     return Source(path, function, tuple(files.items()))
 
 

@@ -26,7 +26,7 @@ EARLIER = 3  # incumbents that are kept, in case the last comes too late
 MATCH = 1e-6  # between an objective in the log and that of such a file, which has eight digits
 LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
 GETTING_IT = "Install it by `brew install cbc`, `apt install coinor-cbc`, or conda-forge's coin-or-cbc"
-ON_WINDOWS = "On Windows CBC has one thread, the trace has its own times, and to interrupt it loses its solution."
+ON_WINDOWS = "On Windows CBC has one thread, its trace is timed by its own log, and Ctrl-C loses its solution."
 
 
 class Cbc(Backend):
