@@ -160,7 +160,7 @@ def kill_marked(mark: str, pids: Iterable[int]) -> bool:
     """Of `pids`, kill those that have inherited a child's mark, whatever their parent or session. Say if any had."""
     found = False
     for pid in set(pids) - {os.getpid()}:
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):  # Windows refuses some of its own processes with the latter
             if mark in (process := psutil.Process(pid)).environ():
                 process.kill()
                 found = True

@@ -1,5 +1,6 @@
 """What can go wrong in a study, with real processes."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -64,7 +65,8 @@ def test_a_fault_costs_only_its_own_trial(tmp_path):
     }
     table = compare(expected, tmp_path, time_limit=600, memory_limit=700)
     for name, (status, message) in expected.items():
-        assert (table.loc[name, "status"], table.loc[[name], "message"].str.contains(message).all()) == (status, True)
+        said = table.loc[name, "message"]
+        assert table.loc[name, "status"] == status and re.search(message, said), (name, said)
     assert set(psutil.Process().children()) <= before
     wait_until(lambda: noted(tmp_path) and all(map(has_ended, noted(tmp_path))))
 

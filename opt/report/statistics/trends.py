@@ -33,8 +33,8 @@ class Trend(NamedTuple):
             return ""
         lead = "By mean primal gap, the best heuristic"
         if self.ahead.all() or not self.ahead.any():
-            how_many = "every" if self.ahead.all() else "no"
-            return f"{lead} is ahead of the best solver at {how_many} value of {self.feature}."
+            how_often = "always" if self.ahead.all() else "never"
+            return f"{lead} is {how_often} ahead of the best solver, whatever the value of {self.feature}."
         values = [significant(value) for value in self.ahead.index]
         if self.ahead.is_monotonic_increasing:
             first = int(self.ahead.to_numpy().argmax())
