@@ -17,6 +17,7 @@ from opt.core.tables import Table, number, text_of
 MOST_PLAN_VALUES = 5000
 MOST_VIOLATIONS = 20
 WIDTH_OF_A_FILE = 120
+HYPHENS = rich.box.Box(str(rich.box.SIMPLE_HEAD).replace("\u2500", "-"), ascii=True)  # as for a pipe on Windows
 
 
 def _console() -> Console:
@@ -51,8 +52,9 @@ def show_table(table: Table, numeric: bool = True, labels: int = 1) -> None:
         if numeric and len(blocks[-1]) > labels and sum(widths[c] for c in [*blocks[-1], column]) > console.width:
             blocks.append(list(range(labels)))
         blocks[-1].append(column)
+    box = HYPHENS if console.options.ascii_only else rich.box.SIMPLE_HEAD
     for block in blocks:
-        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+        grid = rich.table.Table(box=box, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
         for column in block:
             grid.add_column(
                 lines[0][column], justify="right" if numeric and column >= labels else "left", overflow="fold"

@@ -43,7 +43,7 @@ def test_the_commands(lotbench, tmp_path):
     assert json.loads(run("solve sack.json --output plan.json --json"))["objective"] == 8
     assert json.loads(run("check sack.json plan.json --json --set values.2=9"))["objective"] == 13
     jsonschema.validate(SACK, json.loads(run("schema knapsack")))
-    assert re.search(r"chosen .*\n.*\n[ |]+true[ |]+false[ |]+false", run("solve sack.json --method greedy"))
+    assert re.search(r"chosen .*\n.*\n +true +false +false", run("solve sack.json --method greedy"))
     run("export sack.json --output sack.lp")
     assert "max" in (tmp_path / "sack.lp").read_text()
     assert re.search(r"greedy +knapsack +Each in turn, if it fits", run("list methods"))
