@@ -105,8 +105,9 @@ def test_an_export_reads_back_to_the_same_optimum(lotbench, tmp_path, file, form
 @pytest.mark.parametrize("method", ["search", "ga", "highs", "cbc"])
 def test_ctrl_c_returns_the_best_so_far(tmp_path, method):
     opt.save(case := drawn(6, 30), tmp_path / "hard.json")
+    briefly = ("--param", "options.cuts=off") * (method == "cbc")  # it stops only between nodes, and has 5 s to do so
     with start_interruptible(
-        tmp_path, "solve", "hard.json", "--method", method, "--time-limit", "900", "--json"
+        tmp_path, "solve", "hard.json", "--method", method, "--time-limit", "900", "--json", *briefly
     ) as process:
         try:
             wait_for_line(process, r"objective \d")
