@@ -24,6 +24,7 @@ def not_under_wine(reason):
 
 
 times_processes = not_under_wine("Wine does not tell another process's processor time")
+weighs_processes = not_under_wine("Wine gives the memory of the process that asks, for one that is starting")
 kills_dask = not_under_wine("Wine keeps the sockets of a killed process open, and spins on them")
 sends_signals = posix_only("Windows cannot send Ctrl-C or SIGTERM to one process")
 fills_the_disk = posix_only("Windows has no limit on a process's files, by which a full disk is made")

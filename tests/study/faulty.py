@@ -75,7 +75,10 @@ def raises(instance, run):
 
 
 def hoards(instance, run):
-    hoard = b"x" * 900_000_000
+    hoard = []
+    for _ in range(10):  # if it is not stopped before
+        hoard.append(b"x" * 450_000_000)
+        time.sleep(0.2)
     time.sleep(600)
     return hoard
 

@@ -12,12 +12,14 @@ import pytest
 import opt
 from tests.processes import (
     IS_WINDOWS,
+    IS_WINE,
     LOTBENCH,
     fills_the_disk,
     has_ended,
     limit_files_to,
     start_interruptible,
     wait_until,
+    weighs_processes,
 )
 
 FAULTY = Path(__file__).with_name("faulty.py")
@@ -53,17 +55,17 @@ def test_an_overrun_is_killed_with_its_children_and_keeps_what_it_found_in_time(
 
 
 def test_a_fault_costs_only_its_own_trial(tmp_path):
-    before = set(psutil.Process().children())
+    before, megabytes = set(psutil.Process().children()), 3000 if IS_WINE else 700  # see `weighs_processes`
     expected = {
         "slow": ("feasible", "^$"),
         "segfaults": ("error", f"(?s){'access violation' if IS_WINDOWS else 'signal 11'}.*my last words.*in segfaults"),
         "exits": ("error", "exit status 3"),
         "raises": ("error", '(?s)KeyError.*faulty.py, line.*return {}\\["nothing"\\]'),
-        "hoards": ("error", "memory limit is 700 MB"),
+        "hoards": ("error", f"memory limit is {megabytes:,} MB"),
         "cheats": ("invalid", "shortage"),
         "good": ("feasible", "^$"),
     }
-    table = compare(expected, tmp_path, time_limit=600, memory_limit=700)
+    table = compare(expected, tmp_path, time_limit=600, memory_limit=megabytes)
     for name, (status, message) in expected.items():
         said = table.loc[name, "message"]
         assert table.loc[name, "status"] == status and re.search(message, said), (name, said)
@@ -71,6 +73,7 @@ def test_a_fault_costs_only_its_own_trial(tmp_path):
     wait_until(lambda: noted(tmp_path) and all(map(has_ended, noted(tmp_path))))
 
 
+@weighs_processes
 def test_memory_that_an_earlier_trial_kept_fails_no_later_one():
     table = opt.compare([CASE], [f"{FAULTY}:caches", f"{FAULTY}:borrows"], workers=1, memory_limit=750).table
     assert table["status"].tolist() == ["feasible", "feasible"]
