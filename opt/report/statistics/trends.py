@@ -34,7 +34,7 @@ class Trend(NamedTuple):
         lead = "By mean primal gap, the best heuristic"
         if self.ahead.all() or not self.ahead.any():
             how_often = "always" if self.ahead.all() else "never"
-            return f"{lead} is {how_often} ahead of the best solver, whatever the value of {self.feature}."
+            return f"{lead} is {how_often} ahead of the best solver, at the values of {self.feature} tried."
         values = [significant(value) for value in self.ahead.index]
         if self.ahead.is_monotonic_increasing:
             first = int(self.ahead.to_numpy().argmax())
