@@ -75,10 +75,7 @@ def raises(instance, run):
 
 
 def hoards(instance, run):
-    hoard = []
-    for _ in range(10):  # if it is not stopped before
-        hoard.append(b"x" * 450_000_000)
-        time.sleep(0.2)
+    hoard = b"x" * (3_200_000_000 if sys.platform == "win32" else 900_000_000)  # under Wine its limit is higher
     time.sleep(600)
     return hoard
 

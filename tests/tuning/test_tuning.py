@@ -16,6 +16,7 @@ from opt.tuning.outcomes import Outcome
 from opt.tuning.space import Range
 from opt.tuning.tuning import read_plan
 from tests.conformance.cases import model
+from tests.processes import IS_WINE
 
 STUDY = """
 plugins = ["bowl.py"]
@@ -103,7 +104,9 @@ def test_a_function_without_defaults_is_tuned_and_one_that_never_works_is_named(
 
 def test_no_trial_is_spent_on_a_repeat(lotbench, bowl, tmp_path):
     (tmp_path / "s.toml").write_text(STUDY.replace("CENTRE", "0.3").replace("-1.0, high = 1.0", "-3, high = 3"))
-    lines = [line for line in lotbench("tune", "s.toml", "--trials", 20).stderr.splitlines() if line.startswith("[")]
+    lines = lotbench("tune", "s.toml", "--trials", 20).stderr.splitlines()[1:]
+    if IS_WINE:  # whose wrong processor times draw warnings
+        lines = [line for line in lines if line.startswith("[")]
     assert len({line.partition("]")[2].partition(":")[0] for line in lines}) == len(lines) == 20
 
 
