@@ -35,7 +35,7 @@ def drawn_case(seed, longest, most_processes, accept=lambda case: True):
 
 
 def small(seed):
-    return drawn_case(seed, 12, 3, lambda case: math.prod(map(len, _shortfalls_by_process(case))) <= 30_000)
+    return drawn_case(seed, 12, 3, lambda case: math.prod(map(len, shortfalls_by_process(case))) <= 30_000)
 
 
 @functools.cache
@@ -46,7 +46,7 @@ def _patterns(periods, interval, kind):
     return legal[legal.sum(axis=1) == legal.sum(axis=1).min()] if kind == "fewest" else legal
 
 
-def _shortfalls_by_process(case):
+def shortfalls_by_process(case):
     kind = "extra" if case.extra_demand else "fewest"
     options = [d.quantity * _patterns(case.periods, d.max_interval, kind) for d in case.demanders]
     options[0] = options[0][options[0][:, 0] > 0]  # rotations cost the same
@@ -56,7 +56,7 @@ def _shortfalls_by_process(case):
 def enumerated(case):
     """The optimum over every timing. Stock at t must cover the worst run of shortfalls that follows it."""
     shortfalls = np.zeros((1, case.periods), dtype=int)
-    for rows in _shortfalls_by_process(case):
+    for rows in shortfalls_by_process(case):
         shortfalls = (shortfalls[:, None] + rows).reshape(-1, case.periods)
     shortfalls = shortfalls[shortfalls.sum(axis=1) <= 0]
     runs = (np.roll(shortfalls, -t, axis=1).cumsum(axis=1) for t in range(case.periods))
