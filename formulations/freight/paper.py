@@ -24,7 +24,7 @@ def model_p(eased: Lenient) -> Model:
     amounts = pyo.NonNegativeIntegers if needs.whole_units else pyo.NonNegativeReals
     model.order = pyo.Var(model.products, model.periods, domain=amounts)  # x
     model.setup = pyo.Var(model.products, model.periods, domain=pyo.Binary)  # z
-    model.stock = pyo.Var(model.products, model.periods, domain=pyo.NonNegativeReals)  # I
+    model.stock = pyo.Var(model.products, model.periods, domain=amounts)  # I
     model.containers = pyo.Var(model.periods, domain=pyo.NonNegativeIntegers)  # y
     # Volumes are rescaled so that the solvers neither drop the smallest nor tolerate more overload than the checker.
     smallest = needs.volume[needs.volume > 0].min(initial=needs.capacity)

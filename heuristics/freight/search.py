@@ -14,6 +14,7 @@ from heuristics.base import Standing, Task
 from heuristics.freight.cost import SPECK
 from heuristics.freight.flow import network_for
 from heuristics.freight.lots import recursion_for, replan
+from heuristics.freight.repacking import packing_for
 from heuristics.freight.walk import Now, Plan, Walk, anneal, try_plan
 from heuristics.kernel import Integers, Reals
 from instances.freight.types import FreightInstance, FreightSolution
@@ -51,7 +52,7 @@ class FlowSearch:
 
         self.now = Now(scale=_typical_cost(needs, orders, bulky))
         current, trial, best = (Plan(np.zeros(shape), np.zeros(needs.periods)) for _ in range(3))
-        self.walk = Walk(bulky, current, trial, best, np.zeros(shape), np.zeros(shape), self.now)
+        self.walk = Walk(bulky, current, trial, best, np.zeros(shape), np.zeros(shape), packing_for(needs), self.now)
         self._move_to(_packed(needs, orders))
         if task.start:
             orders[bulky] = orders_of(needs, task.start)[bulky]

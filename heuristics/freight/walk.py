@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from formulations.freight.needs import Needs
-from heuristics.freight.cost import copy_orders
+from heuristics.freight.cost import containers_for, copy_orders, cost_of
 from heuristics.freight.flow import Network, rebalance
 from heuristics.freight.lots import Recursion, move_a_lot, replan_at_random
+from heuristics.freight.repacking import LONGEST, Packing, repack, shift_units
 from heuristics.freight.rounding import round_orders
 from heuristics.kernel import Integers, Reals, Scalars, below, copy, kernel
 
@@ -41,6 +42,7 @@ class Walk(NamedTuple):
     best: Plan
     answer: Reals  # the best plan's orders, in whole units if they must be
     whole: Reals
+    packing: Packing
     now: Now
 
 
@@ -53,6 +55,9 @@ def anneal(needs: Needs, walk: Walk, network: Network, recursion: Recursion, unt
         allowed = now.temperature * rng.standard_exponential()
         copy_plan(current, trial)
         t = now.first + below(now.width, rng)
+        if needs.whole_units and rng.random() < walk.packing.share:
+            try_repacking(needs, walk, network.load, t, now.cost + allowed, rng)
+            continue
         containers_only = rng.random() < CONTAINER_SHARE
         if not containers_only:
             move_lots(needs, walk, recursion, t, rng)
@@ -118,17 +123,44 @@ def follow_with_containers(needs: Needs, current: Plan, trial: Plan, rng: Genera
 @kernel
 def try_plan(needs: Needs, walk: Walk, network: Network, ceiling: float) -> None:
     """Price the trial plan, and move to it if it costs no more than `ceiling`."""
-    now, trial = walk.now, walk.trial
+    trial = walk.trial
     cost = rebalance(needs, trial.orders, trial.containers, network, ceiling)
     if needs.whole_units and cost <= ceiling:
         cost = round_orders(needs, trial.orders, trial.containers, walk.whole, network.load)
     if cost <= ceiling:
-        now.cost = cost
-        copy_plan(trial, walk.current)
-        if cost < now.best - 1e-10 * abs(cost):
-            now.best = cost
-            copy_plan(trial, walk.best)
-            copy_orders(walk.whole if needs.whole_units else trial.orders, walk.answer)
+        accept(needs, walk, cost)
+
+
+@kernel
+def try_repacking(needs: Needs, walk: Walk, load: Reals, t: int, ceiling: float, rng: Generator) -> None:
+    """Shift one product's whole units around period `t`, and repack another's and then its own to suit."""
+    trial, whole = walk.trial, walk.whole
+    round_orders(needs, trial.orders, trial.containers, whole, load)
+    length = min(needs.periods, 2 + below(LONGEST - 1, rng))
+    first = min(max(0, t - below(length, rng)), needs.periods - length)
+    shifted, repacked = walk.bulky[below(len(walk.bulky), rng)], walk.bulky[below(len(walk.bulky), rng)]
+    shift_units(needs, whole, shifted, first, first + length, rng)
+    repack(needs, whole, repacked, first, first + length, walk.packing)
+    if shifted != repacked and rng.random() < 0.5:
+        repack(needs, whole, shifted, first, first + length, walk.packing)
+    cost = cost_of(needs, whole, load)
+    if cost <= ceiling:
+        copy_orders(whole, trial.orders)
+        for period in range(needs.periods):
+            trial.containers[period] = containers_for(load[period])
+        accept(needs, walk, cost)
+
+
+@kernel
+def accept(needs: Needs, walk: Walk, cost: float) -> None:
+    """Move to the trial plan, and keep it if it is the best so far."""
+    now, trial = walk.now, walk.trial
+    now.cost = cost
+    copy_plan(trial, walk.current)
+    if cost < now.best - 1e-10 * abs(cost):
+        now.best = cost
+        copy_plan(trial, walk.best)
+        copy_orders(walk.whole if needs.whole_units else trial.orders, walk.answer)
 
 
 @kernel

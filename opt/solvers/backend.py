@@ -227,7 +227,7 @@ class Backend:
                 raise InputError(f"{self.title} does not take {shown(value)}. Its default is {self.defaults()[name]}.")
         return name, taken
 
-    def settings(self, job: Job) -> dict[str, Setting]:
+    def settings(self, job: Job, safeguards: Mapping[str, Setting] = {}) -> dict[str, Setting]:
         """Those that differ from the defaults. Call it once the model is loaded, since the time limit runs from now."""
         options, seconds = job.options, job.options.deadline - time.perf_counter()
         seconds = round(max(1e-3, seconds if self.is_punctual else 0.99 * seconds - 0.02), 4)
@@ -238,7 +238,7 @@ class Backend:
         settings |= dict.fromkeys(self.tolerances, options.tolerance) if options.tolerance else {}
         settings |= {} if options.presolve else self.without_presolve
         settings |= {self.cutoff: options.cutoff} if self.cutoff and options.cutoff < math.inf else {}
-        settings = self.adjusted(settings, options)
+        settings = self.adjusted(settings, options) | dict(safeguards)
         job.tell(News(settings=(changed := {k: v for k, v in settings.items() if self.defaults().get(k) != v})))
         return changed
 

@@ -1,126 +1,241 @@
-"""Where a solver cannot be believed about a program that is no MILP, since it takes 1e-9 for 0, and 1e20 for infinite.
+"""Where a solver cannot be believed about a program that is no MILP.
 
-It drops such a coefficient, and keeps that far from a pole: the 0 of a divisor or of a logarithm's argument. It takes a
-point at which any part of a term is that large for infeasible.
+It takes 1e-9 for 0, and loses count of what is huge. So it has blind spots: the points at which the argument of a pole
+or of a root is nearly 0, and those at which any part of a term is huge. Its bound holds only if interval arithmetic
+shows that no better solution hides in one.
 """
 
+import heapq
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from formulations.bounds import narrowed
-from formulations.expressions import evaluated
-from formulations.matrices import Program, Special, Vector
+from formulations.contraction import Graph
+from formulations.elementary import Node, elementary
+from formulations.intervals import (
+    LEAST,
+    Box,
+    EmptyError,
+    Interval,
+    backward,
+    direction,
+    forward,
+    meet,
+    product,
+    scaled,
+    signed,
+)
+from formulations.matrices import STRICT_TOLERANCE, Program, Special
 from opt.solvers.magnitudes import DROPPED, RESOLVABLE_RANGE, WIDEST_COST_RANGE, magnitudes_of
 
-NEAR = 1e-8  # to a pole
-CORNERS = 16
-REACH, FAR = 10, 1000  # on an open side
-HUGE = 1e19
-GROWING = "exp", "sinh", "cosh", "power"
-MOST_RETREATS = 20  # from a corner at which one of those overflows, each to a third of the distance
+NEAR = 1e-9  # to 0
+HUGE = 1e15  # SCIP's own limit for computing with a value. It takes 1e20 for infinite
+FAR = 1000  # along a side on which nothing bounds a variable
+LEAST_WORK, MOST_PASSES = 100_000, 30  # for one search of the blind spots: operands visited, and passes over the graph
+
+AT_A_POLE = "a divisor or a logarithm's argument can come within 1e-9 of 0, where a solver does not look"
+AT_A_ROOT = "a root's argument can come within 1e-9 of 0, which a solver takes for 0"
+TOO_HUGE = "a part of a nonlinear term can pass 1e15, which is beyond a solver"
+OUT_OF_TIME = "there was no time to test the solver's bound where its arithmetic fails"
 
 
-def why_no_bound(program: Program) -> str | None:
-    special = program.special or Special()
-    steps, costs = special.steps, np.abs(program.cost[program.cost != 0])
-    factors = [steps[k][1] for name, *own in steps if name == "times" for k in own if steps[k][0] == "number"]
-    if len(tiny := [size for size in np.abs(np.append(program.coefficients, factors)) if 0 < size <= DROPPED]):
-        return f"a coefficient is {min(tiny):.0e}, which a solver takes for 0"
-    if magnitudes_of(_without(program, [*special.terms])).coefficient_range > RESOLVABLE_RANGE or costs.max(
-        initial=0
-    ) > WIDEST_COST_RANGE * costs.min(initial=1):
+class BlindSpot(NamedTuple):
+    """The points at which the node at `place` has one of these values."""
+
+    place: int
+    values: Interval
+    reason: str
+
+
+class Doubts:
+    """The test of a solver's bounds on one program. It does its work when the first is put to it."""
+
+    def __init__(self, program: Program, deadline: float) -> None:
+        self._program, self._deadline = program, deadline
+        self._survey: _Survey | None = None
+        self._cleared = -math.inf  # no blind spot has a solution below this
+        self._doubted: tuple[float, str] | None = None  # the least bound that failed, and why
+
+    def about(self, bound: float) -> str | None:
+        """Return why a solution below `bound` may have escaped the solver. An infinite bound denies them all."""
+        if bound <= self._cleared:
+            return None
+        if self._doubted and bound >= self._doubted[0]:
+            return self._doubted[1]
+        try:
+            self._survey = self._survey or _Survey(self._program, self._deadline)
+            reason = self._survey.bad_numbers or self._survey.search(bound)
+            bound = bound if self._survey.spots or reason else math.inf
+        except TimeoutError:
+            self._doubted = -math.inf, OUT_OF_TIME
+            return OUT_OF_TIME
+        if reason:
+            self._doubted = bound, reason
+        else:
+            self._cleared = bound
+        return reason
+
+
+class _Survey:
+    """A program's blind spots, and the search for solutions in them."""
+
+    def __init__(self, program: Program, deadline: float) -> None:
+        special = program.special or Special()
+        form = elementary(special.steps, special.terms, len(program.cost))
+        self.bad_numbers = _bad_numbers(program, form.nodes)
+        self.spots: list[BlindSpot] = []
+        if self.bad_numbers or not special.terms:
+            return
+        self.graph = graph = Graph(program, form, deadline)
+        self.users: dict[int, list[tuple[int, float]]] = defaultdict(list)  # by node: those that take it, with weights
+        for place, node in graph.visited(range(graph.columns, len(graph.nodes))):
+            for operand, weight in zip(node.operands, node.weights or (1.0, 1.0), strict=False):
+                self.users[operand].append((place, weight))
+        self.box = graph.narrowed(graph.limits) or []
+        if self.box:
+            self.spots = [*self._near_zero(), *self._huge()]
+
+    def search(self, bound: float) -> str | None:
+        """Return the reason of the first blind spot that may hold a solution below `bound`."""
+        if not self.spots:
+            return None
+        graph = self.graph
+        size = sum(1 + len(node.operands) for node in graph.nodes)
+        most_work = graph.work + max(LEAST_WORK, MOST_PASSES * size)
+        better = graph.narrowed([*self.box[:-1], (-math.inf, bound)])
+        for spot in self.spots if better else ():
+            assert better
+            box = list(better)
+            try:
+                box[spot.place] = meet(box[spot.place], spot.values)
+            except EmptyError:
+                continue
+            columns = [place for place in self._needs(spot.place) if place < graph.columns]
+            if not graph.is_empty(box, columns, most_work):
+                return spot.reason
+        return None
+
+    def _near_zero(self) -> Iterator[BlindSpot]:
+        for place, node in self.graph.visited(range(self.graph.columns, self.graph.first_row)):
+            is_root = node.kind == "power" and 0 < node.number < 1
+            for side in (1, -1) if node.has_pole or is_root else ():
+                low, high = signed(self.box[node.operands[0]], side)
+                if low < NEAR and high > 0 and not self._is_harmless(place, side):
+                    yield BlindSpot(node.operands[0], signed((LEAST, NEAR), side), AT_A_ROOT if is_root else AT_A_POLE)
+
+    def _huge(self) -> Iterator[BlindSpot]:
+        """Yield the nodes that can be huge.
+
+        On an open side any polynomial is huge in the end, so it counts only if it is within `FAR`. An exponential
+        counts wherever it is huge, and so does the argument of a function that makes a modest value of a huge one.
+        """
+        graph, within_reach = self.graph, [_closed(values) for values in self.box[: self.graph.columns]]
+        reaches: dict[int, Interval] = {}
+        for place, node in graph.visited(range(graph.columns, graph.first_row)):
+            try:
+                within_reach.append(meet(self.box[place], forward(node, within_reach, NEAR)))
+            except EmptyError:
+                within_reach.append(self.box[place])
+            reaches[place] = self.box[place] if node.kind == "exp" else within_reach[place]
+            if node.kind == "log" or (node.kind == "power" and abs(node.number) < 0.5):
+                reaches[node.operands[0]] = self.box[node.operands[0]]
+        for place, values in reaches.items():
+            for side in (1, -1):
+                if signed(values, side)[1] >= HUGE:
+                    yield BlindSpot(place, signed((HUGE, math.inf), side), TOO_HUGE)
+
+    def _is_harmless(self, place: int, side: int) -> bool:
+        """Whether every solution with the node's argument near 0 on this side has a neighbour that the solver sees.
+
+        In a logarithm that is maximised, an argument of 1e-12 can rise to 1e-9, and no row is the worse for it.
+        """
+        node, argument = self.graph.nodes[place], self.graph.nodes[place].operands[0]
+        box = _Overlay(self.box)
+        needs = self._needs(argument)
+        try:
+            box[argument] = meet(box[argument], signed((LEAST, NEAR), side))
+            for own, part in self.graph.visited(needs[::-1]):
+                for operand, values in backward(part, box[own], box):
+                    box[operand] = meet(box[operand], values)
+            low, high = forward(node, box)
+        except EmptyError:
+            return True
+        if not node.has_pole and self._breaks_no_row(place, (-high, 0.0), box):  # the solver rounds the root down
+            return True
+        has_room = signed(self.box[argument], side)[1] >= 100 * NEAR
+        is_continuous = any(own < self.graph.columns and not self.graph.integer[own] for own in needs)
+        change = signed((0.0, high - low), side * direction(node, box[argument]))
+        return has_room and is_continuous and self._breaks_no_row(place, change, box)
+
+    def _breaks_no_row(self, start: int, change: Interval, box: Box) -> bool:
+        """Pass a change in one node up to the rows. What falls within the solver's tolerance is dropped on the way."""
+        changes, waiting = {start: change}, [start]
+        while waiting:
+            place = heapq.heappop(waiting)
+            low, high = changes[place]
+            change = (low if low < -STRICT_TOLERANCE else 0.0), (high if high > STRICT_TOLERANCE else 0.0)
+            least, most = self.graph.limits[place]
+            if (change[0] and least > -math.inf) or (change[1] and most < math.inf):
+                return False
+            for user, weight in self.users[place] if any(change) else ():
+                if user not in changes:
+                    heapq.heappush(waiting, user)
+                passed = _passed_on(self.graph.nodes[user], place, scaled(change, weight), box)
+                earlier = changes.get(user, (0.0, 0.0))
+                changes[user] = earlier[0] + passed[0], earlier[1] + passed[1]
+        return True
+
+    def _needs(self, root: int) -> list[int]:
+        """Return the places of a node and of all that it takes, in order."""
+        found, waiting = set(), [root]
+        while waiting:
+            for place, node in self.graph.visited([waiting.pop()]):
+                waiting += () if place in found else node.operands
+                found.add(place)
+        return sorted(found)
+
+
+class _Overlay(dict[int, Interval]):
+    """A box in which a few intervals can be changed without a copy of the rest."""
+
+    def __init__(self, box: list[Interval]) -> None:
+        self.beneath = box
+
+    def __missing__(self, place: int) -> Interval:
+        return self.beneath[place]
+
+
+def _passed_on(node: Node, operand: int, change: Interval, box: Box) -> Interval:
+    """Enclose the change in a node that a change in one of its operands makes."""
+    if node.kind == "sum":
+        return change
+    if node.kind == "product":
+        (other,) = set(node.operands) - {operand}
+        return product(change, box[other])
+    slope = direction(node, box[operand])
+    falls, rises = signed(change, slope) if slope else (True, True)
+    return (-math.inf if falls else 0.0), (math.inf if rises else 0.0)
+
+
+def _closed(values: Interval) -> Interval:
+    low, high = values
+    middle = max(low, min(high, 0.0))
+    return (low if low > -HUGE else middle - FAR), (high if high < HUGE else middle + FAR)
+
+
+def _bad_numbers(program: Program, nodes: list[Node]) -> str | None:
+    """Return why the program's own numbers are beyond a solver, if they are."""
+    sizes = np.abs(np.append(program.coefficients, [weight for node in nodes for weight in node.weights]))
+    if len(tiny := sizes[(sizes > 0) & (sizes <= DROPPED)]):
+        return f"a coefficient is {tiny.min():.0e}, which a solver takes for 0"
+    is_linear = ~np.isin(np.arange(len(program.row_lower)), [*(program.special or Special()).terms])
+    linear = replace(program, special=None).part(is_linear, np.ones(len(program.cost), bool))
+    costs = np.abs(program.cost[program.cost != 0])
+    are_costs_wide = costs.max(initial=0) > WIDEST_COST_RANGE * costs.min(initial=1)
+    if are_costs_wide or magnitudes_of(linear).coefficient_range > RESOLVABLE_RANGE:
         return "the model mixes quantities that differ by a factor of over 1e9, which a solver cannot resolve"
-    is_compound = [steps[place][0] != "variable" for place, _ in _poles(special)]
-    sizes = np.abs(_at_corners(program, REACH))[:, is_compound]
-    if np.any((sizes > 0) & (sizes < NEAR / 10)):
-        return "a divisor or a logarithm's argument can fall below 1e-9, which a solver takes for 0"
-    if not all(_is_hopeless(program, *case) for case in _huge_terms(program)):
-        return "a part of a nonlinear term can pass 1e20, which a solver takes for infinite"
     return None
-
-
-def where_unseen(program: Program) -> str | None:
-    """Where a solver that finds no solution has not looked, as far as some corners of the bounds show."""
-    values = _at_corners(program, FAR)
-    if not np.all(np.all(values > NEAR, axis=0) | np.all(values < -NEAR, axis=0)):
-        return "a divisor or a logarithm's argument is near 0"
-    if any(not _is_hopeless(program, *case, may_cost=False) for case in _huge_terms(program)):
-        return "a nonlinear term passes 1e20"
-    return None
-
-
-def _huge_terms(program: Program) -> Iterator[tuple[int, float]]:
-    """Each row in whose term some step is huge at a corner of the bounds, with that term's value there."""
-    special = program.special or Special()
-    box = narrowed(_without(program, [*special.terms, *(row for row, *_ in special.indicators)])) or program
-    corners, middle = _corners(box, FAR), np.zeros(len(program.cost)).clip(box.lower, box.upper)
-    if not special.terms or (special.quadratic and np.abs(corners).max() < HUGE**0.5 / FAR):
-        return
-    growing = [(place, step[1]) for place, step in enumerate(special.steps) if step[0] in GROWING]
-    for corner in corners:
-        for retreat in range(MOST_RETREATS):
-            values = np.array(evaluated(special.steps, (middle + (corner - middle) / 3**retreat).tolist()), float)
-            if (is_huge := np.abs(values) >= HUGE).any():
-                own = ((row, places) for row, places in special.places.items() if is_huge[places].any())
-                yield from ((row, values[places[-1]]) for row, places in own if not np.isnan(values[places[-1]]))
-            if not any(np.isnan(values[place]) and abs(values[operand]) > 1 for place, operand in growing):
-                break
-
-
-def _is_hopeless(program: Program, row: int, term: float, may_cost: bool = True) -> bool:
-    """Whether so large a term breaks its row, unless a variable makes up for it that makes the objective as bad."""
-    special, own = program.special or Special(), program.rows == row
-    limit = program.row_upper[row] if term > 0 else -program.row_lower[row]
-    if abs(term) < HUGE / FAR or limit >= abs(term) / 2 or row in (each for each, *_ in special.indicators):
-        return False
-    columns, ways = program.columns[own], -np.sign(program.coefficients[own] * term)  # in which each would help
-    reach = np.abs(program.coefficients[own] * np.where(ways > 0, program.upper[columns], program.lower[columns]))
-    return bool(np.all((reach < abs(term) / FAR) | (may_cost & (program.cost[columns] * ways > 0))))
-
-
-def _without(program: Program, rows: list[int]) -> Program:
-    is_kept = ~np.isin(np.arange(len(program.row_lower)), rows)
-    return replace(program, special=None).part(is_kept, np.ones(len(program.cost), bool))
-
-
-def is_near_a_pole(program: Program, x: Vector) -> bool:
-    return bool(np.any(np.abs(_distances(program.special or Special(), x)) <= NEAR))
-
-
-def _poles(special: Special) -> list[tuple[int, bool]]:
-    """The steps that have one at 0, or else where their cosine is 0."""
-    steps, poles = special.steps, []
-    for name, *operands in steps:
-        if name == "power" and not (steps[operands[1]][0] == "number" and steps[operands[1]][1] >= 0):
-            poles.append((operands[0], False))
-        elif name in ("log", "log10", "divide", "tan"):
-            poles.append((operands[-1], name == "tan"))
-    return poles
-
-
-def _distances(special: Special, x: Vector) -> list[float]:
-    values = evaluated(special.steps, x.tolist())
-    return [
-        math.cos(values[k]) if is_angle and math.isfinite(values[k]) else values[k] for k, is_angle in _poles(special)
-    ]
-
-
-def _at_corners(program: Program, reach: float) -> Vector:
-    """[corner, pole]"""
-    if not _poles(special := program.special or Special()):
-        return np.zeros((1, 0))
-    return np.array([_distances(special, corner) for corner in _corners(program, reach)])
-
-
-def _corners(program: Program, reach: float) -> Vector:
-    """The lowest, the highest, and some at random."""
-    ends, middle = (
-        np.array([program.lower, program.upper]),
-        np.zeros(len(program.cost)).clip(program.lower, program.upper),
-    )
-    ends = np.where(np.isinf(ends), [middle - reach, middle + reach], ends)
-    is_high = np.random.default_rng(0).random((CORNERS, len(middle))) < np.linspace(0, 1, CORNERS)[:, None]
-    return np.where(is_high, ends[1], ends[0])

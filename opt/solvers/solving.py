@@ -10,7 +10,7 @@ import numpy as np
 from formulations.matrices import Program, Vector
 from opt.core.objectives import FLOOR, OPTIMAL_GAP, relative_gap
 from opt.solvers.backend import Ending, Event, Listener, NumericalError, Options, SolverError
-from opt.solvers.doubts import where_unseen, why_no_bound
+from opt.solvers.doubts import Doubts
 from opt.solvers.magnitudes import is_well_scaled, tolerance_for
 from opt.solvers.polishing import truly_feasible
 from opt.solvers.robust import AGREEMENT, PATIENCE, RobustSolve
@@ -87,30 +87,41 @@ def solve(
 
     def specially() -> Steps[Ending]:
         """Beyond a MILP there is no robust solve. A second solve makes a short proof finer, or tries to refute one."""
-        began, title, ending, doubt = time.perf_counter(), solver.backend.title, None, why_no_bound(program)
+        began, title, ending = time.perf_counter(), solver.backend.title, None
+        doubts, doubt = Doubts(program, options.deadline), None
 
         def run(own: Options, unit: float = 1.0, has_bound: bool = True) -> Steps[Ending]:
-            def hear_resolved(event: Event) -> None:
-                is_heard = has_bound and not doubt and event.bound is not None
-                hear(event._replace(bound=_resolved(program, event.bound or 0.0, unit) if is_heard else None))
+            """Pass a bound on once it is beyond doubt. Testing each would take too long, so the incumbent stands in."""
+            nonlocal doubt
+            withheld = -math.inf
 
-            return solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
+            def hear_resolved(event: Event) -> None:
+                nonlocal withheld
+                if has_bound and event.bound is not None:
+                    withheld = max(withheld, _resolved(program, event.bound, unit))
+                hear(event._replace(bound=None))
+                if withheld > bound and not doubts.about(_just_below(best)):
+                    hear(Event(event.at, bound=withheld))
+
+            ending = yield from solver.steps(as_it_is(program, unit), own, incumbent, hear_resolved)
+            if has_bound and ending == "infeasible" and incumbent is None:
+                doubt = doubts.about(math.inf)
+            elif withheld > bound and not (doubt := doubts.about(_just_below(withheld))):
+                hear(Event(min(time.perf_counter(), options.deadline), bound=withheld))
+            if doubt:
+                listen(Event(min(time.perf_counter(), options.deadline), doubt=doubt))
+            return "stopped" if doubt else ending
 
         with suppress(NumericalError):
-            ending = None if robustly and not doubt else (yield from run(options))
-        if ending == "infeasible" and not doubt and (unseen := where_unseen(program)):
-            doubt = f"{title} found no solution, but does not look where {unseen}"
-        if doubt:
-            listen(Event(min(time.perf_counter(), options.deadline), doubt=doubt))
-            return "stopped"
+            ending = None if robustly else (yield from run(options))
         is_proved = (
             ending == "finished"
             and incumbent is not None
             and relative_gap(best, bound) <= max(options.gap, OPTIMAL_GAP)
         )
-        is_nonlinear = bool(program.special and program.special.terms)  # and then hopeless without presolve
+        is_nonlinear = bool(program.special and program.special.terms)
         again = options._replace(seed=options.seed + 1, emphasis="precision", purpose="confirming the answer")
-        again = again._replace(presolve=is_nonlinear)
+        again = again._replace(presolve=False)  # which makes most false proofs
         if is_proved and (is_nonlinear or not is_well_scaled(program)):
             patience = time.perf_counter() + PATIENCE * max(0.1, time.perf_counter() - began)
             with suppress(SolverError):
@@ -153,6 +164,10 @@ def solve(
 
 def _negligible(objective: float) -> float:
     return max(AGREEMENT * abs(objective), FLOOR / 10)
+
+
+def _just_below(objective: float) -> float:
+    return objective - _negligible(objective) if math.isfinite(objective) else objective
 
 
 def _fine_unit(objective: float) -> float:

@@ -44,6 +44,7 @@ class Draft(NamedTuple):
     objective: tuple
     rows: tuple = ()  # each a lower limit, a formula and an upper limit
     sense: int = 1
+    planted: tuple = ()  # the only points to try, in place of a grid
 
 
 SMALL, BINARY = Variable(-3, 3, True), Variable(0, 1, True)
@@ -134,6 +135,29 @@ def curve_fit(rng):
     return Draft({"x": Variable(0, pick(rng, 3, 10), True), "y": place}, total(*squares))
 
 
+def equations(rng):
+    """Draw equations in positive variables of many sizes, with a planted solution for each value of a binary."""
+    names = list("abcd"[: rng.integers(2, 5)])
+    sizes = 10.0 ** rng.integers(-3, 4, len(names))
+    points = [dict(zip(names, (sizes * rng.uniform(1, 3, len(names))).tolist(), strict=True)) for _ in range(2)]
+
+    def any_term():
+        a, b, c = (("times", float(1 / sizes[k]), names[k]) for k in rng.integers(len(names), size=3))
+        ratio = ("divide", total(a, 4, ("times", -1, c)), total(b, 5, ("times", -1, c)))
+        powers = [("power", pick(rng, a, a[2]), exponent) for exponent in (0.5, 0.6, 2, -1)]
+        return pick(rng, total(a, b), total(a, ("times", -2, b)), ("times", a, b), ratio, ("log", ratio), *powers)
+
+    rows = []
+    for _ in range(rng.integers(1, len(names) + 1)):
+        term = any_term()
+        off, on = (float(value_of(term, point)) for point in points)
+        rows.append((0, total(term, ("times", -on, "y"), ("times", off, total("y", -1))), 0))
+    highest = sizes * pick(rng, 3, 10, math.inf)
+    variables = {name: Variable(0, high, False) for name, high in zip(names, highest.tolist(), strict=True)}
+    planted = [[*point.values(), y] for y, point in enumerate(points)]
+    return Draft(variables | {"y": BINARY}, ("times", pick(rng, 5, -5), "y"), rows, planted=planted)
+
+
 @np.errstate(all="ignore")
 def value_of(formula, point):
     """Evaluate a formula, with NaN wherever a part of it is undefined or overflows."""
@@ -169,7 +193,8 @@ def instance_of(draft):
 
 def solved(family, rng):
     draft = family(rng)
-    points = np.array(list(itertools.product(*(variable.grid() for variable in draft.variables.values()))))
+    grid = itertools.product(*(variable.grid() for variable in draft.variables.values()))
+    points = np.array(draft.planted or list(grid))
     columns = dict(zip(draft.variables, points.T, strict=True))
     objectives = value_of(draft.objective, columns)
     excess = np.where(np.isnan(objectives), math.inf, 0.0)

@@ -109,6 +109,7 @@ FAMILIES = {  # each with its share of the seeds, and its routes
     "any functions": (partial(nonlinear.solved, nonlinear.any_functions), 2, NONLINEAR_ROUTES),
     "huge parts": (partial(nonlinear.solved, nonlinear.huge_parts), 1, NONLINEAR_ROUTES),
     "near a pole": (partial(nonlinear.solved, nonlinear.near_a_pole), 1, NONLINEAR_ROUTES),
+    "equations": (partial(nonlinear.solved, nonlinear.equations), 2, NONLINEAR_ROUTES),
     "curve fits": (partial(nonlinear.solved, nonlinear.curve_fit), 1, NONLINEAR_ROUTES),
 }
 TURNS = [name for name, (_, share, _) in FAMILIES.items() for _ in range(share)]

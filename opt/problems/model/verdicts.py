@@ -7,11 +7,12 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count, islice
 from typing import cast
 
 import numpy as np
 
-from formulations.matrices import Program
+from formulations.matrices import Program, Vector
 from formulations.model.box import box_of
 from formulations.model.given import compiled
 from instances.base import leans
@@ -24,7 +25,6 @@ from opt.core.result import InfeasibleError, UnboundedError
 from opt.core.tables import number
 from opt.solvers.backend import SolverError
 from opt.solvers.backends import BACKENDS, DEFAULT
-from opt.solvers.doubts import is_near_a_pole
 from opt.solvers.iis import any_solution, improving_ray, infeasible_rows
 from opt.solvers.magnitudes import is_well_scaled
 from opt.solvers.polishing import projected
@@ -32,7 +32,7 @@ from opt.solvers.session import Solver
 
 EXPLAINING_SECONDS = 2.0  # or as long again as the run has taken, within its limit
 HUGE = 1e9  # a solver may put a limit of its own on a variable that has none
-SECOND_OPINION = 6, 0.2  # descents, and seconds for them all
+DESCENTS, DESCENT_SECONDS = 12, 0.2  # that test a bound, and for them all
 MOST_NAMES = 20
 DENIED = "the solver calls the model infeasible, though it has a solution"
 UNDECIDED = "the solver could not tell whether the model is infeasible or unbounded"
@@ -92,42 +92,56 @@ def _run_off(ledger: Ledger, instance: ModelInstance) -> str | None:
 
 
 def question_bound(ledger: Ledger, instance: ModelInstance) -> None:
-    """Of a nonlinear model. This can only take the bound away, and the solutions that it sees are not passed on."""
+    """Test a nonlinear model's bound by local descents. This can only take it away, and passes no solution on."""
     if not (instance.nonlinear and ledger.bound is not None and ledger.certain):
         return
-    model = compiled(instance)
-    assert model.write
+    bound = ledger.bound
     if name := _run_off(ledger, instance):
         reason = f"{name} has run off beyond 1e9, so the model may be unbounded"
-    elif is_near_a_pole(model.program, model.write(ledger.solution)):
-        reason = "a divisor or a logarithm's argument is near 0 in the best solution, and the solver looks no nearer"
-    elif (
-        better := next((z for z in _local_optima(ledger, instance) if beats(z, ledger.bound, ledger.sense)), None)
-    ) is not None:
-        reason = f"the solver's was {number(ledger.bound)}, but a local descent found a solution of {number(better)}"
     else:
-        return
+        better = next((z for z in _local_optima(ledger, instance) if beats(z, bound, ledger.sense)), None)
+        if better is None:
+            return
+        reason = f"the solver's was {number(bound)}, but a local descent found a solution of {number(better)}"
     ledger.bound = None
     ledger.note(f"There is no bound: {reason}.")
 
 
 def _local_optima(ledger: Ledger, instance: ModelInstance) -> Iterator[float]:
-    """A second opinion, which shares nothing with the solver."""
+    """Yield the objectives of a second opinion, which shares nothing with the solver."""
     from opt.methods.nlp import descended
 
-    model, box, rng = compiled(instance), box_of(instance), np.random.default_rng(0)
+    model, deadline = compiled(instance), time.perf_counter() + DESCENT_SECONDS
     assert model.write
-    program, x, deadline = model.program, model.write(ledger.solution), time.perf_counter() + SECOND_OPINION[1]
-    for _ in range(SECOND_OPINION[0]):
-        if (
-            time.perf_counter() < deadline
-            and (found := projected(program.decided(x), descended(program, x, ~program.integer, deadline))) is not None
-        ):
+    program = model.program
+    for x, is_relaxed in islice(_starts(instance, model.write(ledger.solution)), DESCENTS):
+        if time.perf_counter() > deadline:
+            return
+        if is_relaxed:
+            x = program.cleaned(descended(program, x, np.ones(len(x), bool), deadline))
+        if (found := projected(program.decided(x), descended(program, x, ~program.integer, deadline))) is not None:
             verdict = check(instance, cast(ModelSolution, model.read(found)))
-            yield from [verdict.objective] if verdict.objective is not None and not leans(verdict) else []
-        x[: len(box.lower)] = np.where(
-            instance.variables.integer, x[: len(box.lower)], rng.uniform(box.lower, box.upper)
-        )
+            if verdict.objective is not None and not leans(verdict):
+                yield verdict.objective
+
+
+def _starts(instance: ModelInstance, best: Vector) -> Iterator[tuple[Vector, bool]]:
+    """Yield the best solution, and then by turns a random point and the best with an integer variable moved.
+
+    Each comes with whether its integer variables should first descend as if they were continuous.
+    """
+    box, rng = box_of(instance), np.random.default_rng(0)
+    integers = np.flatnonzero(instance.variables.integer & (box.lower < box.upper))
+    yield best, False
+    for turn in count():
+        x = best.copy()
+        if len(integers) and turn % 2:
+            column, step = rng.choice(integers), rng.choice([-1, 1])
+            x[column] += step if box.lower[column] <= x[column] + step <= box.upper[column] else -step
+            yield x, False
+        else:
+            x[: len(box.lower)] = rng.uniform(box.lower, box.upper)
+            yield x, len(integers) > 0 and turn % 4 == 0
 
 
 def require_no_ray(ledger: Ledger, instance: ModelInstance, solver: Solver) -> None:

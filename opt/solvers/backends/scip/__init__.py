@@ -12,14 +12,26 @@ from formulations.matrices import INDICATORS, NONLINEAR, QUADRATIC, SOS, Program
 from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, News, NumericalError, Options, Setting, SolverError
 from opt.solvers.backends.scip.callback import FOR_LAZY_CONSTRAINTS, include_separation
+from opt.solvers.backends.scip.implied_integers import WITHOUT_PARTS, WITHOUT_VARIABLE_BOUNDS, declare_implied_integers
 from opt.solvers.backends.scip.loading import Loaded, missing_function
 
 LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
+FOR_NONLINEAR_TERMS: dict[str, Setting] = {
+    # In a curve fit, this takes a square within another function for a concave term, and forces it to a bound.
+    "constraints/nonlinear/checkvarlocks": "d",
+    # Probing fixes a variable that is known to within 1e-9, and a steep function makes a false contradiction of that.
+    "propagating/probing/maxprerounds": 0,
+    # Once presolve has left one variable in a ratio, this handler can call a feasible model infeasible.
+    "nlhdlr/quotient/enabled": False,
+}
+# These fix a variable wherever the objective likes it best, even if a function is undefined there.
+FOR_PARTIAL_FUNCTIONS: dict[str, Setting] = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
 ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "infeasible": "infeasible"}
 
 
 class Scip(Backend):
     name, title, module, installation = "scip", "SCIP", "pyscipopt", "`pip install pyscipopt`"
+    revision = 2
     kinds, calls_back = (QUADRATIC, NONLINEAR, SOS, INDICATORS), True
     names = Names("limits/time", "randomization/randomseedshift", "parallel/maxnthreads", "limits/gap")
     tolerances = "numerics/feastol", "numerics/epsilon"
@@ -31,6 +43,10 @@ class Scip(Backend):
     }
     reasons = dict.fromkeys(("lp/threads", "parallel/minnthreads"), "The parameter threads")
     reasons |= dict.fromkeys(FOR_LAZY_CONSTRAINTS, "It does not hold with lazy constraints, or pay in a short solve")
+    reasons |= dict.fromkeys(FOR_PARTIAL_FUNCTIONS, "It does not hold with lazy constraints, or outside a domain")
+    reasons |= dict.fromkeys(
+        [*FOR_NONLINEAR_TERMS, *WITHOUT_PARTS, *WITHOUT_VARIABLE_BOUNDS], "It can lose the optimum"
+    )
     refused = {
         "timing/.*": backend.TIME,
         "lp/threads|parallel/minnthreads": backend.THREADS,
@@ -71,7 +87,6 @@ class Scip(Backend):
         if tolerance := options.tolerance:
             least = tolerance if options.emphasis == "precision" else max(tolerance, LEAST_TOLERANCE)
             settings |= dict(zip(self.tolerances, (least, tolerance / 100), strict=True))
-        settings |= FOR_LAZY_CONSTRAINTS if "lazy" in options.asks else {}
         if options.threads > 1:  # its threads are slow to stop, and all that they found is lost if they are late
             settings["limits/time"] = 0.9 * float(settings["limits/time"])
         return settings | {"parallel/minnthreads": options.threads}
@@ -99,7 +114,8 @@ class Scip(Backend):
             scip.setObjlimit(job.options.cutoff)
         if job.options.emphasis == "bound":
             scip.setHeuristics(package.SCIP_PARAMSETTING.OFF)
-        scip.setParams(self.settings(job) | {"misc/catchctrlc": False})
+        scip.setParams(self.settings(job, _safeguards(job, loaded)) | {"misc/catchctrlc": False})
+        declare_implied_integers(package, scip)
         if job.options.asks:
             include_separation(package, loaded, job)
         if is_alone:
@@ -126,6 +142,21 @@ class Scip(Backend):
             job.tell(News(root=min(scip.getDualbound(), scip.getDualboundRoot())))
         scip.freeProb()  # and not whenever Python collects it, which could be within a later solve
         return ENDINGS.get(status, "stopped")
+
+
+def _safeguards(job: Job, loaded: Loaded) -> dict[str, Setting]:
+    """Return the settings without which SCIP could prove a false bound on this model."""
+    program, settings = job.program, dict[str, Setting]()
+    if "lazy" in job.options.asks:
+        settings |= FOR_LAZY_CONSTRAINTS
+    if program.special and program.special.terms:
+        settings |= FOR_NONLINEAR_TERMS
+    if loaded.is_partial:
+        settings |= FOR_PARTIAL_FUNCTIONS
+    if program.special or (program.integer.any() and not program.integer.all()):  # so it may have implied integers
+        settings |= WITHOUT_PARTS
+        settings |= WITHOUT_VARIABLE_BOUNDS if job.options.threads > 1 else {}
+    return settings
 
 
 BACKEND = Scip()

@@ -2,36 +2,19 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from formulations.expressions import LEAVES, evaluated, needs, uses
+from formulations.elementary import REWRITTEN, Elementary, Node, elementary
+from formulations.expressions import evaluated, needs
+from formulations.intervals import EVERYTHING, EmptyError, Interval, forward
 from formulations.matrices import Program, Special, Vector
 
 LARGEST_REPEATED, DEEPEST = 40, 100  # an expression that is larger and shared, or is deeper, gets a variable of its own
-
-# By (pyscipopt, operands).
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "times": lambda _, a, b: a * b,
-    "divide": lambda _, a, b: a / b,
-    "negate": lambda _, a: -a,
-    "abs": lambda _, a: abs(a),
-    "power": lambda p, a, b: (
-        a**b if isinstance(b, float) else p.exp(b * (math.log if isinstance(a, float) else p.log)(a))
-    ),
-    **{name: lambda p, a, name=name: getattr(p, name)(a) for name in ("sqrt", "exp", "log", "sin", "cos")},
-    "log10": lambda p, a: p.log(a) / math.log(10),
-    "tan": lambda p, a: p.sin(a) / p.cos(a),
-    "sinh": lambda p, a: (p.exp(a) - p.exp(-a)) / 2,
-    "cosh": lambda p, a: (p.exp(a) + p.exp(-a)) / 2,
-    "tanh": lambda p, a: 1 - 2 / (p.exp(2 * a) + 1),
-    "min": lambda _, a, b: (a + b - abs(a - b)) / 2,
-    "max": lambda _, a, b: (a + b + abs(a - b)) / 2,
-}
-REPEATING = {"tan", "sinh", "cosh", "min", "max"}  # which write their operands twice
 
 
 def missing_function(program: Program) -> str | None:
@@ -44,7 +27,7 @@ def missing_function(program: Program) -> str | None:
         if place in constants:
             if not abs(constants[place]) < 1e19:
                 return "a constant that is undefined, or beyond 1e19"
-        elif name not in (*FUNCTIONS, *LEAVES, "plus"):
+        elif name not in REWRITTEN:
             return f"the function {'Expr_if' if name in ('if', 'less', 'at_most', 'equal') else name}"
         elif name == "divide" and constants.get(operands[1]) == 0:
             return "a division by 0"
@@ -66,6 +49,17 @@ def _constants(special: Special, columns: int) -> dict[int, float]:
     return constants
 
 
+def _enclosures(nodes: list[Node], lower: Vector, upper: Vector) -> list[Interval]:
+    """Enclose each node's values within the variables' bounds. At a point, both ends are its value."""
+    box = list(zip(lower.tolist(), upper.tolist(), strict=True))
+    for node in nodes[len(box) :]:
+        try:
+            box.append(forward(node, box))
+        except EmptyError:
+            box.append(EVERYTHING)
+    return box
+
+
 class Loaded:
     def __init__(self, package: Any, program: Program) -> None:
         self.package, self.special, self.scip = package, program.special or Special(), package.Model()
@@ -76,10 +70,12 @@ class Loaded:
         )
         self.columns = [scip.addVar("", *each) for each in columns]
         self._terms = [package.scip.Term(column) for column in self.columns]
-        self._own: dict[int, Any] = {}  # by step: a variable that stands for it
+        self._own: dict[int, Any] = {}  # by node: a variable that stands for it
         self._slacks: list[tuple[Any, Any, float]] = []  # each indicator's: its variable, its row and its limit
         scip.addObjoffset(program.offset)
-        expressions = self._expressions()
+        self._form = elementary(self.special.steps, self.special.terms, len(self.columns))
+        self.is_partial = False  # whether a term is undefined somewhere within the variables' bounds
+        expressions = self._nonlinear_terms(program) if self.special.terms else {}
         indicators = {row: (self.columns[column], bool(value)) for row, column, value in self.special.indicators}
         matrix = program.matrix.tocsr()
         for i, row in enumerate(self.inequalities(matrix, program.row_lower, program.row_upper)):
@@ -105,11 +101,12 @@ class Loaded:
             yield self.package.ExprCons(self.package.Expr(dict(zip(terms[a:b], weights[a:b], strict=True))), low, high)
 
     def solution(self, x: Vector) -> Any:
-        made, values = self.scip.createOrigSol(), evaluated(self.special.steps if self._own else (), x.tolist())
+        made = self.scip.createOrigSol()
+        values = _enclosures(self._form.nodes, x, x) if self._own else []
         for column, value in zip(self.columns, x.tolist(), strict=True):
             made[column] = value
         for place, variable in self._own.items():
-            made[variable] = values[place]
+            made[variable] = max(values[place][0], -self.scip.infinity())
         for variable, row, limit in self._slacks:
             made[variable] = max(0.0, (row @ x).item() - limit)
         return made
@@ -117,35 +114,52 @@ class Loaded:
     def _finite(self, limits: Vector) -> list[float]:
         return limits.clip(-self.scip.infinity(), self.scip.infinity()).tolist()
 
-    def _expressions(self) -> dict[int, Any]:
-        """By row. SCIP's interface repeats a shared expression wherever it is used, and copies a sum to add to it."""
-        steps, general = self.special.steps, self.package.scip.buildGenExprObj
-        counts, constants = uses(steps, list(self.special.terms.values())), _constants(self.special, len(self.columns))
-        repeated = {operand for place in counts if steps[place][0] in REPEATING for operand in steps[place][1:]}
-        parts: dict[int, list[Any]] = {}  # whose sum each step is
-        sizes, depths = dict.fromkeys(counts, 1), dict.fromkeys(counts, 1)
+    def _nonlinear_terms(self, program: Program) -> dict[int, Any]:
+        """Return each row's term, and state every function's domain, which SCIP would otherwise simplify away."""
+        box = _enclosures(self._form.nodes, program.lower, program.upper)
+        guarded: set[int] = set()  # the operands that must not be negative, and could be
+        for node in self._form.nodes:
+            if node.refuses_negatives or node.has_pole:
+                low, high = box[node.operands[0]]
+                if node.refuses_negatives and low < 0:
+                    guarded.add(node.operands[0])
+                self.is_partial |= node.has_pole and low <= 0 <= high
+        self.is_partial |= bool(guarded)
+        expressions = self._expressions(self._form, guarded)
+        for place in sorted(guarded):
+            self.scip.addCons(expressions[place] >= 0)
+        return {row: expressions[place] for row, place in self._form.terms.items()}
 
-        def whole(place: int) -> Any:
-            while len(own := parts[place]) > 1:
-                parts[place] = [*map(operator.add, own[::2], own[1::2]), *own[len(own) // 2 * 2 :]]
-            return own[0]
-
-        for place in counts:
-            name, *operands = steps[place]
-            if place in constants or name == "variable":
-                parts[place] = [constants[place] if place in constants else general(self.columns[operands[0]])]
-                continue
-            if name == "plus":
-                parts[place] = parts[operands[0]] if counts[operands[0]] == 1 else list(parts[operands[0]])
-                parts[place] += parts[operands[1]]
-            else:
-                parts[place] = [FUNCTIONS[name](self.package, *map(whole, operands))]
-            sizes[place] = 1 + (1 + (name in REPEATING)) * sum(sizes[operand] for operand in operands)
-            depths[place] = (name != "plus") + max(depths[operand] for operand in operands)
-            if depths[place] > DEEPEST or (
-                sizes[place] > LARGEST_REPEATED and (counts[place] > 1 or place in repeated)
-            ):
+    def _expressions(self, form: Elementary, guarded: set[int]) -> list[Any]:
+        """Write each node. SCIP's interface repeats a shared expression wherever it is used, and recurses into each."""
+        general = self.package.scip.buildGenExprObj
+        uses = Counter([*form.terms.values(), *guarded, *(operand for node in form.nodes for operand in node.operands)])
+        expressions = [general(column) for column in self.columns]
+        sizes, depths = [1] * len(expressions), [1] * len(expressions)
+        for place, node in enumerate(form.nodes[len(expressions) :], len(expressions)):
+            expression = general(self._applied(node, [expressions[operand] for operand in node.operands]))
+            size = 1 + sum(sizes[operand] for operand in node.operands)
+            depth = 1 + max((depths[operand] for operand in node.operands), default=0)
+            if depth > DEEPEST or (size > LARGEST_REPEATED and uses[place] > 1):
                 self._own[place] = variable = self.scip.addVar(lb=None)
-                self.scip.addCons(whole(place) - variable == 0)
-                parts[place], sizes[place], depths[place] = [general(variable)], 1, 1
-        return {row: general(whole(step)) for row, step in self.special.terms.items()}
+                self.scip.addCons(expression - variable == 0)
+                expression, size, depth = general(variable), 1, 1
+            expressions.append(expression)
+            sizes.append(size)
+            depths.append(depth)
+        return expressions
+
+    def _applied(self, node: Node, operands: list[Any]) -> Any:
+        match node.kind:
+            case "sum":
+                terms = [node.number, *map(operator.mul, node.weights, operands)]
+                while len(terms) > 1:  # in pairs, since the interface copies a sum to add to it
+                    terms = [*map(operator.add, terms[::2], terms[1::2]), *terms[len(terms) // 2 * 2 :]]
+                return terms[0]
+            case "product":
+                return operands[0] * operands[1]
+            case "power":
+                return operands[0] ** node.number
+            case "abs":
+                return abs(operands[0])
+        return getattr(self.package, node.kind)(operands[0])
