@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 from pydantic.fields import FieldInfo
@@ -11,7 +11,6 @@ from pydantic.fields import FieldInfo
 from instances.errors import InputError, shown
 from instances.records import Name, Record, Whole
 
-FORMAT = 1
 LEANS = "leans_on_tolerance"  # in a breakdown: the solution passes only by its checker's tolerances
 
 
@@ -19,16 +18,21 @@ class Document(Record):
     """A record that is stored as a file of its own."""
 
     problem: str
-    format: Whole = FORMAT
+    format: Whole = 1  # a later format is a type's own default
     _writes_nulls: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, data: Any) -> Any:
         # Runs before the test for unknown fields, which a later format would fail less helpfully.
-        if isinstance(data, Mapping) and data.get("format", FORMAT) != FORMAT:
-            raise InputError(f"format: this lotbench reads format {FORMAT}, not {shown(data['format'])}")
+        if isinstance(data, Mapping) and data.get("format", 1) not in cls.formats():
+            known = " or ".join(map(str, cls.formats()))
+            raise InputError(f"format: this lotbench reads format {known}, not {shown(data['format'])}")
         return data
+
+    @classmethod
+    def formats(cls) -> list[int]:
+        return list(range(1, cls.model_fields["format"].default + 1))
 
     def to_dict(self) -> dict[str, Any]:
         """The record in its file format."""
@@ -59,6 +63,10 @@ class Instance(Document):
 
     name: Name = "unnamed"
     period_names: tuple[Name, ...] | None = None
+
+    def in_first_format(self) -> Self:
+        """Return the same instance in format 1, of which keys are made so that a new format changes none."""
+        return self.model_copy(update={"format": 1})
 
     def row_names(self) -> dict[str, tuple[str, ...]]:
         """For each field of a solution, the names of its rows."""

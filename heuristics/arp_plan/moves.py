@@ -71,7 +71,8 @@ def reroute(plant: Plant, plan: Plan, t: int, p: int, size: float, rng: Generato
             if a == b or amount <= 1e-12:
                 break
             if a < product.end:
-                plan.routing[t, a] -= amount
+                is_emptied = held - amount <= 1e-12  # rounding must not keep a route open
+                plan.routing[t, a] = plant.limits[t, a].least if is_emptied else plan.routing[t, a] - amount
             if b < product.end:
                 plan.routing[t, b] += amount
             return t, t

@@ -32,23 +32,22 @@ _PRODUCTS = {  # (demand, arrival SCV, largest lot): route
         ("M5", 0.434, 1.383, 15.892, 2, 0.035, 0.562, 0.0, 26.467),
     ],
 }
-EXAMPLES = (
-    ArpLotsInstance.parse(
+_SHOP = {
+    "period_hours": 744,
+    "labour_block_cost": 150,
+    "labour_block_hours": 8,
+    "resources": [dict(zip(_RESOURCE, row, strict=True)) for row in _RESOURCES],
+    "products": [
         {
-            "name": "small-shop",
-            "period_hours": 744,
-            "labour_block_cost": 150,
-            "labour_block_hours": 8,
-            "resources": [dict(zip(_RESOURCE, row, strict=True)) for row in _RESOURCES],
-            "products": [
-                {
-                    "demand": demand,
-                    "arrival_scv": scv,
-                    "max_lot": largest,
-                    "route": [dict(zip(_OPERATION.split(), row, strict=True)) for row in route],
-                }
-                for (demand, scv, largest), route in _PRODUCTS.items()
-            ],
+            "demand": demand,
+            "arrival_scv": scv,
+            "max_lot": largest,
+            "route": [dict(zip(_OPERATION.split(), row, strict=True)) for row in route],
         }
-    ),
+        for (demand, scv, largest), route in _PRODUCTS.items()
+    ],
+}
+EXAMPLES = (
+    ArpLotsInstance.parse(_SHOP | {"name": "small-shop", "queueing": "published"}),
+    ArpLotsInstance.parse(_SHOP | {"name": "template"}),  # to begin a plant of one's own from
 )

@@ -49,7 +49,9 @@ def draw(size: Size, seed: int, replicate: int) -> ArpLotsInstance:
     _scale_times(draws, size, machines, products)
     data = {"period_hours": HOURS, "labour_block_cost": 150, "labour_block_hours": 8, "objective": size.objective}
     name = size.named(f"{code}-{size.objective}-{replicate}")
-    return ArpLotsInstance.parse(data | {"name": name, "resources": machines, "products": products})
+    return ArpLotsInstance.parse(
+        data | {"name": name, "queueing": "published", "resources": machines, "products": products}
+    )
 
 
 def _routes(draws: Draws, products: int, operations: int, resources: int) -> list[list[int]]:

@@ -5,15 +5,14 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from instances.base import Instance, Solution
+from instances.base import Solution
 from instances.errors import InputError, located
-from instances.queueing.types import LARGEST_LOT, Lot, Operation, Positive, Queueing, Resource, Scv, require_resources
+from instances.queueing.types import LARGEST_LOT, Lot, Operation, Plant, Positive, Resource, Scv, require_resources
 from instances.records import (
     Amount,
     Name,
     Number,
     Record,
-    added,
     numbered,
     raw_length,
     require_distinct,
@@ -56,12 +55,11 @@ class Product(Record):
         return self
 
 
-class ArpLotsInstance(Instance):
+class ArpLotsInstance(Plant):
     """Products that flow in lots along fixed routes, and queue for the resources that they share."""
 
     problem: Literal["arp-lots"] = "arp-lots"
     objective: Literal["lead_time", "cost"] = "lead_time"
-    queueing: Queueing = added("published")
     period_hours: Positive  # CT
     labour_block_cost: Amount = 0.0  # lbc
     labour_block_hours: Positive = 8.0  # lbt

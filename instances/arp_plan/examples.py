@@ -37,6 +37,7 @@ _BASE = {
     "calendar_days": [31, 31, 31],
     "arrival_rule": "tables",
     "lateness": "published",
+    "queueing": "published",
     "resources": [{"working_days": 22, "mtbf": 999_999_999, "regular_rate": 150 / 8, "overtime_rate": 175 / 8}] * 5,
     "products": [
         _product("P1", demand=[145.2, 132, 118.8], lot=9, price=250, holding_cost=12, backorder_cost=120),
@@ -63,4 +64,9 @@ _CHANGES = [
     for number, (field, levels, others) in enumerate(_SCENARIOS, 1)
     for letter, level in zip("abc", levels, strict=False)
 ]
-EXAMPLES = tuple(ArpPlanInstance.parse(overridden(ArpPlanInstance, _BASE, changes)) for changes in [{}, *_CHANGES])
+CASES = tuple(ArpPlanInstance.parse(overridden(ArpPlanInstance, _BASE, changes)) for changes in [{}, *_CHANGES])
+
+# To begin a plant of one's own from: the base case, without the settings that reproduce the paper's tables.
+_AS_PUBLISHED = "arrival_rule", "lateness", "queueing"
+_TEMPLATE = {field: value for field, value in _BASE.items() if field not in _AS_PUBLISHED} | {"name": "template"}
+EXAMPLES = (*CASES, ArpPlanInstance.parse(_TEMPLATE))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from instances.arp_plan.examples import EXAMPLES
+from instances.arp_plan.examples import CASES
 from instances.arp_plan.types import ArpPlanInstance, require_within_limits
 from instances.draws import Draws
 from instances.errors import choose
@@ -41,7 +41,7 @@ def draw(size: Size, seed: int, replicate: int) -> ArpPlanInstance:
         _set_terms(draws, product, resources, can_be_bought=p % 3 != 2)
     name = size.named(f"{code}-{size.lot_sizing}-{replicate}")
     data = {"name": name, "calendar_days": days, "lot_sizing": size.lot_sizing}
-    return ArpPlanInstance.parse(data | {"resources": resources, "products": products})
+    return ArpPlanInstance.parse(data | {"queueing": "published", "resources": resources, "products": products})
 
 
 def _resource(draws: Draws, size: Size, m: int, days: list[int]) -> dict[str, Any]:
@@ -144,7 +144,7 @@ class Case(Params):
 
 
 def _published(case: Case, seed: int, replicate: int) -> ArpPlanInstance:
-    return choose("case", case.case, {example.name: example for example in EXAMPLES})
+    return choose("case", case.case, {example.name: example for example in CASES})
 
 
 ANY_SIZE = Suite("Any size", Size, draw)
@@ -154,7 +154,7 @@ SUITES = {
         "The paper's base case and scenarios, with its own data",
         Case,
         _published,
-        tuple({"case": example.name} for example in EXAMPLES),
+        tuple({"case": example.name} for example in CASES),
     ),
     "arp-plan-large": Suite(
         "Larger plants of ours",

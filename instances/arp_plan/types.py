@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from instances.base import Instance, Solution
+from instances.base import Solution
 from instances.errors import InputError, located
 from instances.queueing.network import Reals
-from instances.queueing.types import LARGEST_LOT, Lot, Operation, Queueing, Resource, Scv, require_resources
+from instances.queueing.types import LARGEST_LOT, Lot, Operation, Plant, Resource, Scv, require_resources
 from instances.records import (
     Amount,
     Matrix,
@@ -20,7 +20,6 @@ from instances.records import (
     Record,
     Series,
     Whole,
-    added,
     by_period,
     numbered,
     raw_length,
@@ -118,7 +117,7 @@ class Calendar(NamedTuple):
     maintenance: Reals
 
 
-class ArpPlanInstance(Instance):
+class ArpPlanInstance(Plant):
     """Demand over several periods, to be made on alternative routes or bought, for the most profit."""
 
     problem: Literal["arp-plan"] = "arp-plan"
@@ -128,7 +127,6 @@ class ArpPlanInstance(Instance):
     max_late: Whole = Field(default=1, ge=0)
     arrival_rule: Literal["weighted", "tables"] = "weighted"
     lateness: Literal["guarded", "published"] = "guarded"
-    queueing: Queueing = added("published")
     service_level: Real = Field(default=0.95, gt=0, lt=1)  # for the quoted lead times; it changes no profit
     resources: tuple[PlanResource, ...] = Field(min_length=1)
     products: tuple[Product, ...] = Field(min_length=1)

@@ -1,10 +1,11 @@
 """Resources and operations. SCV is the squared coefficient of variation: variance over squared mean."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from instances.base import Instance
 from instances.errors import InputError, unknown
 from instances.records import Amount, Name, Record, Whole
 
@@ -52,7 +53,27 @@ class Operation(Record):
         return self
 
 
-def caveat(instance: Any) -> str | None:
+class Plant(Instance):
+    """What both ARP instances share. In format 1 the default of `queueing` is "published", and since then "refined"."""
+
+    format: Whole = 2
+    queueing: Queueing = "refined"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_its_format(cls, data: Any) -> Any:
+        return {"queueing": "published", **data} if isinstance(data, Mapping) and data.get("format") == 1 else data
+
+    @model_serializer(mode="wrap")
+    def _with_queueing(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Write the queueing model outright, except where format 1 left it out."""
+        data = serialize(self) | {"queueing": self.queueing}
+        if self.format == 1 and self.queueing == "published":
+            del data["queueing"]
+        return data
+
+
+def caveat(instance: Plant) -> str | None:
     if instance.queueing == "refined":
         return None
     return "The published model's lead times run high. Check them with `lotbench simulate`, or --set queueing=refined."

@@ -1,6 +1,7 @@
 """CSV files, separated by commas, semicolons, tabs or bars."""
 
 import csv
+import difflib
 import io
 import logging
 import re
@@ -11,7 +12,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from instances.errors import InputError
+from instances.errors import InputError, shown
 from instances.sheets.cells import Cell, Origin, Rows, guarded, require_few_cells, require_once
 from instances.sheets.sheet import CHUNK, Chunk, Sheet
 
@@ -100,6 +101,11 @@ def headed(
     for c, cell in enumerate(header):
         if cell.value is None and (stray := next((line[c] for line in body if line[c].value is not None), None)) and c:
             raise stray.error("has no heading. A number with a comma in it needs quotes.")
+    for cell in header:
+        if cell.key not in fields and (
+            meant := difflib.get_close_matches(cell.key, set(fields) - columns.keys(), 1, 0.8)
+        ):
+            raise cell.error(f'{shown(cell.text)} would be left out. Did you mean "{meant[0]}"? If not, rename it.')
     if left := [cell.text for cell in header if cell.key not in (*fields, "")]:
         log.warning(f"{path}: these columns are left out: {', '.join(left)}. Known are {', '.join(fields)}.")
     return columns, body

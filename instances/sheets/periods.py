@@ -17,6 +17,7 @@ from instances.sheets.dates import NO_YEAR, dates_in, in_year, name_of, number_o
 from instances.sheets.reading import AS_ZERO, DATE_ORDERS, DoubtError
 
 PERIOD_WORDS = "period", "periods", "month", "week", "date", "day", "quarter", "year", "time"
+_DOTTED = re.compile(r"\d\d?\.\d\d?\.\d{2,4}")
 _COUNTED = re.compile(r"(\D*?)(\d{1,9})")
 
 
@@ -57,7 +58,11 @@ def in_order(labels: Sequence[Cell], fills_gaps: bool = False, dates: str | None
     for label in labels if dates else ():
         if any(dates_in(label.text)) and not any(dates_in(label.text, dates)):
             raise label.error(f"{shown(label.text)} is no date in the order {dates}")
-    if not (timings := list(_timings(labels, dates))):
+    if not dates and all(_DOTTED.fullmatch(label.text) for label in labels):  # nobody writes the month first so
+        timings = list(_timings(labels, "dmy")) or list(_timings(labels))
+    else:
+        timings = list(_timings(labels, dates))
+    if not timings:
         return None
     given = list(range(len(labels)))
     if len({tuple(timing.order) for timing in _timings(labels) if 0 not in timing.steps}) > 1:
@@ -82,12 +87,9 @@ def in_order(labels: Sequence[Cell], fills_gaps: bool = False, dates: str | None
 
 
 def _settled(timings: list[_Timing], labels: Sequence[Cell]) -> list[_Timing]:
-    """Where the day first and the month first give different orders, only the file's own can be taken on trust."""
+    """Refuse dates whose order depends on whether the day or the month comes first."""
     if all(timing.order == timings[0].order for timing in timings):
         return timings
-    kept = [timing for timing in timings if timing.order == sorted(timing.order)]
-    if kept and any(timing.is_regular for timing in kept) >= any(timing.is_regular for timing in timings):
-        return kept
     label = next((label for label in labels if len(set(dates_in(label.text))) > 1), labels[0])
     cause = f"the dates do not settle whether {shown(label.text)} has the day or the month first, and so their order."
     raise DoubtError(label, cause, *DATE_ORDERS)

@@ -12,6 +12,7 @@ from instances.records import Record
 from instances.sheets.cells import Cell
 
 MOST_STEPS = 8  # of advice that leads to more advice
+LISTS = "ignore", "keep"  # the options that take several names
 
 
 def _as_typed(value: Any) -> Any:
@@ -31,6 +32,7 @@ class Reading(Record):
     period: Annotated[str | None, _Typed] = None
     demand: Annotated[str | None, _Typed] = None
     ignore: Annotated[str | None, _Typed] = None
+    keep: Annotated[str | None, _Typed] = None
     sheet: Annotated[str | None, _Typed] = None
     blank: Annotated[Literal["0"] | None, _Typed] = None
     repeats: Literal["sum"] | None = None
@@ -38,11 +40,14 @@ class Reading(Record):
     bucket: Literal["day", "week", "month", "quarter"] | None = None
     dates: Literal["dmy", "mdy"] | None = None
     decimal: Literal[".", ","] | None = None
+    gaps: Literal["close"] | None = None
+    order: Literal["file", "labels"] | None = None
+    names: Literal["merge"] | None = None
 
     def plus(self, options: Mapping[str, str]) -> "Reading":
-        """`ignore` adds to what is there, and the others replace it."""
-        ignore = ",".join(filter(None, (self.ignore, options.get("ignore")))) or None
-        return self.model_copy(update={**options, "ignore": ignore})
+        """Return this with more options. Those that are lists add to what is there, and the others replace it."""
+        lists = {key: ",".join(filter(None, (getattr(self, key), options.get(key)))) or None for key in LISTS}
+        return self.model_copy(update={**options, **lists})
 
 
 class Way(NamedTuple):
@@ -78,7 +83,6 @@ class DoubtError(InputError):
 class Notes:
     """What there is to tell of a reading. It is told only if the reading succeeds."""
 
-    is_trial: bool = False  # of advice, which should leave nothing uneven
     warnings: list[tuple[Cell, str]] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
@@ -114,12 +118,12 @@ def _followed(steps: list[Way], reading: Reading, attempt: Callable[[Reading], o
 
 
 def _merged(steps: Sequence[Way], reading: Reading) -> Way:
-    """A step that a later one replaces is not told. `ignore` is given whole, so that it can replace the user's."""
+    """A step that a later one replaces is not told. A list is given whole, so that it can replace the user's."""
     options: dict[str, str] = {}
     for step in steps:
         reading = reading.plus(step.options)
         options |= {key: getattr(reading, key) for key in step.options}
-    told = [s.purpose for s in steps if "ignore" in s.options or s.options.items() <= options.items()]
+    told = [s.purpose for s in steps if s.options.keys() & LISTS or s.options.items() <= options.items()]
     return Way(", and to ".join(told), options)
 
 

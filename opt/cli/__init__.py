@@ -7,7 +7,7 @@ import sys
 
 from instances.errors import InputError
 from opt.cli.commands import app
-from opt.system.interrupts import interrupt_on_sigterm
+from opt.system.interrupts import take_over_interrupts
 
 
 def main() -> None:
@@ -18,7 +18,7 @@ def main() -> None:
     log.setLevel(logging.INFO)  # for the line that says how a table was read
     log.addHandler(logging.StreamHandler())
     log.propagate = False
-    interrupt_on_sigterm()
+    take_over_interrupts()
     try:
         app()
     except InputError as error:

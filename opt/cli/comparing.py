@@ -59,6 +59,8 @@ def show_warnings(comparison: Comparison) -> None:
         print(f"NOTE: {line}")
     for line in comparison.unconfirmed:
         print(f"NOT CONFIRMED, and counted as invalid, on {line}")
+    for line in comparison.suspect:
+        print(f"NOT CONFIRMED: {line}")
     for line in comparison.unfair:
         print(f"UNFAIR CLOCK: {line}")
     for line in comparison.outdated:

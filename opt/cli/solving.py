@@ -1,9 +1,11 @@
 """`lotbench solve`."""
 
 import json
+import sys
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -50,12 +52,14 @@ def solve(
     from opt.core.budget import Settings
     from opt.core.ledger import Ledger
     from opt.core.lookup import problem_of
+    from opt.core.result import Result
     from opt.files.documents import solution_suffixes
     from opt.plots import PLOT_SUFFIXES
     from opt.solving.choice import choose_method
     from opt.solving.running import execute
     from opt.solving.solve import audited
     from opt.system.disk import replacing, require_writable, write_text
+    from opt.system.interrupts import ending_if_stuck
 
     with printing_to_stderr():
         instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
@@ -73,25 +77,49 @@ def solve(
         raise InputError(f"--plot: {instance.problem} has no plot")
     if plot:
         require_writable(plot, PLOT_SUFFIXES)
-    with printing_to_stderr():  # a user's code may print
-        choice = choose_method(problem_of(instance), method, assignments(params), settings)
-        result = execute(instance, choice, settings, start, partial(Ledger, watch=display.ProgressLines()))
-        result = audited(instance, result)
 
-    solution = result.solution
-    try:  # first, so that a reader who closes the pipe early loses no file
-        with printing_to_stderr():
-            if log:
-                write_text(log, result.solver.log if result.solver else f"lotbench: {result.method} ran no solver\n")
-            if solution and output:
-                opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
-            if solution and plot:
-                figure = opt.plot(instance, solution)
-                with replacing(plot) as draft, blaming("the plot", OSError):
-                    figure.savefig(draft)
-    finally:
-        if as_json:
-            print(json.dumps(result.to_dict(), allow_nan=False))
-        else:
-            display.show_result(instance, result)
-    raise Exit(0 if result.status in ("optimal", "feasible") else 1)
+    def deliver(result: Result) -> int:
+        """Write and show the result, and return the exit status."""
+        solution = result.solution
+        try:  # first, so that a reader who closes the pipe early loses no file
+            with printing_to_stderr():
+                if log:
+                    write_text(
+                        log, result.solver.log if result.solver else f"lotbench: {result.method} ran no solver\n"
+                    )
+                if solution and output:
+                    opt.save(solution if output.suffix.lower() == ".json" else result, output, instance=instance)
+                if solution and plot:
+                    figure = opt.plot(instance, solution)
+                    with replacing(plot) as draft, blaming("the plot", OSError):
+                        figure.savefig(draft)
+        finally:
+            if as_json:
+                print(json.dumps(result.to_dict(), allow_nan=False))
+            else:
+                display.show_result(instance, result)
+        return 0 if result.status in ("optimal", "feasible") else 1
+
+    def open_ledger(*arguments: Any) -> Ledger:
+        ledgers.append(partial(Ledger, watch=display.ProgressLines())(*arguments))
+        return ledgers[-1]
+
+    def give_up() -> int:
+        """Deliver what a method that is stuck had found, without its bound, which may not have been tested yet."""
+        printing.close()
+        if not ledgers:
+            return 1
+        ledgers[-1].note("Interrupted within compiled code that did not return.")
+        ledgers[-1].bound = None
+        status = deliver(ledgers[-1].result(choice.name))
+        sys.stdout.flush()
+        return status
+
+    ledgers: list[Ledger] = []
+    with ExitStack() as printing:
+        printing.enter_context(printing_to_stderr())  # a user's code may print
+        choice = choose_method(problem_of(instance), method, assignments(params), settings)
+        with ending_if_stuck(give_up):
+            result = execute(instance, choice, settings, start, open_ledger)
+        result = audited(instance, result)
+    raise Exit(deliver(result))

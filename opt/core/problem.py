@@ -30,7 +30,7 @@ class FileFormat(NamedTuple):
 class NativeFiles(NamedTuple):
     """Formats that a problem reads and writes for itself. Its instances' suffixes are in `lookup.BY_SUFFIX`."""
 
-    read: Callable[[Path], dict[str, Any]]
+    read: Callable[[Path, Mapping[str, object]], dict[str, Any]]  # (path, the options of --read)
     write: Callable[[Any, Path], None]
     solution_suffixes: tuple[str, ...]
     read_solution: Callable[[Any, Path], dict[str, Any]]  # (instance, path)

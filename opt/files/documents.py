@@ -16,7 +16,7 @@ from instances.sheets.reading import DoubtError, Reading, advised
 from opt.core.lookup import BUILT_IN, PROBLEMS, example, examples, problem_named, problem_of
 from opt.core.result import Result
 from opt.files import spreadsheets
-from opt.files.native import adopted, native_data, native_suffixes
+from opt.files.native import adopted, is_native, native_data, native_suffixes
 from opt.files.readers import read_with, readers_of
 from opt.system.disk import format_json, parse_json, read_text, require_writable, suffix_among, write_text
 from opt.system.foreign import blaming
@@ -43,8 +43,12 @@ def load(
     `problem` is for data that does not say, and chooses that problem's `reader`. It also converts between a problem and
     one that builds on it.
     `overrides` changes fields by path: {"demanders.D1.quantity": 3}.
-    `read` says how to read a table of demand: {"product": "store,item", "demand": "sales", "bucket": "week"}.
+    `read` says how to read a table of demand: {"product": "store,item", "demand": "sales", "bucket": "week"}. It also
+    settles what is doubtful in an MPS or LP file.
     """
+    if isinstance(source, str | os.PathLike) and is_native(Path(source)) and not readers_of(Path(source), problem):
+        with located(os.fspath(source)):
+            return _instance(native_data(Path(source), read or {}), problem, overrides)
     with located("read"):
         reading = Reading.parse(read or {})
     if isinstance(source, str | os.PathLike):
@@ -76,8 +80,6 @@ def _read_instance(path: Path, problem: str | None, overrides: Mapping[str, obje
             raise InputError(f"no such file, and an {unknown('bundled instance', path.as_posix(), examples())}")
     ways: Ways = {entry.name: partial(read_with, entry, path) for entry in readers_of(path, problem)}
     if not (ways and problem):
-        if native := native_data(path):
-            return _instance(native, problem, overrides)
         ways |= _ways_of_ours(path, problem, is_claimed=bool(ways))
     return _only(ways, problem, overrides)
 

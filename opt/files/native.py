@@ -1,6 +1,6 @@
 """Files and objects that can be only one problem's, by their suffix or by the library that made them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from opt.core.lookup import BY_LIBRARY, BY_SUFFIX, PROBLEMS
@@ -12,12 +12,12 @@ def is_native(path: Path) -> bool:
     return bool(suffix_among(path, BY_SUFFIX))
 
 
-def native_data(path: Path) -> dict[str, object] | None:
-    if not (suffix := suffix_among(path, BY_SUFFIX)):
-        return None
+def native_data(path: Path, read: Mapping[str, object]) -> dict[str, object]:
+    suffix = suffix_among(path, BY_SUFFIX)
+    assert suffix
     problem = PROBLEMS[BY_SUFFIX[suffix]]
     assert problem.extras.native
-    return {"problem": problem.name, "name": path.name[: -len(suffix)]} | problem.extras.native.read(path)
+    return {"problem": problem.name, "name": path.name[: -len(suffix)]} | problem.extras.native.read(path, read)
 
 
 def native_suffixes(problem: str) -> Iterable[str]:

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from instances.base import FORMAT, Document
+from instances.base import Document
 
 
 def schema_of(kind: type[Document]) -> dict[str, Any]:
     schema = kind.model_json_schema()
-    schema["properties"] |= {"format": {"const": FORMAT}, "$schema": {"type": "string"}}
+    schema["properties"] |= {"format": {"enum": kind.formats()}, "$schema": {"type": "string"}}
     for record in (schema, *schema.get("$defs", {}).values()):
         record["required"] = [name for name in record.get("required", []) if name != "name"]  # items get numbered
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **_standard(schema)}

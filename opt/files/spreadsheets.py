@@ -19,7 +19,7 @@ from opt.core.lookup import BUILT_IN, PROBLEMS, problem_named, problem_of
 from opt.core.result import Result
 from opt.files.round_trip import faithful_sheets
 from opt.files.summaries import SUMMARY, require_same_copy, with_summary
-from opt.system.disk import decoded, read_bytes, read_text, replacing, whole_folder, write_bytes
+from opt.system.disk import csv_bytes, decoded, read_bytes, read_text, replacing, whole_folder, write_bytes
 
 WORKBOOKS = ".xlsx", ".xlsm"
 DELIMITED = ".csv", ".tsv"
@@ -42,7 +42,8 @@ def read_draft(path: Path, problem: str | None, reading: Reading) -> Draft:
         return {"problem": name} | read_sheet(sheets, reading)
     require_no_options(reading.model_copy(update={"decimal": None}))
     if len(sheets) == 1 and not settings:
-        example = f"{name}/{entry.extras.examples[0].name}" if entry.extras.examples else "INSTANCE.json"
+        templates = sorted(entry.extras.examples, key=lambda example: example.name != "template")
+        example = f"{name}/{templates[0].name}" if templates else "INSTANCE.json"
         advice = f"`lotbench convert {example} plant.xlsx` writes a template."
         raise InputError(f"is one sheet, and {name} needs a workbook or a folder of CSV files. {advice}")
     return {"problem": name} | book.draft_of(_book_of(entry.instance_type), sheets)
@@ -162,6 +163,4 @@ def _sheets(path: Path) -> dict[str, Sheet]:
 
 
 def _csv(rows: Rows) -> bytes:
-    """Excel takes a file for UTF-8 only if it has a byte-order mark, which other programs would rather not have."""
-    text = delimited.write(rows)
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+    return csv_bytes(delimited.write(rows))

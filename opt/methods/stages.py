@@ -17,7 +17,7 @@ from opt.methods.milp import Milp
 from opt.methods.neighbourhoods import Kinds, any_model
 from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage, scheduled
 from opt.methods.sliced import Sliced
-from opt.solvers.backend import SolverError
+from opt.solvers.backend import CrashError, SolverError
 from opt.solvers.backends import BACKENDS
 from opt.system.foreign import CodeError
 from opt.system.shadowing import shadow_of
@@ -173,11 +173,26 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     """
     ledger, streams = run.ledger, BACKENDS[run.solver].streams(run.threads - run.threads // 2)
 
+    crashes: list[CrashError] = []
+
     def milp() -> Milp:
         return run.milp(ledger.deadline)
 
     def program() -> Program:
         return milp().program
+
+    def branch(lane: Lane, until: float, horizon: float) -> Outcome:
+        """Give the solver a turn. If it crashes, the heuristics go on without it, where they can."""
+        if crashes:
+            return Outcome.DONE
+        try:
+            return lane.branch(until, horizon)
+        except CrashError as crash:
+            if not program().integer.any() or milp().compiled.lazy:
+                raise
+            crashes.append(crash)
+            ledger.note(f"Went on with the heuristics alone, because {crash}.")
+            return Outcome.DONE
 
     def open_with(lane: Lane, deadline: float) -> int:
         if not program().integer.any():
@@ -186,9 +201,9 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
         seconds = longest if is_small else min(longest, max(AT_ONCE_SECONDS, 0.05 * run.seconds))
         deadline = min(ledger.deadline, time.perf_counter() + seconds)
         if not streams:
-            return lane.branch(deadline, deadline)
-        return lane.branch(deadline, ledger.deadline) or (
-            is_small and ledger.within(CLOSE_GAP) and lane.branch(time.perf_counter() + seconds, ledger.deadline)
+            return branch(lane, deadline, deadline)
+        return branch(lane, deadline, ledger.deadline) or (
+            is_small and ledger.within(CLOSE_GAP) and branch(lane, time.perf_counter() + seconds, ledger.deadline)
         )
 
     def weight(solved: float, unsolved: float) -> Callable[[Lane], float]:
@@ -224,7 +239,9 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
         Stage("rounding", primal.rounding, 0.05, compile=_compile, weight=once_relaxed),
         Stage("repair", primal.repairing, 0.05, compile=_compile, weight=weight(0, 1)),
         lns(0.04)._replace(weight=lns_weight),
-        Stage(run.solver, lambda lane, end: lane.branch(end, ledger.deadline), 0.05, is_exact=True, weight=tree_weight),
+        Stage(
+            run.solver, lambda lane, end: branch(lane, end, ledger.deadline), 0.05, is_exact=True, weight=tree_weight
+        ),
     ]
     note = shadow_of("heuristics")
     stages = [stage for stage in stages if not (note and stage.compile)]
@@ -246,7 +263,8 @@ def _own(methods: Mapping[str, Any], share: float, must_succeed: bool) -> Stage:
             until = (now := time.perf_counter()) + (ledger.started + seconds - now) / (len(methods) - done)
             reserved = ledger.evaluations_left() * (1 - share / (len(methods) - done)) if is_counted else 0
             try:
-                user.call(function, ledger, user.Run(ledger, {}, until, reserved), is_alone=lane.run.threads == 1)
+                with ledger.working(name, lane.rng):
+                    user.call(function, ledger, user.Run(ledger, {}, until, reserved), is_alone=lane.run.threads == 1)
             except (CodeError, RefusedError) as failure:
                 failures.append(failure)
                 ledger.note(f"Went on without {name}. {sentence(str(failure))}")

@@ -27,6 +27,8 @@ Function = Callable[[Any, "Run"], Any]
 
 OVERSPENDING = 1.01  # of the budget of evaluations: beyond that, a comparison is no longer fair
 
+_running: list["Run"] = []
+
 
 class Run:
     """What a user's method is given beside the instance.
@@ -147,10 +149,19 @@ def method_of(problem: Problem, name: str) -> Method:
     return custom(function, (told or "").partition("\n")[0].rstrip(".") or "A method of the problem's own")
 
 
+def is_running() -> bool:
+    """Whether a user's method is under way, in any thread."""
+    return bool(_running)
+
+
 def call(function: Function, ledger: Ledger, run: Run, is_alone: bool = True) -> None:
     """The clock can stop for numba only if the method `is_alone`, with no other lane at work."""
-    with compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
-        solution = function(ledger.problem.lent(ledger.instance), run)
+    _running.append(run)
+    try:
+        with compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
+            solution = function(ledger.problem.lent(ledger.instance), run)
+    finally:
+        _running.remove(run)
     if solution is not None:
         ledger.offer(solution, is_ours=False)
 

@@ -10,5 +10,5 @@ lookup.BUILT_IN |= {
     "arp-plan": "opt.problems.arp_plan.entry:ARP_PLAN",
     "model": "opt.problems.model.entry:MODEL",
 }
-lookup.BY_SUFFIX |= dict.fromkeys((".mps", ".lp", ".nl", ".mps.gz", ".lp.gz", ".nl.gz"), "model")
+lookup.BY_SUFFIX |= dict.fromkeys((".mps", ".qps", ".lp", ".nl", ".mps.gz", ".qps.gz", ".lp.gz", ".nl.gz"), "model")
 lookup.BY_LIBRARY |= dict.fromkeys(("pyomo", "pulp"), "model")

@@ -21,7 +21,7 @@ from opt.report.exhibits import Exhibit, to_csv
 from opt.report.measures import metrics
 from opt.report.measures.references import BEST_KNOWN, PROVED
 from opt.study.contents import UNCHECKED
-from opt.system.disk import format_json, write_text
+from opt.system.disk import format_json, write_csv, write_text
 
 
 class Pick(NamedTuple):
@@ -157,7 +157,7 @@ def write_benchmark(picks: list[Pick], folder: Path) -> Exhibit:
     write_text(folder / VALUES, format_solu(values))
     header = list(dict.fromkeys(column for row in rows for column in row))
     table = Exhibit("benchmark", "The benchmark set", header, [[_plain(row.get(c)) for c in header] for row in rows])
-    write_text(folder / TABLE, to_csv(table))
+    write_csv(folder / TABLE, to_csv(table))
     return table
 
 

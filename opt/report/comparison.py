@@ -32,8 +32,10 @@ from opt.report.tables.objectives import objectives
 from opt.study.clocks import unfairness
 from opt.study.contents import RUN, UNCHECKED, Contents
 from opt.study.revisions import outdated
+from opt.study.suspects import WHY_SUSPECT
 from opt.study.verification import Findings, examine, without_faults
 
+PROVISIONAL = "The study is not finished, so this is provisional, and covers only seeds that all methods have run."
 UNPRINTED = "Group", "Instances", "Excess integral", "Dual integral", "Primal-dual integral", "Closed in all %"
 
 
@@ -54,7 +56,17 @@ class Comparison:
 
     @cached_property
     def ranking(self) -> Ranking | None:
-        return rank(self.trials, self.partial, self.steering.control)
+        trials = self.trials if self.contents.is_complete else self._on_shared_seeds()
+        return rank(trials, self.partial, self.steering.control)
+
+    def _on_shared_seeds(self) -> pd.DataFrame:
+        """Return the trials whose instance and seed have been run by every ranked method that is to run them."""
+        trials, planned = self.trials, self.contents.layout.get("seeds", {})
+        methods = set(trials.loc[trials["origin"] == RUN, "method"]) - self.partial
+        owed = {seed: {m for m in methods if seed in planned.get(m, [seed])} for seed in trials["seed"].unique()}
+        done = trials.groupby(["instance", "seed"])["method"].agg(set)
+        shared = [(instance, seed) for (instance, seed), own in done.items() if own >= owed[seed]]
+        return trials[pd.MultiIndex.from_frame(trials[["instance", "seed"]]).isin(shared)]
 
     @property
     def methods(self) -> list[str]:
@@ -64,6 +76,10 @@ class Comparison:
     @cached_property
     def outdated(self) -> list[str]:
         return outdated(self.problem, self.trials[self.trials["origin"] == RUN])
+
+    @cached_property
+    def suspect(self) -> list[str]:
+        return suspect_lines(self.trials)
 
     @cached_property
     def unfair(self) -> list[str]:
@@ -128,7 +144,7 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.unconfirmed, *self.scores.contradictions, *self.outdated, *self.unfair]
+        return [*self.unconfirmed, *self.scores.contradictions, *self.suspect, *self.outdated, *self.unfair]
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
@@ -150,7 +166,8 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        return " ".join([verdict(self.ranking), *(trend.finding for trend in self.trends[:1])]).strip()
+        sentences = [verdict(self.ranking), *(trend.finding for trend in self.trends[:1])]
+        return " ".join(sentences if self.contents.is_complete else [PROVISIONAL, *sentences]).strip()
 
     @property
     def narrowing(self) -> str:
@@ -249,6 +266,24 @@ def comparisons(
         own_shift = shift or metrics.default_shift(scores.trials["limit"].max())
         found.append(Comparison(contents, problem, scores, partial, own_shift, findings, at, steering))
     return found
+
+
+def suspect_lines(trials: pd.DataFrame) -> list[str]:
+    """Return a sentence for each method whose stored bounds may be false."""
+    counts = trials.loc[trials["is_suspect"], "method"].value_counts(sort=False)
+    return [
+        f"The bounds and proofs of {method} cannot be trusted in {count:,} of its trials, since {WHY_SUSPECT}. "
+        "Run the study again, which repeats them."
+        for method, count in counts.items()
+    ]
+
+
+def finished_share(contents: Contents) -> str:
+    """Return words such as "16 of 48 trials finished"."""
+    finished = contents.trials["position"].count()
+    if contents.layout.get("shards") and not contents.is_complete and finished == contents.planned:
+        return f"{finished:,} trials finished, with some shards missing"  # whose size older shards did not record
+    return f"{finished:,} of {contents.planned:,} trials finished"
 
 
 def _marked(trials: pd.DataFrame) -> pd.Series:

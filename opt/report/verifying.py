@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from opt.report.comparison import comparisons
+from opt.report.comparison import comparisons, finished_share, suspect_lines
 from opt.study.contents import UNCHECKED, read_contents
 from opt.study.verification import examine, without_superseded
 
@@ -27,6 +27,9 @@ def verify(folder: Path) -> Verification:
     ]
     for method, count in trials.loc[trials["origin"] == UNCHECKED, "method"].value_counts(sort=False).items():
         doubts.append(f"{_trials(count)} of {method} came without a solution, and stay unchecked.")
+    doubts += suspect_lines(trials)
+    if not stored.is_complete and not stored.layout.get("shard") and len(trials):
+        doubts.append(f"The study is not finished: {finished_share(stored)}.")
     if trials.empty:
         doubts.append("The store holds no finished trial.")
     bounds, claimed = int(trials["bound"].notna().sum()), int((trials["bound_kind"] == "claimed").sum())

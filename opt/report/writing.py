@@ -12,12 +12,12 @@ from jinja2 import Environment, StrictUndefined
 
 from opt.core.tables import text_of
 from opt.plots import new_figure
-from opt.report.comparison import Comparison
+from opt.report.comparison import Comparison, comparisons, finished_share
 from opt.report.exhibits import FORMATS, Bold, Chart, Exhibit, as_plain_text
 from opt.report.figures import charts
 from opt.report.results import trial_table
 from opt.study.contents import RUN, Contents, budget_of
-from opt.system.disk import write_bytes, write_text
+from opt.system.disk import write_bytes, write_csv, write_text
 
 MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed
 MOST_ROWS = 1000  # of a table on the page
@@ -27,10 +27,10 @@ MOST_FAULTS = 50
 def write_report(
     contents: Contents, compared: list[Comparison], figures: bool = True, output: Path | None = None
 ) -> None:
-    folder, table = output or contents.folder, trial_table(contents, compared)
+    folder, table = output or contents.folder, trial_table(contents, _unfiltered(contents, compared))
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = table[column].map(lambda value: as_plain_text(value) if isinstance(value, str) else value)
-    write_text(folder / "results.csv", table.rename(columns=as_plain_text).to_csv(index=False, lineterminator="\n"))
+    write_csv(folder / "results.csv", table.rename(columns=as_plain_text).to_csv(index=False, lineterminator="\n"))
 
     made: list[str] = []
     sections = [_section(comparison, folder, made, figures) for comparison in compared]
@@ -54,9 +54,18 @@ def write_report(
     write_text(folder / "report.html", page)
 
 
+def _unfiltered(contents: Contents, compared: list[Comparison]) -> list[Comparison]:
+    """Return the comparisons of all trials, for results.csv, even if the report shows only some."""
+    if not compared or len(_shown(contents, compared)) == len(contents.trials):
+        return compared
+    first = compared[0]
+    steering = first.steering._replace(methods=None, instances=None, control=None)
+    return comparisons(contents, at=first.at, findings=first.findings, steering=steering)
+
+
 def heading(contents: Contents, compared: list[Comparison]) -> str:
     whole, shown = contents.trials, contents.trials.loc[_shown(contents, compared).index]
-    text = f"{len(whole):,} of {contents.planned:,} trials finished{_budgets(shown)}"
+    text = finished_share(contents) + _budgets(shown)
     if len(shown) < len(whole):
         counts = (
             f"{shown[kind].nunique():,} of the {whole[kind].nunique():,} {kind}s" for kind in ("method", "instance")
@@ -93,7 +102,8 @@ def _section(comparison: Comparison, folder: Path, made: list[str], figures: boo
     def written(exhibit: Exhibit) -> Exhibit:
         for suffix, render in FORMATS.items():
             made.append(f"tables/{stem}-{exhibit.name}{suffix}")
-            write_text(folder / made[-1], render(exhibit))
+            write = write_csv if suffix == ".csv" else write_text
+            write(folder / made[-1], render(exhibit))
         return exhibit
 
     def drawn(chart: Chart) -> tuple[Chart, str]:

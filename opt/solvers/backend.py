@@ -42,6 +42,10 @@ class NumericalError(SolverError):
     """A failure that other scaling or other settings may avoid."""
 
 
+class CrashError(SolverError):
+    """The solver's process died, or ran out of memory."""
+
+
 class Options(NamedTuple):
     deadline: float  # on `time.perf_counter`, which all processes of a machine share
     seed: int = 1
@@ -154,6 +158,7 @@ class Backend:
     calls_back: ClassVar[bool] = False  # for lazy constraints and cuts, whenever it streams
     takes_continuous: ClassVar[bool] = True  # or else it proves nothing of a model with continuous variables
     takes_solutions: ClassVar[bool] = True  # while it runs
+    stops_on_sigint: ClassVar[bool] = False  # whenever it does not stream, since it then hears nothing else
     is_punctual: ClassVar[bool] = False  # or else it is told to stop a little early, so that its answer is in time
 
     names: ClassVar[Names]

@@ -19,12 +19,24 @@ from typing import Any, NamedTuple, TypeVar
 
 from formulations.matrices import Rows, Vector
 from instances.errors import InputError
-from opt.solvers.backend import Backend, Ending, Event, Job, Listener, News, Options, Question, Separation, SolverError
+from opt.solvers.backend import (
+    Backend,
+    CrashError,
+    Ending,
+    Event,
+    Job,
+    Listener,
+    News,
+    Options,
+    Question,
+    Separation,
+    SolverError,
+)
 from opt.solvers.backends import BACKENDS, why_not
 from opt.solvers.journal import Journal
 from opt.solvers.transforms import Transformed, shuffled
 from opt.system.child import Child, Reply, start_thread
-from opt.system.interrupts import outlast_sigterm
+from opt.system.interrupts import deferred_interrupt, outlast_sigint, outlast_sigterm
 
 KILL_AFTER_SECONDS = 0.25  # past the limit, or after being told to stop
 HANDOVER_SECONDS = 5.0  # likewise, for a solver whose incumbent would be lost
@@ -111,7 +123,7 @@ class Session:
                 self._child.send(self.given.moved(self._separate(body.kind, self.given.invert(body.values))))
             elif body is None:
                 self.ending = "stopped"
-                raise SolverError(f"{self.backend.title} crashed (exit status {self._child.kill()})")
+                raise CrashError(f"{self.backend.title} crashed (exit status {self._child.kill()})")
             else:
                 self.ending = "stopped" if isinstance(body, SolverError) else body
                 _idle[self.backend.name].append((self._child, self._version))
@@ -136,6 +148,8 @@ class Session:
         try:
             self.pause(False)
             self._child.send("stop")
+            if not self.streams and self.backend.stops_on_sigint:
+                self._child.interrupt()
             if not self.streams:
                 log.warning(f"Waiting for {self.backend.title} to hand over its solution. Ctrl-C gives it up.")
             self._kill_at = min(
@@ -151,7 +165,8 @@ class Session:
 def prepare(name: str, processes: int = 1) -> None:
     """Start so many, so that their imports are not timed."""
     ready = [_taken(name) for _ in range(min(processes, len(_idle[name])))]
-    _idle[name] += ready + _started(name, processes - len(ready))
+    _idle[name] += ready
+    _idle[name] += _started(name, processes - len(ready))
 
 
 def _taken(name: str) -> tuple[Child, str]:
@@ -163,15 +178,22 @@ def _taken(name: str) -> tuple[Child, str]:
 
 
 def _started(name: str, count: int) -> list[tuple[Child, str]]:
-    with open(os.devnull, "wb") as nowhere:  # SCIP's LP solver writes its remarks straight to the terminal
-        children = [Child(_serve, nowhere) for _ in range(count)]
-    for child in children:
-        child.send(name)
-    answers = [child.inbox.get() for child in children]
-    for failure in (answer for answer in answers if not isinstance(answer, str)):
-        statuses = [child.kill() for child in children]
-        raise failure or SolverError(f"{BACKENDS[name].title} did not start (exit status {statuses[0]})")
-    return list(zip(children, answers, strict=True))
+    children: list[Child] = []
+    try:
+        # SCIP's LP solver writes its remarks straight to the terminal.
+        with open(os.devnull, "wb") as nowhere, deferred_interrupt():
+            children.extend(Child(_serve, nowhere) for _ in range(count))
+        for child in children:
+            child.send(name)
+        versions = [child.inbox.get() for child in children]
+        for child, answer in zip(children, versions, strict=True):
+            if not isinstance(answer, str):
+                raise answer or SolverError(f"{BACKENDS[name].title} did not start (exit status {child.kill()})")
+    except BaseException:
+        for child in children:
+            child.kill()
+        raise
+    return list(zip(children, versions, strict=True))
 
 
 @atexit.register
@@ -186,9 +208,11 @@ def _serve(request: Any, reply: Reply) -> None:
     def answer(work: Any, *arguments: Any) -> None:
         try:
             reply(work(*arguments))
+        except MemoryError:
+            reply(CrashError("the solver ran out of memory"))
         except InputError as error:  # as for a full disk
             reply(SolverError(str(error)))
-        except Exception as error:  # a solver's package may raise anything, such as for want of memory
+        except Exception as error:  # a solver's package may raise anything
             reply(error if isinstance(error, SolverError) else SolverError(f"the solver failed: {error!r}"))
 
     if isinstance(request, Rows):
@@ -202,6 +226,7 @@ def _serve(request: Any, reply: Reply) -> None:
         _jobs[0].is_stopped = True
     else:
         outlast_sigterm()
+        outlast_sigint()
         start_thread(_work_through)
         answer(BACKENDS[request].version)
 

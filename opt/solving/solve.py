@@ -14,17 +14,18 @@ from opt.core.scoreboard import CLAIMED, false_claim
 from opt.files.documents import InstanceSource, SolutionSource, load
 from opt.files.native import adopted
 from opt.library import registry
+from opt.methods import user
 from opt.methods.registry import methods_of
-from opt.methods.user import Function
 from opt.solving.choice import choose_method
 from opt.solving.running import execute
 
+NO_TIME = 1e-9
 SECOND_OPINION = Settings(time_limit=0.5, max_evaluations=50_000)
 
 
 def solve(
     instance: InstanceSource,
-    method: str | Function = "auto",
+    method: str | user.Function = "auto",
     *,
     time_limit: float | None = None,
     max_evaluations: int | None = None,
@@ -39,6 +40,8 @@ def solve(
     Ctrl-C returns the best so far. Only bad input raises (`InputError`); any other failure is a status.
     A Pyomo model or a PuLP problem gets the solution in its variables.
     """
+    if time_limit == 0 and user.is_running():  # it is passing on `run.time_left()`. Elsewhere, 0 is a mistake
+        time_limit = NO_TIME
     foreign = adopted(instance)
     instance = load(foreign.data if foreign else instance)
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})

@@ -12,6 +12,7 @@ import numpy as np
 from instances.base import LEANS
 from opt.core.lookup import PROBLEMS
 from opt.study.database import SEAL, reading
+from opt.study.suspects import suspect_keys
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -49,8 +50,19 @@ class Contents:
     planned: int  # trials, finished or not
     skipped: list[str]
     layout: dict[str, Any]  # see `store._layout`; format 1 has none
-    trials: "DataFrame"  # COLUMNS and DETAILS. A trace is an array of seconds, objective and bound, with NaN for none
+    trials: "DataFrame"  # COLUMNS, DETAILS and is_suspect. A trace has rows of seconds, objective and bound, or NaN
     features: dict[str, dict[str, float]] = field(default_factory=dict)  # by instance key, from format 3
+
+    @property
+    def shards(self) -> list[dict[str, Any]]:
+        """The shard that the folder was run as, or those that it was merged from."""
+        return [self.layout["shard"]] if self.layout.get("shard") else self.layout.get("shards", [])
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether every trial of the whole study is there."""
+        lacks_shards = self.shards and len({shard["number"] for shard in self.shards}) < self.shards[0]["of"]
+        return self.trials["position"].count() >= self.planned and not lacks_shards
 
     def sense(self, problem: str) -> int:
         """Older stores hold built-in problems alone."""
@@ -93,6 +105,7 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
         finished = store.execute(_FINISHED.format(join="LEFT JOIN" if unlisted else "JOIN"))
         rows = [(*row, parsed(solver), parsed(model), _trace(trace)) for *row, solver, model, trace in finished]
         trials = pd.DataFrame(rows, columns=[*COLUMNS, *DETAILS]).astype(types)
+        trials["is_suspect"] = trials["key"].isin(suspect_keys(store))
         return Contents(folder, name, planned, json.loads(skipped), layout, trials, features)
 
 

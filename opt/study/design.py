@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -30,8 +29,6 @@ from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Files, Source, read_source
 
 Code = Mapping[str, Source | Command]  # that parameters name, as it was when the study began
-
-log = logging.getLogger("lotbench")
 
 IN_MEMORY = "?"  # begins the version of a function that has no file, which says nothing of its code
 
@@ -111,7 +108,7 @@ def gather(request: Request, folder: Path, **loading: Any) -> Design:
         with located("known"):
             design.published.update(_published(folder / request.known, cases))
     for instance, *_ in cases:
-        design.keys[instance.name] = key = digest(instance.to_dict())
+        design.keys[instance.name] = key = digest(instance.in_first_format().to_dict())
         with located(instance.name):
             design.features[key] = problem_of(instance).features_of(instance)
         if instance.problem not in design.origins:
@@ -167,7 +164,7 @@ def _published(path: Path, cases: list[Case]) -> dict[str, Published]:
     unmatched = {name.casefold(): name for name in names if name not in entries}
     for name in entries.keys() - names:
         if meant := unmatched.get(name.casefold()) or unmatched.get(Path(name).stem.casefold()):
-            log.warning(f"{path}: {shown(name)} is left out, since the instance is called {shown(meant)}.")
+            raise InputError(f"{path}: has {shown(name)}, but the instance is called {shown(meant)}. Rename one.")
     for instance in (case.instance for case in cases):
         best, bound, _, rounding = entries.get(instance.name, Published())
         excess = 0 if best is None or bound is None else problem_of(instance).sense_of(instance) * (bound - best)

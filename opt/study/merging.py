@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from opt.study.design import IN_MEMORY, digest
 from opt.study.package import FOLDER, copy_package
 from opt.system.disk import replacing
 
-BY_INSTANCE = "groups", "factors", "published"  # entries of a layout
+BY_NAME = "groups", "factors", "published", "seeds"  # entries of a layout, by instance or by method
 PLACE = ["instance", "method", "seed"]
 
 
@@ -29,8 +30,8 @@ def merge(folders: Sequence[Path], output: Path, name: str) -> None:
     names = [f"{own} {n}" if names.count(own) > 1 else own for n, own in enumerate(names, 1)]
     trials, notices = _joined(parts, names)
     notices = [*_differences(trials, names), *notices]
-    shards = [shard for part in parts for shard in _shards_in(part.layout)]
-    is_one_study = all(_shards_in(part.layout) for part in parts) and len({(s["study"], s["of"]) for s in shards}) == 1
+    shards = [shard for part in parts for shard in part.shards]
+    is_one_study = all(part.shards for part in parts) and len({(s["study"], s["of"]) for s in shards}) == 1
     if is_one_study:
         trials = trials.sort_values("position", kind="stable")
         packages = [copy_package(folders[0], output)] * len(parts)
@@ -47,11 +48,9 @@ def merge(folders: Sequence[Path], output: Path, name: str) -> None:
         places = trials["position"] if is_one_study and trials["position"].is_unique else range(1, len(trials) + 1)
         rows = zip(map(int, places), trials["method"], trials["new_key"], strict=True)
         store.executemany("INSERT INTO design VALUES (?, ?, ?)", rows)
-
-
-def _shards_in(layout: dict[str, Any]) -> list[dict[str, Any]]:
-    """The one that a folder was run as, or those that it was merged from."""
-    return [layout["shard"]] if layout.get("shard") else layout.get("shards", [])
+        if is_one_study:  # the trials that no shard has brought are listed too, so that they count as left
+            missing = Counter(shards[0].get("trials", {})) - Counter(trials["method"])
+            store.executemany("INSERT INTO design VALUES (NULL, ?, '')", zip(missing.elements()))
 
 
 def _of_shards(shards: list[dict[str, Any]]) -> Iterator[str]:
@@ -78,7 +77,7 @@ def _joined(parts: list[Contents], names: list[str]) -> tuple[pd.DataFrame, list
     joined, notices = parts[0].trials[:0].assign(part=0, code=""), []
     for n, (part, name) in enumerate(zip(parts, names, strict=True)):
         own = part.trials.assign(part=n, code=versions_of(part.trials, "method"))
-        if unfinished := part.planned - len(own):
+        if (unfinished := part.planned - len(own)) and not part.layout.get("shards"):
             notices.append(f"{name} had not finished {unfinished:,} of its {part.planned:,} trials.")
         for label in _ambiguous(joined, own):
             own.loc[own["method"] == label, "method"] = f"{label} [{name}]"
@@ -139,18 +138,24 @@ def _differences(trials: pd.DataFrame, names: list[str]) -> Iterator[str]:
 
 
 def _copy(folder: Path, trials: pd.DataFrame, store: sqlite3.Connection) -> None:
+    for table, row in _rows_of(folder, trials):  # which blames the folder only for what goes wrong in reading it
+        store.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+
+
+def _rows_of(folder: Path, trials: pd.DataFrame) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Yield each stored row of these trials, with its table and under its new key."""
     keys = dict(zip(trials["key"], trials["new_key"], strict=True))
     wanted = dict.fromkeys(("trials", *BY_TRIAL), keys) | {"instances": {key: key for key in trials["instance_key"]}}
     with reading(folder) as source:
         for table in (*wanted, "descriptions"):
             for key, *rest in source.execute(f"SELECT * FROM {table}"):
                 if key := wanted[table].get(key) if table in wanted else key:
-                    store.execute(f"INSERT OR IGNORE INTO {table} VALUES (?{', ?' * len(rest)})", (key, *rest))
+                    yield table, (key, *rest)
 
 
 def _layout(parts: list[Contents], packages: list[str], trials: pd.DataFrame, notices: list[str]) -> dict[str, Any]:
     layouts = [part.layout for part in parts]
-    layout = {name: {k: v for each in layouts[::-1] for k, v in each.get(name, {}).items()} for name in BY_INSTANCE}
+    layout = {name: {k: v for each in layouts[::-1] for k, v in each.get(name, {}).items()} for name in BY_NAME}
     return layout | {
         "senses": {problem: part.sense(problem) for part in parts for problem in part.trials["problem"].unique()},
         "reversed": sorted({name for each in layouts for name in each.get("reversed", ())}),
@@ -160,14 +165,14 @@ def _layout(parts: list[Contents], packages: list[str], trials: pd.DataFrame, no
             for each, package in zip(layouts, packages, strict=True)
             for problem, path in each.get("plugins", {}).items()
         },
-        "notices": [*(line for each in layouts for line in _lasting(each)), *notices],
+        "notices": [*(line for part in parts for line in _lasting(part)), *notices],
         "partial": sorted(_partial(parts, trials)),
     }
 
 
-def _lasting(layout: dict[str, Any]) -> list[str]:
+def _lasting(part: Contents) -> list[str]:
     """An earlier merge's notices. Which shards are missing is worked out afresh."""
-    return [line for line in layout.get("notices", ()) if line not in _of_shards(_shards_in(layout))]
+    return [line for line in part.layout.get("notices", ()) if line not in _of_shards(part.shards)]
 
 
 def _partial(parts: list[Contents], trials: pd.DataFrame) -> Iterator[tuple[str, str]]:

@@ -21,6 +21,7 @@ from opt.study.package import FOLDER
 from opt.study.paths import portable
 from opt.study.shards import WHOLE, Shard
 from opt.study.shipping import origin_in
+from opt.study.suspects import WHY_SUSPECT, suspect_keys
 from opt.system.sources import Source, read_file
 
 NEW, ERROR, ASKED = "not run yet", "ended in an error", "asked for by --rerun"
@@ -84,6 +85,7 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
     for each in stored.values():
         answers[each.marks.get("question")].append(each)
     listed = {tuple(place): key for *place, key in (store.execute(_LISTED) if store else ())}
+    suspects = suspect_keys(store) if store else set()
     labels, settled = portable(trial.label for trial in design.trials), dict[str, Trial]()
 
     for trial in sorted(plan.trials.values(), key=lambda trial: trial.label not in again):
@@ -97,14 +99,17 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
             same, marks = [exact, *same], marks | ({} if exact.is_rescored else {"kept": None})
         elif not same and edited and wishes.keep and trial.label not in again and _has_sense_of(edited[0], trial):
             same, marks, plan.kept = edited, marks | {"kept": True}, plan.kept + 1
-        if same and trial.label not in again:
+        is_suspect = bool(same) and same[0].key in suspects
+        if same and trial.label not in again and not is_suspect:
             settled[trial.key] = replace(trial, key=same[0].key, model=trial.model and (same[0].model or trial.model))
             if any(same[0].marks.get(name) != value for name, value in marks.items()):
                 plan.marks[same[0].key] = marks
             continue
         before = listed.get((labels[trial.label], trial.instance.name, trial.settings.seed))
         has_failed = not edited and any(each and each.is_error for each in (exact, *answers[trial.question]))
-        reason = ASKED if same else ERROR if has_failed else _reason(trial, edited, before)
+        reason = WHY_SUSPECT if is_suspect else ASKED
+        if not same:
+            reason = ERROR if has_failed else _reason(trial, edited, before)
         settled[trial.key], plan.due[trial.key] = trial, (trial, reason)
         plan.dropped += [each.key for each in same]
         if trial.label in again:  # or a later --keep would fill the gaps of an interrupted run with older code's trials

@@ -1,6 +1,7 @@
 """Running the trials that a study's folder still lacks, and storing each as it ends."""
 
 import heapq
+import logging
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -22,11 +23,14 @@ from opt.study.revisions import revision_of
 from opt.study.shards import WHOLE
 from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Finished, Order
+from opt.study.suspects import SAFEGUARDS
 from opt.study.worker import Job, Purpose, Task
 from opt.system import machine
 from opt.system.sources import callers_import_path, imported_by
 
 NAME_IT = 'Name it as "file.py:function".'
+
+log = logging.getLogger("lotbench")
 
 Runner = Pool | Cluster
 OrderFor = Callable[..., Order]  # (trial, purpose)
@@ -94,7 +98,10 @@ def run_trials(
     for order, finished in runner.run(map(order_for, trials)):
         trial = by_key[order.key]
         revision = {"revision": revision_of(trial.instance.problem, trial.method)}
-        writer.add(trial, finished.result, finished.provenance | revision, finished.cpu_seconds)
+        writer.add(trial, finished.result, finished.provenance | revision | SAFEGUARDS, finished.cpu_seconds)
+        if finished.result.status == "error" and finished.printed:
+            who = f"{trial.label} on {trial.instance.name}, with the seed {trial.settings.seed}"
+            log.warning(f"The log of {who} ends:\n{finished.printed}")
         yield trial, finished
 
 

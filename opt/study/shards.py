@@ -1,10 +1,12 @@
 """A study's trials, divided among machines that share nothing."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from instances.errors import InputError, shown
 from opt.study.design import Design, Trial, digest
+from opt.study.paths import portable
 
 
 class Shard(NamedTuple):
@@ -19,8 +21,10 @@ class Shard(NamedTuple):
         return {place: trial for place, trial in enumerate(design.trials, 1) if trial.key in own}
 
     def record(self, design: Design) -> dict[str, object]:
-        """For a layout, so that a merge can tell the shards of one study."""
-        return self._asdict() | {"study": digest([(trial.question, trial.version) for trial in design.trials])}
+        """Return what a merge needs: which study this is a shard of, and how many trials each method has in all."""
+        labels = portable(trial.label for trial in design.trials)
+        study = digest([(trial.question, trial.version) for trial in design.trials])
+        return self._asdict() | {"study": study, "trials": Counter(labels[trial.label] for trial in design.trials)}
 
 
 WHOLE = Shard()

@@ -80,7 +80,8 @@ class Writer:
             )
             store.execute(_IMPORTED, (as_json(list(instances)), as_json(list(labels.values()))))
             held = {key for (key,) in store.execute("SELECT key FROM instances")}
-            rows = ((key, i.name, i.problem, as_json(i.to_dict())) for key, i in instances.items() if key not in held)
+            fresh = {key: instance.in_first_format() for key, instance in instances.items() if key not in held}
+            rows = ((key, i.name, i.problem, as_json(i.to_dict())) for key, i in fresh.items())
             store.executemany("INSERT INTO instances VALUES (?, ?, ?, ?)", rows)
             features = ((key, as_json(each)) for key, each in design.features.items())
             store.executemany("INSERT OR REPLACE INTO descriptions VALUES (?, ?)", features)
@@ -125,7 +126,7 @@ class Writer:
             "method": _file_alone(result.method),
             "message": without_folders(result.message.encode(errors="replace").decode()),
             "params": as_json({name: _file_alone(value) for name, value in entry.params.items()}),
-            "provenance": as_json(provenance | {"log": without_folders(provenance.get("log", ""))}),
+            "provenance": as_json(provenance),
         }
         store.execute(f"INSERT OR REPLACE INTO trials ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
         details = {name: fields[name] for name in LATER_FIELDS}
@@ -174,6 +175,7 @@ def _layout(design: Design, labels: dict[str, str]) -> dict[str, Any]:
         ],
         "published": {name: entry._asdict() for name, entry in design.published.items()},
         "paper_tables": design.request.paper_tables,
+        "seeds": {labels[e.label]: e.entry.seeds or design.request.seeds for e in design.entrants if e.label in labels},
         "limits": {labels[trial.label]: trial.settings.time_limit for trial in design.trials},
         "partial": sorted((problem, labels[label]) for (problem, label), n in met.items() if n < instances[problem]),
     }

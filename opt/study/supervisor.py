@@ -23,7 +23,7 @@ PREPARING_SECONDS = 900.0
 LOOK_EVERY_SECONDS = 0.1
 SUSPENDED_SECONDS = 1.0  # between two looks
 MOST_ATTEMPTS = 3
-LOG_KEPT, LOG_SHOWN, LARGEST_LOG = 20_000, 3000, 2**24  # bytes
+LOG_KEPT, LARGEST_LOG = 3000, 2**24  # bytes
 
 log = logging.getLogger("lotbench")
 
@@ -48,6 +48,7 @@ class Finished(NamedTuple):
     cpu_seconds: float | None = None
     is_too_large: bool = False
     was_suspended: bool = False
+    printed: str = ""  # the end of what the trial printed. It may hold private paths, so it is shown and never stored
 
 
 class _StoppedError(Exception):
@@ -128,11 +129,9 @@ class Supervisor:
         tail = self._take_log()
         if not ended.reusable:
             self.close()
-        if result.status == "error" and tail:
-            result = replace(result, message=f"{result.message}\nIts log ends:\n{tail[-LOG_SHOWN:]}")
-        facts = provenance() | {"workers": self.workers, "log": tail} | ({"libraries": libraries} if libraries else {})
+        facts = provenance() | {"workers": self.workers} | ({"libraries": libraries} if libraries else {})
         was_suspended = watch.was_suspended(result.seconds, order.threads)
-        return Finished(result, facts, ended.description, watch.cpu_seconds, is_too_large, was_suspended)
+        return Finished(result, facts, ended.description, watch.cpu_seconds, is_too_large, was_suspended, tail)
 
     def close(self) -> None:
         if self._child:

@@ -28,7 +28,7 @@ from opt.solving.describing import describe_model
 from opt.solving.running import execute
 from opt.study.shipping import SolutionData, unload
 from opt.system.child import Reply, ending_strays, usage
-from opt.system.foreign import CodeError
+from opt.system.foreign import CodeError, keep_paths_private, said_by
 from opt.system.sources import Files
 
 
@@ -135,6 +135,7 @@ def _cpu_seconds() -> float:
 
 def work(job: Job, reply: Reply) -> None:
     _log_everything()
+    keep_paths_private()
     sys.path += [folder for folder in job.import_path if folder not in sys.path]
     try:
         unload(job.problem)
@@ -144,7 +145,7 @@ def work(job: Job, reply: Reply) -> None:
         reply(ended)
     except BaseException as error:
         traceback.print_exc()
-        reply(Ended(None, f"The trial failed with {type(error).__name__}: {error}.", reusable=False))
+        reply(Ended(None, f"The trial failed with {said_by(error)}.", reusable=False))
 
 
 def _ending(job: Job, task: Task, reply: Reply) -> Ended:

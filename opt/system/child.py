@@ -63,6 +63,11 @@ class Child:
             for process in [psutil.Process(self.process.pid), *descendants(self.process.pid)]:
                 process.suspend() if is_paused else process.resume()
 
+    def interrupt(self) -> None:
+        """Send it SIGINT, as Ctrl-C would. Windows has no way to do that."""
+        if os.name == "posix":
+            self.process.send_signal(signal.SIGINT)
+
     def status(self, seconds: float = 0) -> int | None:
         """Its exit status, if it ends within that time."""
         with suppress(subprocess.TimeoutExpired):

@@ -15,6 +15,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import chardet
+
 from instances.errors import InputError, shown
 from instances.records import require_distinct
 
@@ -24,7 +26,10 @@ TOO_DEEP, TOO_LONG = f"is nested too deeply: the limit is {DEEPEST} levels", "ho
 TOML_KEY = r"""[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+"""
 IN_USE = "cannot be replaced. If it is open in another program, close it there"
 NOT_ON_WINDOWS = r'(?i)[<>:"|?*]|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)'
-CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp1255", "cp1256"
+ENCODINGS = (  # Unicode's, and the code pages of Windows
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gb18030", "cp949"),
+)
 
 log = logging.getLogger("lotbench")
 
@@ -46,32 +51,18 @@ def read_text(path: Path) -> str:
 
 
 def decoded(raw: bytes, path: object) -> str:
-    """From any Unicode encoding or Windows code page, with any line endings."""
+    """Return a file's text, from any Unicode encoding or Windows code page, with plain line endings."""
+    encoding = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS, no_match_encoding=None)[
+        "encoding"
+    ]
     try:
-        text = raw.decode(encoding := json.detect_encoding(raw))
+        text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        if encoding != "utf-8" or b"\0" in raw or not (page := _code_page(raw)):
-            raise InputError(f"line {line}: this is not text in a known encoding. Save the file as UTF-8.") from None
-        text, word = raw.decode(page), raw[max(0, error.start - 12) : error.start + 12].decode(page, "ignore")
-        log.warning(f"{path} is not UTF-8. It is read as {page}, in which line {line} has {shown(word)}.")
+        raise InputError(f"line {line}: this is not text in a known encoding. Save the file as UTF-8.") from None
+    if encoding and not encoding.lower().startswith(("ascii", "utf")):
+        log.warning(f"{path} is not UTF-8, and is read as {encoding}. If its names come out wrong, save it as UTF-8.")
     return re.sub(r"\r\r+\n", "\n", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
-def _code_page(raw: bytes) -> str | None:
-    """A code page leaves no mark, and names are little to go by, so the commonest wins unless another fits better."""
-    from charset_normalizer import from_bytes
-
-    as_utf8 = raw.decode(errors="replace")
-    if len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
-        return None  # it is UTF-8, but damaged
-    words = b" ".join(re.findall(rb"[A-Za-z]*[\x80-\xff][\x40-\xff]*", raw[:1_000_000])) or raw
-    fits = {page: found.chaos for page in CODE_PAGES for found in from_bytes(words, cp_isolation=[page], threshold=9)}
-    for page in sorted(fits, key=lambda page: round(fits[page], 1)):
-        with suppress(UnicodeDecodeError):
-            raw.decode(page)
-            return page
-    return None
 
 
 def require_shallow(text: str) -> None:
@@ -220,6 +211,15 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
+
+
+def csv_bytes(text: str) -> bytes:
+    """Encode a CSV file. Excel needs a byte-order mark to see UTF-8, which other programs would rather not have."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def write_csv(path: Path, text: str) -> None:
+    write_bytes(path, csv_bytes(text))
 
 
 def suffix_among(path: Path, suffixes: Iterable[str]) -> str | None:

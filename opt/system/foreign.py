@@ -3,8 +3,10 @@
 import ctypes
 import logging
 import os
+import re
 import sys
 import sysconfig
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +16,8 @@ from typing import Any
 from instances.errors import InputError
 
 log = logging.getLogger("lotbench")
+
+_is_discreet = threading.Event()
 
 
 class CodeError(InputError):
@@ -40,7 +44,19 @@ def described(error: BaseException) -> str:
     own = [frame for frame in own if not frame[0].name.startswith("<frozen")]
     own = own or [frame for frame in theirs if "site-packages" in frame[0].parts][:1]
     place = f" ({own[-1][0].name}, line {own[-1][1]})" if own and not isinstance(error, SyntaxError) else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return f"{said_by(error)}{place}"
+
+
+def keep_paths_private() -> None:
+    """Mark this process as one whose messages may be published, as those of a study are."""
+    _is_discreet.set()
+
+
+def said_by(error: BaseException) -> str:
+    """Return an exception's type and text. No pattern finds where every path ends, so a slash may cost all the text."""
+    if _is_discreet.is_set() and re.search(r"[/\\]", str(error)):
+        return f"{type(error).__name__}, whose text is not stored since it may hold a path"
+    return f"{type(error).__name__}: {error}"
 
 
 def defined_at(function: Callable[..., Any]) -> str:

@@ -3,23 +3,34 @@
 import ctypes
 import os
 import signal
+import socket
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+STUCK_SECONDS = 5.0  # for which a signal may wait on compiled code, before that counts as stuck
+IMPATIENT_SECONDS = 1.0  # likewise, once a second signal has come
+
 _holding: list[threading.Event] = []  # of the main thread's blocks that hold an interrupt back, the outermost first
+_heard = threading.Event()  # a handler has run, so the main thread is not stuck
 
 
-def interrupt_on_sigterm() -> None:
+def _on_ctrl_c(*_: object) -> None:
+    _heard.set()
+    raise KeyboardInterrupt
+
+
+def take_over_interrupts() -> None:
     """From now on SIGTERM acts as one Ctrl-C, however often it comes: `timeout` and batch systems send it twice."""
     ours = os.getpid()
 
     def interrupt(*_: object) -> None:
         if os.getpid() != ours:  # a user's code has forked, and means to end the copy
             os._exit(128 + signal.SIGTERM)
+        _heard.set()
         if not has_come.is_set():
             has_come.set()
             if not _holding:
@@ -28,6 +39,44 @@ def interrupt_on_sigterm() -> None:
 
     has_come = threading.Event()
     signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _on_ctrl_c)
+
+
+@contextmanager
+def ending_if_stuck(last_act: Callable[[], int]) -> Iterator[None]:
+    """Let SIGTERM or a second Ctrl-C end the process, even within compiled code that never returns to Python.
+
+    No handler runs there, so a thread listens for the signals. It calls `last_act`, which gives the exit status.
+    """
+    listener, speaker = socket.socketpair()
+    speaker.setblocking(False)
+
+    def watch() -> None:
+        unheard: list[int] = []  # the signals since a handler last ran
+        with listener:
+            while numbers := listener.recv(64):
+                unheard += [number for number in numbers if number in (signal.SIGINT, signal.SIGTERM)]
+                if _heard.wait(STUCK_SECONDS if unheard == [signal.SIGTERM] else IMPATIENT_SECONDS) or not unheard:
+                    unheard.clear()
+                    _heard.clear()
+                elif unheard != [signal.SIGINT]:
+                    os._exit(last_act())
+
+    threading.Thread(target=watch, daemon=True).start()
+    if hasattr(os, "register_at_fork"):  # or a copy's signals would count as ours
+        os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
+    before = signal.set_wakeup_fd(speaker.fileno())
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(before)
+        speaker.close()
+
+
+def outlast_sigint() -> None:
+    """For a helper process, in which only a solver's own handler should act on it. No program inherits this."""
+    signal.signal(signal.SIGINT, lambda *_: None)
 
 
 def outlast_sigterm() -> None:
@@ -44,10 +93,12 @@ def deferred_interrupt() -> Iterator[threading.Event]:
         return
 
     def hold(*_: object) -> None:
+        _heard.set()
         pressed.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGINT, usual)
 
-    if is_ours := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    usual = signal.getsignal(signal.SIGINT)
+    if is_ours := usual in (signal.default_int_handler, _on_ctrl_c):
         signal.signal(signal.SIGINT, hold)
     _holding.append(pressed)
     try:
@@ -55,7 +106,7 @@ def deferred_interrupt() -> Iterator[threading.Event]:
     finally:
         _holding.pop()
         if is_ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGINT, usual)
     if pressed.is_set():
         raise KeyboardInterrupt
 

@@ -30,7 +30,7 @@ def draft_of(sheets: Mapping[str, Sheet], reading: Reading) -> Draft:
         left_out = f"Left out: {headings.some_of(notes.left_out)}." if notes.left_out else "Nothing is left out."
         logging.getLogger("lotbench").info(f"{summary}. {left_out}")
         return draft
-    raise advised(doubt, reading, lambda other: _read(sheets, other, Notes(is_trial=True)))
+    raise advised(doubt, reading, lambda other: _read(sheets, other, Notes()))
 
 
 def _read(sheets: Mapping[str, Sheet], reading: Reading, notes: Notes) -> tuple[Draft, str]:

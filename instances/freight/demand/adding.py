@@ -9,7 +9,7 @@ import numpy as np
 
 from instances.errors import shown
 from instances.freight.demand.entries import Entries
-from instances.freight.demand.headings import FIELDS, leave_out, some_of
+from instances.freight.demand.headings import FIELDS, keep, leave_out, not_kept, some_of
 from instances.freight.demand.timeline import Timeline, timeline_of
 from instances.freight.demand.totals import Amounts, subtotals_in, without_marked
 from instances.freight.types import FreightInstance
@@ -24,17 +24,17 @@ from instances.sheets.reading import ADD_UP, AS_ZERO, DROP_TOTALS, DoubtError, N
 from instances.sheets.sheet import Block, Indices, first_of_each
 
 SETTINGS = fields_of(FreightInstance).keys() - {"name", "format", "problem", "products"}
+MERGE_NAMES = Way("take names that differ only in case, spaces or full stops as one", {"names": "merge"})
 LIKE_PERIODS = re.compile(rf"((iso|fiscal|calendar)_)?({'|'.join(PERIOD_WORDS)}|wk|cw|kw)(_?(no\.?|nr\.?|number|#))?")
 
 
 def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, str]:
     """With a summary of it."""
     entries = without_marked(entries, reading, notes)
-    names, product = entries.product.distinct(lambda cell: cell.text)
+    names, product = entries.product.distinct(_loosely if reading.names else _plainly)
     labels, label = entries.period.distinct(lambda cell: cell.key)
-    _require_products(names, notes)
-    is_one_run = len(np.unique(label[product == 0])) == len(labels)
-    timeline = timeline_of(labels, len(names), is_one_run, reading, notes)
+    _require_products(names, reading)
+    timeline = timeline_of(labels, len(names), [labels[n] for n in _longest_run(product, label)], reading)
     periods = timeline.periods
     slots = product.astype(np.int64) * len(periods) + np.array(timeline.places)[label]  # in [product, period]
     _require_one_each(entries, slots, names, timeline, reading)
@@ -49,7 +49,9 @@ def draft_of(entries: Entries, reading: Reading, notes: Notes) -> tuple[Draft, s
 
     kept = np.delete(np.arange(len(names)), _dropped_sums(demand, names, reading, notes))
     are_numbers = [period.text for period in periods] == [str(number) for number in range(1, len(periods) + 1)]
-    draft = {"products": [products[n] for n in kept]} | ({} if are_numbers else {"period_names": [*map(Text, periods)]})
+    draft: Draft = {"products": [products[n] for n in kept], "whole_units": bool(np.all(units == units.round()))}
+    if not are_numbers:
+        draft["period_names"] = [*map(Text, periods)]
     return draft, _summary(entries.form, [names[n] for n in kept], periods, demand[kept].sum())
 
 
@@ -61,7 +63,25 @@ def _summary(form: str, names: list[Cell], periods: list[Cell], total: float) ->
     return f"{form}: {products}, {span}, total demand {total:,.12g}"
 
 
-def _require_products(names: Sequence[Cell], notes: Notes) -> None:
+def _plainly(name: Cell) -> str:
+    """Return a name as it looks, in which one kind of space is like another."""
+    return " ".join(name.text.split())
+
+
+def _loosely(name: Cell) -> str:
+    """Return a name without its case, its spaces and its full stops."""
+    return re.sub(r"[\s\u200b\xad]|\.(?!\d)", "", unicodedata.normalize("NFKC", name.text).casefold())
+
+
+def _longest_run(product: Indices, label: Indices) -> list[int]:
+    """Return the labels of the product that has the most, in the order of its rows."""
+    labels = int(label.max()) + 1
+    owners = np.unique(product.astype(np.int64) * labels + label) // labels
+    own = label[product == np.bincount(owners).argmax()]
+    return own[first_of_each(own)[0]].tolist()
+
+
+def _require_products(names: Sequence[Cell], reading: Reading) -> None:
     for name in names:
         if name.key in SETTINGS:
             cause = f"{name.key} is no product. Give it with --set, or use a workbook."
@@ -70,17 +90,15 @@ def _require_products(names: Sequence[Cell], notes: Notes) -> None:
         else:
             continue
         raise DoubtError(name, cause, leave_out([name]))
-    for name in [name for name in names if LIKE_PERIODS.fullmatch(name.key) and len(names) > 1][:1]:
-        notes.warn(name, f"{shown(name.text)} is read as a product. Does it number the periods?", leave_out([name]))
-    seen: dict[str, Cell] = {}
-    for name in names:
-        first = seen.setdefault(re.sub(r"\s|\.(?!\d)", "", unicodedata.normalize("NFKC", name.text).casefold()), name)
-        if first is not name:
-            notes.warn(
-                name,
-                f"{shown(name.text)} is read as another product than {shown(first.text)}. Are they one?",
-            )
-            break
+    for name in not_kept([name for name in names if LIKE_PERIODS.fullmatch(name.key) and len(names) > 1], reading):
+        raise DoubtError(
+            name, f"{shown(name.text)} could be a product, or number the periods.", leave_out([name]), keep([name])
+        )
+    spellings: dict[str, Cell] = {}
+    again = [name for name in names if spellings.setdefault(_loosely(name), name) is not name]
+    if again := not_kept(again, reading):
+        cause = f"{shown(again[0].text)} and {shown(spellings[_loosely(again[0])].text)} could be one product, or two."
+        raise DoubtError(again[0], cause, MERGE_NAMES, keep(again))
 
 
 def _require_one_each(
@@ -193,11 +211,11 @@ def _field_values(
 def _dropped_sums(demand: Amounts, names: list[Cell], reading: Reading, notes: Notes) -> list[int]:
     """A subtotal may go by any name, but a product may also happen to equal the sum of others."""
     sums = subtotals_in(demand)
-    quoted = [shown(names[n].text) for n in sums]
-    if reading.totals:
-        notes.left_out += quoted
-        return sums
-    if sums:
-        cause = f"the demand of {some_of(quoted)} is the sum of other products'. Is it counted twice?"
-        notes.warn(names[sums[0]], cause, DROP_TOTALS)
-    return []
+    doubtful = not_kept([names[n] for n in sums], reading)
+    quoted = [shown(name.text) for name in doubtful]
+    if doubtful and not reading.totals:
+        cause = f"the demand of {some_of(quoted)} is the sum of other products', so it may be a total."
+        raise DoubtError(doubtful[0], cause, DROP_TOTALS, keep(doubtful))
+    notes.left_out += quoted
+    dropped = set(doubtful)
+    return [n for n in sums if names[n] in dropped]

@@ -29,6 +29,7 @@ LIKE_DEMAND = re.compile(r"(\w+_|order)?(demand|sales|quantity|qty|units)(_?(ord
 LIKE_MONEY = re.compile(r"(.*_|unit)?(price|cost|revenue|discount|profit|margin|turnover)(_.*)?")
 _INDEX_KEYS = "", "unnamed:_0", "...1", "index", "rownames"
 BLANK = "(blank)"  # to `ignore`, the name of a row that has none
+MOST_NAMED = 20  # in an option that a refusal offers
 SPARE = 3  # columns beyond the last heading that are searched for stray cells
 
 
@@ -232,6 +233,19 @@ def leave_out(labels: Sequence[Cell], others: Iterable[Cell] = ()) -> Way:
     }
     names = [f"{glob.escape(s)}*" if s in shared else name_of(label) for s, label in zip(stems, labels, strict=True)]
     return Way(f"leave out {some_of(list(map(described, labels)))}", {"ignore": ",".join(dict.fromkeys(names))})
+
+
+def keep(labels: Sequence[Cell]) -> Way:
+    """Return the way to take doubtful rows or columns as products after all."""
+    names = ",".join(dict.fromkeys(map(name_of, labels))) if len(labels) <= MOST_NAMED else "*"
+    products = "products of their own" if len(labels) > 1 else "a product of its own"
+    return Way(f"take {some_of(list(map(described, labels)))} as {products}", {"keep": names})
+
+
+def not_kept(labels: Sequence[Cell], reading: Reading) -> list[Cell]:
+    """Return the labels that the user has not vouched for as products."""
+    patterns = split(reading.keep, labels) if reading.keep else []
+    return [label for label in labels if not matches(name_of(label), patterns)]
 
 
 def some_of(names: Sequence[str], most: int = 6) -> str:

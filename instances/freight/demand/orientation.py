@@ -12,8 +12,10 @@ from instances.freight.demand.headings import (
     PRODUCT_WORDS,
     Head,
     described,
+    keep,
     leave_out,
     name_of,
+    not_kept,
 )
 from instances.freight.demand.roles import BY_ROW, Roles, as_long, dating
 from instances.sheets.cells import Cell, looks_like_total
@@ -138,14 +140,13 @@ def _has_products_in_rows(head: Head, corner: Cell) -> bool:
     raise DoubtError(corner, cause, *(as_long(head) or ways))
 
 
-def doubt_products(across: list[Cell], roles: Roles, notes: Notes) -> None:
-    """Every column becomes a product. One may happen to be called Price, so that is only a warning."""
-    doubtful = [h for h in across if LIKE_MONEY.fullmatch(h.key) or _LIKE_KEY.fullmatch(h.key)]
-    if len(roles.demand) == 1 < len(across):
-        (demand,) = roles.demand
-        way = Way("read it alone", {"demand": name_of(demand)})
-        notes.warn(demand, f"{described(demand)} is read as one product of {len(across)}. Is it all the demand?", way)
-    elif 0 < len(doubtful) < len(across):
-        notes.warn(
-            doubtful[0], f"{described(doubtful[0])} is read as a product. Is it one?", leave_out(doubtful, across)
-        )
+def require_product_columns(across: list[Cell], roles: Roles, reading: Reading) -> None:
+    """Refuse a column whose heading, such as Price, suggests that it is no product, unless the user keeps it."""
+    if len(roles.demand) == 1 < len(across) and (demand := not_kept(roles.demand, reading)):
+        cause = f"{described(demand[0])} could be all of the demand, or one product of {len(across)}."
+        raise DoubtError(demand[0], cause, Way("read it alone", {"demand": name_of(demand[0])}), keep(demand))
+    unlikely = [h for h in across if LIKE_MONEY.fullmatch(h.key) or _LIKE_KEY.fullmatch(h.key)]
+    unlikely = [heading for heading in unlikely if heading.key not in FIELDS]
+    if len(unlikely) < len(across) and (doubtful := not_kept(unlikely, reading)):
+        cause = f"{described(doubtful[0])} stands among the products, but does not look like one."
+        raise DoubtError(doubtful[0], cause, leave_out(doubtful, across), keep(doubtful))

@@ -12,9 +12,12 @@ from instances.freight.types import require_within_limits
 from instances.sheets.cells import Cell
 from instances.sheets.dates import BUCKETS, dates_in, days_in, days_of, name_of, number_of
 from instances.sheets.periods import in_order, new_year_in, unlike_the_rest
-from instances.sheets.reading import DATE_ORDERS, DoubtError, Notes, Reading, by_bucket
+from instances.sheets.reading import DATE_ORDERS, DoubtError, Reading, Way, by_bucket
 
 MOST_DATES = 50_000  # to be put into buckets
+CLOSE_GAPS = Way("take each date as the very next period", {"gaps": "close"})
+IN_THE_FILES_ORDER = Way("keep the periods in the file's order", {"order": "file"})
+BY_THEIR_LABELS = Way("sort the periods by their labels", {"order": "labels"})
 
 
 class Timeline(NamedTuple):
@@ -23,30 +26,37 @@ class Timeline(NamedTuple):
     is_dated: bool  # or else only the order of the rows says which comes first
 
 
-def timeline_of(labels: list[Cell], products: int, is_one_run: bool, reading: Reading, notes: Notes) -> Timeline:
-    """`is_one_run` says that the first product has all the labels, so that their order is one that somebody chose."""
+def timeline_of(labels: list[Cell], products: int, run: list[Cell], reading: Reading) -> Timeline:
+    """Put the labels in time order. `run` has those of one product, in an order that somebody chose."""
     if reading.bucket:
         timeline = _in_buckets(labels, products, reading.bucket, reading.dates)
-        _is_fiscal(labels, False, notes)
+        _keeps_the_files_order(run, False, reading)
         return timeline
     _require_size(labels, products, len(labels), None)
     _require_periods(labels)
-    ordered = None if _is_fiscal(labels, is_one_run, notes) else in_order(labels, bool(reading.blank), reading.dates)
-    _require_size(labels, products, len(periods := ordered or labels), None)
-    if ordered:
-        _doubt_spacing(ordered, reading.dates, notes)
+    if _keeps_the_files_order(run, len(run) == len(labels), reading):
+        labels_in_order, periods = None, run
+    else:
+        labels_in_order = in_order(labels, bool(reading.blank), reading.dates)
+        periods = labels_in_order or labels
+    _require_size(labels, products, len(periods), None)
+    if labels_in_order and not reading.gaps:
+        _require_no_gap(periods, reading.dates)
     places = {period.key: n for n, period in enumerate(periods)}
-    return Timeline(periods, [places[label.key] for label in labels], bool(ordered))
+    return Timeline(periods, [places[label.key] for label in labels], bool(labels_in_order))
 
 
-def _is_fiscal(labels: list[Cell], may_keep: bool, notes: Notes) -> bool:
-    """Whether the file's order is kept, although its labels go back by a year. Either way there is a warning."""
-    if not (found := new_year_in(labels)):
+def _keeps_the_files_order(run: list[Cell], is_complete: bool, reading: Reading) -> bool:
+    """Have the user settle labels that go back by a year, as those of a fiscal year do."""
+    if reading.order == "labels" or not (found := new_year_in(run)):
         return False
-    label, may_keep = found[0], may_keep and found[1]
-    outcome = "The file's order is kept" if may_keep else "The periods are sorted by their labels"
-    notes.warn(label, f"{shown(label.text)} comes after later periods, as in a fiscal year. {outcome}. Is that right?")
-    return may_keep
+    label, skips_none = found
+    if reading.order == "file" and is_complete and skips_none:
+        return True
+    cause = f"{shown(label.text)} comes after later periods, as in a fiscal year."
+    if is_complete and skips_none:
+        raise DoubtError(label, cause, IN_THE_FILES_ORDER, BY_THEIR_LABELS)
+    raise DoubtError(label, f"{cause} If it is one, write the calendar years.", BY_THEIR_LABELS)
 
 
 def _require_periods(labels: Sequence[Cell]) -> None:
@@ -88,16 +98,14 @@ def _require_size(labels: list[Cell], products: int, periods: int, bucket: str |
         raise DoubtError("", f"{error}.", *ways) from None
 
 
-def _doubt_spacing(periods: list[Cell], order: str | None, notes: Notes) -> None:
-    """Dates need not be evenly spaced, since working days are not. But stock is held for one period between any two."""
+def _require_no_gap(periods: list[Cell], order: str | None) -> None:
+    """Refuse dates that are unevenly spaced, but for days off, since stock is held for one period between any two."""
     readings = [days for days in days_of(periods, order) if days == sorted(days)]
     gaps = [_gap(days) or _uneven_times(periods, days) for days in readings]
     if gaps and all(gaps):
         n, bucket = next(filter(None, gaps))
-        cause = f"{shown(periods[n].text)} is taken as the very next period after {shown(periods[n - 1].text)}."
-        if notes.is_trial and len(readings) == 1:
-            raise DoubtError(periods[n], cause, by_bucket(bucket))
-        notes.warn(periods[n], f"{cause} Are dates missing?", by_bucket(bucket) if len(readings) == 1 else None)
+        cause = f"there is a gap between {shown(periods[n - 1].text)} and {shown(periods[n].text)}."
+        raise DoubtError(periods[n], cause, by_bucket(bucket), CLOSE_GAPS)
 
 
 def _uneven_times(periods: list[Cell], days: list[datetime.date]) -> tuple[int, str] | None:

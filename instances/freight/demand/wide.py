@@ -10,13 +10,15 @@ import numpy as np
 from instances.errors import InputError, shown
 from instances.freight.demand.entries import Entries, counted
 from instances.freight.demand.headings import FIELDS, Head, described, leave_out, name_of, names_of
-from instances.freight.demand.orientation import Axis, axis_of, doubt_products
+from instances.freight.demand.orientation import Axis, axis_of, require_product_columns
 from instances.freight.demand.roles import Roles, as_long, period_label, product_label
 from instances.sheets.cells import MOST_CELLS, Cell, letters, require_once
 from instances.sheets.numbers import is_missing, is_number
 from instances.sheets.periods import is_calendar
 from instances.sheets.reading import ADD_UP, AS_ZERO, DoubtError, Notes, Reading, Way
 from instances.sheets.sheet import Block, first_of_each
+
+PIVOT_CORNER = "row_labels"  # which a pivot table may put on a line of its own, below the headings
 
 
 def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entries:
@@ -37,6 +39,8 @@ def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entr
         raise DoubtError(next(iter(head.columns)).row_place, "there is no demand below these headings.", *as_long(head))
     cells, down = body[:, columns], _labels(body[:, : len(axis.keys)] if axis.keys else body, axis)
 
+    if down.cell(0).key == PIVOT_CORNER and not cells.codes[0].any():
+        cells, down = cells[1:], down[1:]
     _require_no_note(down, cells, reading)
     if axis.years:
         return _by_year(down, body[:, len(keys) - 1], across, cells)
@@ -48,8 +52,7 @@ def entries_of(head: Head, roles: Roles, reading: Reading, notes: Notes) -> Entr
         _require_distinct(Block.of(across), "period" if axis.has_products else "product", [ADD_UP])
     if axis.has_products:
         return _entries("a row a product", down, Block.of(across), cells)
-    if not reading.period:
-        doubt_products(across, roles, notes)
+    require_product_columns(across, roles, reading)
     turned = replace(cells, codes=cells.codes.T, rows=cells.rows.T, columns=cells.columns.T)
     worded = np.flatnonzero(down.where(lambda cell: cell.value is not None and not re.search(r"\d", cell.text)))
     remarks = _remarks([down.cell(r) for r in worded], turned[:, worded], reading, notes)

@@ -96,7 +96,7 @@ ARP_PLAN = Problem(
         tables=tables,
         caveat=caveat,
         simulation=simulation,
-        revisions={"auto": 2, "search": 2, "de": 2, "deterministic": 2},  # the first had another `guarded`
+        revisions={"auto": 3, "search": 3, "de": 2, "deterministic": 2},  # the first had another `guarded`
         folder=Path(__file__).parent,
         paper="opt.problems.arp_plan.paper",
     ),

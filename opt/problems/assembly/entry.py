@@ -58,7 +58,7 @@ ASSEMBLY = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
-        revisions={"ga": 2, "auto": 3},
+        revisions={"ga": 2, "auto": 4},
         folder=Path(__file__).parent,
         paper="opt.problems.assembly.paper",
     ),

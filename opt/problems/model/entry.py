@@ -1,5 +1,6 @@
 """The entry of any mathematical programme."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,10 @@ from opt.problems.model.methods import FORMULATIONS, METHODS, settling, why_unsu
 from opt.solvers.backends import REQUIRED
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path, options: Mapping[str, object]) -> dict[str, Any]:
     from opt.problems.model.files import read_model
 
-    return read_model(path)
+    return read_model(path, options)
 
 
 def write(instance: ModelInstance, path: Path) -> None:
@@ -59,6 +60,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
-        revisions=dict.fromkeys(REQUIRED, 2) | {"de": 3, "auto": 4, "search": 4},
+        revisions=dict.fromkeys(REQUIRED, 2) | {"de": 3, "auto": 5, "search": 5},
     ),
 )

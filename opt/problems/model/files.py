@@ -1,6 +1,8 @@
 """A model's files. We read MPS, LP and .nl ourselves, and HiGHS writes the first two."""
 
 import logging
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,22 +10,33 @@ import numpy as np
 
 from instances.errors import InputError, located
 from instances.model.types import ModelInstance
-from opt.problems.model.lp import parse_lp
-from opt.problems.model.mps import parse_mps
+from opt.problems.model import lp, mps
+from opt.problems.model.binary_nl import text_of_binary
 from opt.problems.model.nl import parse_nl
-from opt.problems.model.packed import packed, read_packed
+from opt.problems.model.packed import as_text, packed, read_packed, unpacked_bytes
+from opt.problems.model.reading import ModelReading
 from opt.system.disk import scratch_folder, write_bytes
 
 WRITABLE = 1e-12, 1e15  # the coefficients that HiGHS can be told to keep
+_LP_WORDS = *lp.SENSES, *lp.SECTIONS, "free", "subject", "such", "to", "that"
+_MPS_WORDS = *mps.SECTIONS, *mps.UNSUPPORTED, "'MARKER'", "RHS_V", "BOUND", "RANGE"
+RESERVED = {  # the names that each format cannot hold. HiGHS reads "inflow" as "inf" and "low"
+    ".lp": re.compile("|".join([*map(re.escape, _LP_WORDS), r"(inf|nan|[\d.;]).*"]), re.IGNORECASE),
+    ".mps": re.compile("|".join([*map(re.escape, _MPS_WORDS), r"[*$].*"]), re.IGNORECASE),
+}
 
 log = logging.getLogger("lotbench")
 
 
-def read_model(path: Path) -> dict[str, Any]:
-    text, plain = read_packed(path), _unpacked(path)
+def read_model(path: Path, options: Mapping[str, object]) -> dict[str, Any]:
+    with located("read"):
+        reading = ModelReading.parse(options)
+    raw, plain = unpacked_bytes(path), _unpacked(path)
     if plain.suffix.lower() == ".nl":
+        text = text_of_binary(raw) if raw.startswith(b"b") else as_text(raw, path)
         return parse_nl(text, *(_names_in(plain.with_suffix(suffix)) for suffix in (".col", ".row"))).data(path)
-    return (parse_lp if plain.suffix.lower() == ".lp" else parse_mps)(text).data(path)
+    parse = lp.parse_lp if plain.suffix.lower() == ".lp" else mps.parse_mps
+    return parse(as_text(raw, path), reading).data(path)
 
 
 def _unpacked(path: Path) -> Path:
@@ -45,14 +58,30 @@ def write_model(instance: ModelInstance, path: Path) -> None:
             raise InputError("a model that is not a plain LP or MILP can be saved only as .json")
         for size in sizes[(sizes != 0) & ((sizes <= WRITABLE[0]) | (sizes >= WRITABLE[1]))]:
             raise InputError(f"has a coefficient of size {size:g}, and HiGHS writes only those from 1e-12 to 1e15")
-        _in_highs(instance).writeModel(str(draft := folder / f"model{suffix}"))
-        if set(ModelInstance.parse(read_model(draft)).variables.names) != set(instance.variables.names):
+        draft = folder / ("model.lp" if suffix == ".lp" else "model.mps")
+        _in_highs(instance, RESERVED[draft.suffix]).writeModel(str(draft))
+        if set(ModelInstance.parse(read_model(draft, {"unused": "keep"})).variables.names) != set(
+            instance.variables.names
+        ):
             log.warning(f"{path}: this format cannot hold all the variables' names. Keep the JSON too.")
         content = draft.read_bytes()
     write_bytes(path, packed(content, path))
 
 
-def _in_highs(instance: ModelInstance) -> Any:
+def _unreserved(names: Sequence[str], reserved: re.Pattern[str]) -> list[str]:
+    """Put an underscore before each name that a reader would take for a keyword or a number."""
+    taken, renamed = set(names), []
+    for name in names:
+        if reserved.fullmatch(name):
+            name = f"_{name}"
+            while name in taken:
+                name = f"_{name}"
+            taken.add(name)
+        renamed.append(name)
+    return renamed
+
+
+def _in_highs(instance: ModelInstance, reserved: re.Pattern[str]) -> Any:
     import highspy
 
     highs, variables, rows = highspy.Highs(), instance.variables, instance.constraints
@@ -66,8 +95,8 @@ def _in_highs(instance: ModelInstance) -> Any:
         *(rows.starts.astype(np.int32), rows.variables.astype(np.int32), rows.coefficients),
         variables.integer.astype(np.int32),
     )
-    for j, name in enumerate(variables.names):
+    for j, name in enumerate(_unreserved(variables.names, reserved)):
         highs.passColName(j, name)
-    for i, name in enumerate(rows.names):
+    for i, name in enumerate(_unreserved(rows.names, reserved)):
         highs.passRowName(i, name)
     return highs

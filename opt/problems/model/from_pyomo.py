@@ -259,19 +259,24 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-class _TooSharedError(Exception):
-    pass
+class _UnsplittableError(Exception):
+    """Pyomo's own walker cannot take the expression, or would take too long."""
 
 
 class _Linear(LinearRepnVisitor):
     seen: set[int]
     repeats: int
 
+    def exitNode(self, node: Any, data: Any) -> Any:  # noqa: N802
+        if isinstance(node, MaxExpression | MinExpression) and node.is_potentially_variable():
+            raise _UnsplittableError  # which Pyomo's walker does not know
+        return super().exitNode(node, data)
+
     def enterNode(self, node: Any) -> Any:  # noqa: N802
         self.repeats += id(node) in self.seen
         self.seen.add(id(node))
         if self.repeats > MOST_REPEATS + 20 * len(self.seen):
-            raise _TooSharedError
+            raise _UnsplittableError
         return super().enterNode(node)
 
 
@@ -294,7 +299,7 @@ class _Walk:
         try:
             self._linear.seen, self._linear.repeats = set(), 0
             parts = self._linear.walk_expression(expression)
-        except _TooSharedError:
+        except _UnsplittableError:
             root = self._nonlinear.walk_expression(expression)
             if not (forms := quadratic_forms(list(self.steps), [root])) or max(map(len, forms[0])) > 1:
                 return 0.0, {}, root

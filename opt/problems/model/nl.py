@@ -20,7 +20,7 @@ REFUSED = {"F": "an external function", "L": "a logical constraint"}
 
 def parse_nl(text: str, column_names: Sequence[str] | None, row_names: Sequence[str] | None) -> Draft:
     if not text.startswith("g"):
-        raise InputError("is not a .nl file in the text form, which begins with g")
+        raise InputError("is not a .nl file, which begins with g or b")
     reader = _Reader(text)
     try:
         reader.read(column_names, row_names)

@@ -12,7 +12,11 @@ MOST_LINES = 20_000_000
 
 
 def read_packed(path: Path) -> str:
-    """The content says whether it is packed, since browsers unpack a download and keep its name."""
+    return as_text(unpacked_bytes(path), path)
+
+
+def unpacked_bytes(path: Path) -> bytes:
+    """Read a file, and unpack it if its content is gzipped. Browsers unpack a download and keep its name."""
     raw = read_bytes(path)
     if raw.startswith(b"\x1f\x8b"):
         try:
@@ -23,6 +27,10 @@ def read_packed(path: Path) -> str:
             raise InputError(f"is damaged, and cannot be unpacked: {error}") from None
         if len(raw) > LARGEST_FILE:
             raise InputError(f"expands past the limit of {LARGEST_FILE // 2**20} MiB")
+    return raw
+
+
+def as_text(raw: bytes, path: Path) -> str:
     if max(raw.count(b"\n"), raw.count(b"\r")) > MOST_LINES:
         raise InputError(f"has more lines than the limit of {MOST_LINES:,}")
     if "\0" in (text := decoded(raw, path)):

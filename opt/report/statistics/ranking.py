@@ -137,12 +137,18 @@ def verdict(ranking: Ranking | None) -> str:
 def _against_control(ranking: Ranking) -> str:
     if len(ranking.losses) < FEWEST_INSTANCES:
         return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
+    if ranking.friedman >= LEVEL:
+        return f"{_by_friedman(ranking)}, so the control {ranking.control} is not told apart from any other method."
     found: dict[str, list[str]] = {"better than": [], "worse than": [], "not told apart from": []}
     for pair in ranking.pairs:
         outcome = "better than" if pair.favours_first else "worse than"
         found[outcome if ranking.is_significant(pair) else "not told apart from"].append(ranking.methods[pair.second])
     said = ". It is ".join(f"{outcome} {listed(methods)}" for outcome, methods in found.items() if methods)
     return f"By Wilcoxon's test with Holm's correction, the control {ranking.control} is {said}."
+
+
+def _by_friedman(ranking: Ranking) -> str:
+    return f"Friedman's test of all the methods together finds no difference (p = {ranking.friedman:.2g})"
 
 
 def _margin(ranking: Ranking, first: str, second: str) -> Iterator[str]:
@@ -158,5 +164,7 @@ def _certainty(ranking: Ranking, pair: Pair) -> str:
     if np.isnan(pair.corrected):
         return f"That is too few instances for a test, which needs {FEWEST_INSTANCES}."
     test = f"Wilcoxon with Holm's correction, p = {pair.corrected:.2g}"
+    if pair.corrected < LEVEL <= ranking.friedman:
+        return f"{_by_friedman(ranking)}, so this difference is not significant, though its own test is ({test})."
     subject = "The difference" if pair.favours_first else f"By size, {ranking.methods[pair.second]} is ahead, and that"
     return f"{subject} is {'' if ranking.is_significant(pair) else 'not '}significant ({test})."

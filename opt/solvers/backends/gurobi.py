@@ -60,7 +60,8 @@ class Gurobi(Backend):
             elif where == at.MIPSOL:
                 job.found(model.cbGetSolution(x))
             elif where == at.MIP:
-                job.progress(model.cbGet(at.MIP_OBJBND), int(model.cbGet(at.MIP_NODCNT)))
+                bound = min(model.cbGet(at.MIP_OBJBND), model.cbGet(at.MIP_OBJBST))  # a pool's search goes on past it
+                job.progress(bound, int(model.cbGet(at.MIP_NODCNT)))
             elif where == at.MIPNODE and (values := job.offered()) is not None:
                 model.cbSetSolution(x, values)
                 model.cbUseSolution()

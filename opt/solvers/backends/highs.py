@@ -13,6 +13,7 @@ from opt.solvers.backends.diving import dive
 
 ENDINGS: dict[str, Ending] = {"kOptimal": "finished", "kInfeasible": "infeasible"}
 STOPS = "kTimeLimit", "kInterrupt", "kSolutionLimit", "kIterationLimit", "kObjectiveTarget"
+NUMERICAL = "kSolveError", "kPresolveError", "kPostsolveError", "kUnknown", "kNotset"  # which other settings may avoid
 NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False for name in ("root_reduced_cost", "feasibility_jump", "rins", "rens")
 }
@@ -106,7 +107,7 @@ class Highs(Backend):
 
         status, info, found = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
         if status.name not in (*ENDINGS, *STOPS):
-            kind = NumericalError if status.name in ("kSolveError", "kUnknown") else SolverError
+            kind = NumericalError if status.name in NUMERICAL else SolverError
             raise kind(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
         if info.primal_solution_status == self.package().SolutionStatus.kSolutionStatusFeasible:
             job.found(np.array(found.col_value))

@@ -36,10 +36,12 @@ class Cbc(Backend):
     tolerances = "integerTolerance", "primalTolerance", "dualTolerance"
     without_presolve = {"presolve": "off", "cutsOnOff": "off"}
     handicap = "preprocess", "off", "CBC ran with its preprocessing off, which can slow it."
+    revision = 2
     caveat = None if IS_POSIX else ON_WINDOWS
     reasons = {
         "preprocess": "With it, CBC gives false verdicts and bounds. Without it, CBC may be slower",
         "maxSavedSolutions": "So that a solution found too late does not replace one found in time",
+        "mixedIntegerRoundingCuts": "With general integers, these cuts can remove the optimum",
         "timeMode": "Wall time, as for every method",
         "increment": "The default would pass over a slightly better solution",
     }
@@ -79,6 +81,9 @@ class Cbc(Backend):
     def streams(self, threads: int) -> bool:
         return False
 
+    def was_traced(self, revision: int, has_record: bool) -> bool:
+        return True
+
     def defaults(self) -> dict[str, Setting]:
         """Only these are ever set to them."""
         return {"ratioGap": 0, "threads": 0}
@@ -100,7 +105,11 @@ class Cbc(Backend):
         constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
         with scratch_folder() as folder:
             highs.BACKEND.loaded(_with_column(program, constant)).writeModel(str(folder / "model.mps"))
-            words = [word for flag, value in self.settings(job).items() for word in (f"-{flag}", str(value))]
+            words = [
+                word
+                for flag, value in self.settings(job, _safeguards(program)).items()
+                for word in (f"-{flag}", str(value))
+            ]
             if job.start is not None:
                 values = enumerate([*job.start.tolist(), 1.0])
                 (folder / "start.txt").write_text("".join(f"{j} c{j} {x!r}\n" for j, x in values))
@@ -120,6 +129,11 @@ class Cbc(Backend):
                 if log.incumbents and log.is_late(log.incumbents[-1][0]):
                     (folder / "earlier").mkdir(exist_ok=True)
             return _ending(job, log, folder)
+
+
+def _safeguards(program: Program) -> dict[str, Setting]:
+    has_general_integers = np.any(program.integer & ((program.lower < 0) | (program.upper > 1)))
+    return {"mixedIntegerRoundingCuts": "off"} if has_general_integers else {}
 
 
 def _with_column(program: Program, constant: float) -> Program:

@@ -31,7 +31,7 @@ ENDINGS: dict[str, Ending] = {"optimal": "finished", "gaplimit": "finished", "in
 
 class Scip(Backend):
     name, title, module, installation = "scip", "SCIP", "pyscipopt", "`pip install pyscipopt`"
-    revision = 2
+    revision, stops_on_sigint = 2, True
     kinds, calls_back = (QUADRATIC, NONLINEAR, SOS, INDICATORS), True
     names = Names("limits/time", "randomization/randomseedshift", "parallel/maxnthreads", "limits/gap")
     tolerances = "numerics/feastol", "numerics/epsilon"
@@ -114,7 +114,7 @@ class Scip(Backend):
             scip.setObjlimit(job.options.cutoff)
         if job.options.emphasis == "bound":
             scip.setHeuristics(package.SCIP_PARAMSETTING.OFF)
-        scip.setParams(self.settings(job, _safeguards(job, loaded)) | {"misc/catchctrlc": False})
+        scip.setParams(self.settings(job, _safeguards(job, loaded)) | {"misc/catchctrlc": not is_alone})
         declare_implied_integers(package, scip)
         if job.options.asks:
             include_separation(package, loaded, job)
