@@ -2,9 +2,10 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from formulations.expressions import Polynomial, Step, evaluated, gradient, needs, quadratic_forms
 
+T = TypeVar("T")
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -77,6 +79,19 @@ class Special:
             [(kind, columns[own]) for kind, own in self.sos],
             [(row[i], column[j], value) for i, j, value in self.indicators],
         )
+
+
+def once_per_program(find: Callable[["Program"], T]) -> Callable[["Program"], T]:
+    """Remember a function's result for as long as its program lives. On a large one, each call can take a second."""
+    found: WeakKeyDictionary[Program, T] = WeakKeyDictionary()
+
+    @functools.wraps(find)
+    def remembered(program: "Program") -> T:
+        if program not in found:
+            found[program] = find(program)
+        return found[program]
+
+    return remembered
 
 
 @dataclass(frozen=True, eq=False)

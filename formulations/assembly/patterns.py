@@ -12,13 +12,15 @@ from formulations.assembly.costs import Costs, costs_of, empty_plan, plan_of, ro
 from formulations.base import Built, Formulation, Model
 from instances.assembly.types import AssemblyInstance, AssemblySolution
 
+RAN_OUT = "the enumeration of patterns ran out of {}"
+
 
 def catalogue_for(instance: AssemblyInstance, start: AssemblySolution | None, deadline: float) -> Catalogue:
     return catalogue_of(costs_of(instance), plan_of(start) if start else None, deadline)
 
 
 def built_on(instance: AssemblyInstance, catalogue: Catalogue) -> Built:
-    lacked = catalogue.lacked and f"the enumeration of patterns ran out of {catalogue.lacked}"
+    lacked = catalogue.lacked and RAN_OUT.format(catalogue.lacked)
     costs = costs_of(instance)
     return Built(_model(costs, catalogue), read, write, lacked, partial(rounding_slack, costs))
 

@@ -90,6 +90,10 @@ def _settled(timings: list[_Timing], labels: Sequence[Cell]) -> list[_Timing]:
     """Refuse dates whose order depends on whether the day or the month comes first."""
     if all(timing.order == timings[0].order for timing in timings):
         return timings
+    # "Jan-19" has a day or a year, which no option settles. Only one of them leaves the file in order.
+    kept = [timing for timing in timings if timing.order == sorted(timing.order)]
+    if kept and all(re.search(r"[^\W\d]{3}", label.text) for label in labels):
+        return kept
     label = next((label for label in labels if len(set(dates_in(label.text))) > 1), labels[0])
     cause = f"the dates do not settle whether {shown(label.text)} has the day or the month first, and so their order."
     raise DoubtError(label, cause, *DATE_ORDERS)

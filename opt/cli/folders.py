@@ -96,7 +96,7 @@ def merge(
 
     if (output / FILE_NAME).exists():
         raise InputError(f"{output}: holds a study already. Merge into a new folder.")
-    with _writing(), whole_folder(output) as draft:
+    with whole_folder(output) as draft, _writing():
         merging.merge(folders, draft, output.resolve().name)
         write_report(contents := read_contents(draft), compared := comparisons(contents), figures)
     show_report(contents, compared)

@@ -1,7 +1,6 @@
 """A formulation's model on a solver, whose incumbents and bounds go to the ledger."""
 
 import copy
-import functools
 import logging
 import math
 import threading
@@ -9,6 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from formulations.base import Compiled, Formulation
@@ -112,7 +112,7 @@ class Milp:
         other.solver, other.title = self.solver._replace(backend=BACKENDS[solver]), BACKENDS[solver].title
         return other
 
-    @functools.cached_property
+    @property
     def is_well_scaled(self) -> bool:
         return is_well_scaled(self.program)
 
@@ -130,6 +130,9 @@ class Milp:
         if self.breaks_lazy(values):
             raise RefusedError("The solution breaks a lazy constraint")
         with self._turn:
+            known, vector = self._known
+            if known and known is self.ledger.best and vector is not None and np.array_equal(values, vector):
+                return known.objective  # a solve hands its start back, and checking a large model takes time
             before, objective = self.ledger.best, self.ledger.offer(self.compiled.read(values), at)
             if (best := self.ledger.best) and best is not before and best.objective == objective:
                 self._known = best, values
@@ -144,8 +147,8 @@ class Milp:
         """Solve the whole model, from the incumbent. A proof has `divisions` of it, the incumbent's first."""
         ledger, has_bound = self.ledger, not self.restriction
         ending = yield from self._proof(options, divisions) if divisions else self._solve(options, robustly=False)
-        is_plain = self.is_well_scaled and not self.program.special
-        if ending == "finished" and has_bound and not ledger.within(options.gap) and is_plain:
+        is_short = ending == "finished" and has_bound and not ledger.within(options.gap)
+        if is_short and not self.program.special and self.is_well_scaled:
             ending = yield from self._solve(options, robustly=True)  # it leant on a tolerance
         if ending == "infeasible":
             raise self._without_solution()

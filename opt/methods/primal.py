@@ -61,6 +61,16 @@ def offer(milp: Milp, values: Vector | None, at: float | None = None) -> None:
             milp.offer(x, at or time.perf_counter())
 
 
+def try_bounds(milp: Milp) -> None:
+    """Offer every variable at its lower bound, then at its upper: the one solves a packing, and the other a cover."""
+    program = milp.program
+    for bounds in (program.lower, program.upper):
+        x = np.where(np.isfinite(bounds), bounds, np.clip(0, program.lower, program.upper))
+        if not milp.ledger.best and program.admits(x, relative=0, absolute=0):
+            with suppress(RefusedError):
+                milp.offer(x, time.perf_counter())
+
+
 class Walker:
     """The local search on a run's MILP. It goes on while it gains, and then takes up any better incumbent."""
 

@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from enum import IntEnum
@@ -68,6 +68,7 @@ class Plan(NamedTuple):
     fallback: Stage | None = None  # has all the time that is left, if a stage fails
     in_turns: bool = False  # the stages repeat, and share the time by what each is gaining
     note: str = ""
+    credited: Container[str] = ()  # the message names any of these that finds the best solution
 
 
 class Run:
@@ -319,7 +320,9 @@ def scheduled(
     def run(ledger: Ledger, params: Any) -> None:
         if not counts:
             ledger.require_time_limit()
-        follow(whole := Run(ledger, params, for_proofs, solver), plan_for(whole))
+        follow(whole := Run(ledger, params, for_proofs, solver), plan := plan_for(whole))
+        if (finder := ledger.statistics.get("found_by")) in plan.credited:
+            ledger.note(f"The best solution was found by {finder}.")
 
     if not formulations:
         return Method(summary, Params, run, prepare, compile=compile)

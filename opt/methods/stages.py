@@ -27,6 +27,7 @@ FEW_NONZEROS = 20_000  # a solver often finishes a model with no more
 AT_ONCE_SECONDS = 1.0
 NEAR_GAP = 0.05  # beyond which a proof is seldom in reach
 CLOSE_GAP = 0.005  # within which the heuristics have little left to gain
+MANY_NONZEROS = 1_000_000  # a solver takes seconds over its first solution of a model with more
 MOST_NONZEROS = 2_000_000  # about a gigabyte, between Pyomo and the solver
 
 
@@ -97,7 +98,7 @@ def auto(formulations: Mapping[str, Any], methods: Mapping[str, Any] = {}, has_e
         plan = _in_turns(run, 0.25, 1.0) if formulations else Plan()
         if methods:
             own = _own(methods, 0.2, must_succeed=False)
-            plan = plan._replace(opening=[own, *plan.opening], fallback=own if formulations else None)
+            plan = plan._replace(opening=[own, *plan.opening], fallback=own if formulations else None, credited=methods)
         return _with_encoding(run, plan) if has_encoding else plan
 
     last = "the solver and our heuristics in turns" if formulations else "the metaheuristics"
@@ -183,7 +184,7 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
 
     def branch(lane: Lane, until: float, horizon: float) -> Outcome:
         """Give the solver a turn. If it crashes, the heuristics go on without it, where they can."""
-        if crashes:
+        if crashes or not ledger.time_left():
             return Outcome.DONE
         try:
             return lane.branch(until, horizon)
@@ -197,6 +198,8 @@ def _in_turns(run: Run, opening: float, claim: float) -> Plan:
     def open_with(lane: Lane, deadline: float) -> int:
         if not program().integer.any():
             return lane.branch(ledger.deadline, ledger.deadline)
+        if program().matrix.nnz > MANY_NONZEROS:
+            primal.try_bounds(milp())
         is_small, longest = program().matrix.nnz <= FEW_NONZEROS, opening * run.seconds
         seconds = longest if is_small else min(longest, max(AT_ONCE_SECONDS, 0.05 * run.seconds))
         deadline = min(ledger.deadline, time.perf_counter() + seconds)

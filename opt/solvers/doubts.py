@@ -7,6 +7,7 @@ shows that no better solution hides in one.
 
 import heapq
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -35,6 +36,7 @@ from opt.solvers.magnitudes import DROPPED, RESOLVABLE_RANGE, WIDEST_COST_RANGE,
 NEAR = 1e-9  # to 0
 HUGE = 1e15  # SCIP's own limit for computing with a value. It takes 1e20 for infinite
 FAR = 1000  # along a side on which nothing bounds a variable
+STEPS_A_SECOND = 300_000  # that can be rewritten in elementary form
 LEAST_WORK, MOST_PASSES = 100_000, 30  # for one search of the blind spots: operands visited, and passes over the graph
 
 AT_A_POLE = "a divisor or a logarithm's argument can come within 1e-9 of 0, where a solver does not look"
@@ -85,6 +87,8 @@ class _Survey:
 
     def __init__(self, program: Program, deadline: float) -> None:
         special = program.special or Special()
+        if time.perf_counter() + len(special.steps) / STEPS_A_SECOND > deadline:  # rewriting them cannot be stopped
+            raise TimeoutError
         form = elementary(special.steps, special.terms, len(program.cost))
         self.bad_numbers = _bad_numbers(program, form.nodes)
         self.spots: list[BlindSpot] = []

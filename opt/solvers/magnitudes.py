@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from formulations.matrices import TIGHT_TOLERANCE, Program, Vector
+from formulations.matrices import TIGHT_TOLERANCE, Program, Vector, once_per_program
 
 # A solver resolves two orders of magnitude fewer than its tolerance has, and its own is about 1e-6.
 PLAIN_RANGE = 1e4
@@ -29,6 +29,7 @@ class Magnitudes(NamedTuple):
         return float((self.largest / self.smallest).max(initial=1))
 
 
+@once_per_program
 def magnitudes_of(program: Program) -> Magnitudes:
     """A continuous column takes its magnitudes from the constants and integer variables that it shares a row with."""
     rows, columns, weight = program.rows, program.columns, np.abs(program.coefficients)
@@ -50,6 +51,7 @@ def magnitudes_of(program: Program) -> Magnitudes:
     return Magnitudes(grain, np.maximum(size, grain), smallest, largest)
 
 
+@once_per_program
 def is_well_scaled(program: Program) -> bool:
     """Whether a solver can be trusted with the program as it stands."""
     found = magnitudes_of(program)
@@ -64,6 +66,7 @@ def is_well_scaled(program: Program) -> bool:
     )
 
 
+@once_per_program
 def tolerance_for(program: Program) -> float | None:
     """For a well scaled program: the solver's own, unless a row draws a distinction that comes near it.
 

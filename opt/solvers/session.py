@@ -61,6 +61,8 @@ class Solver(NamedTuple):
 
     def steps(self, given: Transformed, options: Options, start: Vector | None, listen: Listener) -> Steps[Ending]:
         """The start, and what `listen` hears, are in the terms of the program that was transformed."""
+        if time.perf_counter() >= options.deadline:  # handing over a large program takes time too
+            return "stopped"
         session = Session(
             self, given.then(shuffled(given.program, options.seed)) if options.permute else given, options, start
         )

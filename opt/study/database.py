@@ -71,7 +71,7 @@ def building(path: Path) -> Iterator[sqlite3.Connection]:
         try:
             yield store
         except (sqlite3.Error, OSError) as error:
-            raise StoreError(f"{path} cannot be written: {error}.") from None
+            raise StoreError(f"{path.with_name(FILE_NAME)} cannot be written: {error}.") from None
 
 
 @contextmanager

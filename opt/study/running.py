@@ -59,9 +59,13 @@ def run_study(
         if announce:
             announce(plan, runner.workers)
         prepare(needed := [trial for trial, _ in plan.due.values()], order_for, runner)
+        failing = set()
         for done, (trial, finished) in enumerate(run_trials(needed, order_for, runner, writer), 1):
             if progress:
                 progress(done, len(needed), trial, finished)
+            if finished.result.status == "error" and finished.printed and trial.label not in failing:
+                failing.add(trial.label)  # once is enough to mend it by
+                log.warning(f"The log of {trial.label} on {trial.instance.name} ends:\n{finished.printed}")
         models = {trial.key: trial for trial in writer.undescribed(plan.trials.values())}
         if models and describing:
             describing(len(models))
@@ -99,9 +103,6 @@ def run_trials(
         trial = by_key[order.key]
         revision = {"revision": revision_of(trial.instance.problem, trial.method)}
         writer.add(trial, finished.result, finished.provenance | revision | SAFEGUARDS, finished.cpu_seconds)
-        if finished.result.status == "error" and finished.printed:
-            who = f"{trial.label} on {trial.instance.name}, with the seed {trial.settings.seed}"
-            log.warning(f"The log of {who} ends:\n{finished.printed}")
         yield trial, finished
 
 

@@ -4,6 +4,7 @@
 """
 
 import json
+import math
 import re
 import sqlite3
 import zlib
@@ -25,13 +26,23 @@ _RISKY_IN_CBC = re.compile(rb"MixedIntegerRounding2(\) -| was tried \d+ times an
 
 def suspect_keys(store: sqlite3.Connection) -> set[str]:
     """Return the keys of the trials that these faults may have touched."""
-    suspects = set()
+    by_scip, by_cbc = set(), set()
     for key, problem, stored_record, log, *names in store.execute(_UNGUARDED):
         record = json.loads(stored_record or "{}")
         solvers = {record.get("name"), *names}
         # Only a `model` can be nonlinear, and a MILP of integers alone has no implied ones.
         suits_scip = problem != "model" and record and record.get("columns") == record.get("integers")
-        is_risky_in_cbc = "cbc" in solvers and (not log or _RISKY_IN_CBC.search(zlib.decompress(log)))
-        if ("scip" in solvers and not suits_scip) or is_risky_in_cbc:
-            suspects.add(key)
-    return suspects
+        if "scip" in solvers and not suits_scip:
+            by_scip.add(key)
+        elif "cbc" in solvers and (not log or _RISKY_IN_CBC.search(zlib.decompress(log))):
+            by_cbc.add(key)
+    suspects = by_scip | by_cbc
+    # CBC's fault is rare, and older stores keep no log to rule it out. A second solver's proof of the same value does.
+    return suspects - (by_cbc & _proved_again(store, suspects))
+
+
+def _proved_again(store: sqlite3.Connection, suspects: set[str]) -> set[str]:
+    """Return the keys of the optimal trials whose value a trial above suspicion has proved too."""
+    proofs = store.execute("SELECT key, instance, objective FROM trials WHERE status = 'optimal'").fetchall()
+    optima = {instance: objective for key, instance, objective in proofs if key not in suspects}
+    return {key for key, instance, objective in proofs if math.isclose(objective, optima.get(instance, math.nan))}

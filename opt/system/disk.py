@@ -182,6 +182,8 @@ def whole_folder(path: Path) -> Iterator[Path]:
             yield draft
             for each in [draft] if is_new else list(draft.iterdir()):
                 each.rename(place / each.relative_to(draft))
+        except InputError as error:  # the user knows nothing of the draft
+            raise InputError(str(error).replace(str(draft), str(path))) from None
         finally:
             shutil.rmtree(draft, ignore_errors=True)
     except OSError as error:

@@ -101,8 +101,8 @@ def test_a_plan_that_does_not_fit(tmp_path):
         ("resources", "A6", None, "row 6, column A: this row alone has no name"),
         ("products", "D1", "demand: 2", 'row 1, column D: the period "2" is already'),
         ("products", "D1", "demand: 4", "row 1, column D: .* does not follow on"),
-        ("settings", "B7", "fixd", 'sheet "settings", row 7, column B: lot_sizing'),
-        ("settings", "C7", "static", "row 7, column C: lot_sizing takes one value"),
+        ("settings", "B8", "fixd", 'sheet "settings", row 8, column B: lot_sizing'),
+        ("settings", "C8", "static", "row 8, column C: lot_sizing takes one value"),
     ],
 )
 def test_a_fault_is_named_with_its_sheet_row_and_column(tmp_path, sheet, cell, value, message):

@@ -68,14 +68,14 @@ def test_a_fault_names_the_file_and_the_line_of_the_reader(tmp_path):
         opt.load("p.txt", problem="heap")
 
 
-def test_published_values_as_csv_are_references_and_are_kept(tmp_path, caplog):
-    (tmp_path / "known.csv").write_text("Instance;Best;Bound\na;2;2\nb;2,5;1\nC.txt;-;\n")
+def test_published_values_as_csv_are_references_and_are_kept(tmp_path):
+    (tmp_path / "known.csv").write_text("Instance;Best;Bound\na;2;2\nb;2,5;1\nc;-;\n")
     assert [entry[:2] for entry in read_published(tmp_path / "known.csv").values()] == [(2, 2), (2.5, 1), (None, None)]
     piles = [Pile(name=name, sizes=[4, 2]) for name in "abc"]
     table = opt.compare(piles, ["first"], known="known.csv", workers=1, output="out").table
     assert table["reference"].tolist() == [2, 2.5, 4]
     assert table["reference_kind"][0] == "published optimum, not checked here"
-    assert (tmp_path / "out/replication/known.csv").is_file() and 'the instance is called "c"' in caplog.text
+    assert (tmp_path / "out/replication/known.csv").is_file()
 
 
 @pytest.mark.parametrize(
@@ -84,6 +84,7 @@ def test_published_values_as_csv_are_references_and_are_kept(tmp_path, caplog):
         ("instance,best,bound\na,2,3\n", "Are they swapped"),
         ("instance,best\na,2\na,3\n", "row 3"),
         ("instance,best\na,two\n", "row 2"),
+        ("instance,best\nA.txt,2\n", 'the instance is called "a"'),
         ("name,best\na,2\n", "needs the columns"),
     ],
 )

@@ -96,27 +96,50 @@ def test_what_is_plain_is_read_without_options_or_warnings(load, caplog, text, e
 
 
 @pytest.mark.parametrize(
-    ("text", "as_it_is", "as_advised"),
+    ("text", "expected"),
     [
-        ("Date,Quantity,Unit Price\n2027-01-01,50,2\n2027-02-01,60,2", ["Quantity"], {"Quantity": (50, 60)}),
-        ("month,Bolts,Price\nJan,5,2\nFeb,6,2", ["Bolts", "Price"], {"Bolts": (5, 6)}),
-        ("month,Sales,Rainfall\nJan,5,2\nFeb,6,2", ["Sales", "Rainfall"], {"Sales": (5, 6)}),
-        ("product,Description,Jan,Feb\nA,zinc,5,6\nB,,7,8", ["A", "B"], AB),
-        ("month,A,B\nunit,pcs,kg\nJan,5,7\nFeb,6,8", ["A", "B"], AB),
-        ("Code,Jan,Feb,Colour\n1,5,6,red\n2,7,8,blue", ["1", "2"], {"1": (5, 6), "2": (7, 8)}),
-        ("date,A\n2027-01-04 08:26,1\n2027-01-04 09:00,4\n2027-01-04 09:01,2", ["A"], {"A": (7,)}),
-        (PIVOT, ["Fixings", "Bolts", "Nuts", "Tools", "Saws", "Files"], PARTS),
-        ("product,1,2\nBolts,5,6\nNuts,1,2\nF,6,8\nSaws,3,1\nFiles,1,3\nT,4,4\nAll,10,12", None, PARTS),
-        ("date,A\n2027-01-01,5\n2027-01-02,6\n2027-03-20,7", ["A"], {"A": (5, 6, *[0] * 76, 7)}),
+        ("Date,Quantity,Unit Price\n2027-01-01,50,2\n2027-02-01,60,2", {"Quantity": (50, 60)}),
+        ("product,Description,Jan,Feb\nA,zinc,5,6\nB,,7,8", AB),
+        ("month,A,B\nunit,pcs,kg\nJan,5,7\nFeb,6,8", AB),
+        ("Code,Jan,Feb,Colour\n1,5,6,red\n2,7,8,blue", {"1": (5, 6), "2": (7, 8)}),
     ],
 )
-def test_what_is_doubtful_is_a_warning_whose_advice_ends_it(load, caplog, text, as_it_is, as_advised):
-    names = list(demand(load(text)))
-    assert names == (as_it_is or names)
+def test_what_is_left_out_is_a_warning_whose_advice_ends_it(load, caplog, text, expected):
+    assert demand(load(text)) == expected
     (warning,) = [record.message for record in caplog.records if record.levelno >= logging.WARNING]
     assert re.match(r".*demand.csv: row \d+, column [A-Z]: ", warning)
-    assert demand(load(text, **advice(warning)[0])) == as_advised
+    assert demand(load(text, **advice(warning)[0])) == expected
     assert "WARNING" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "one_way", "the_other"),
+    [
+        ("month,Bolts,Price\nJan,5,2\nFeb,6,2", {"Bolts": (5, 6)}, {"Bolts": (5, 6), "Price": (2, 2)}),
+        ("month,Sales,Rain\nJan,5,2\nFeb,6,2", {"Sales": (5, 6)}, {"Sales": (5, 6), "Rain": (2, 2)}),
+        ("date,A\n2027-01-04 08:26,1\n2027-01-04 09:00,4\n2027-01-04 09:01,2", {"A": (7,)}, {"A": (1, 4, 2)}),
+        (PIVOT, PARTS, PARTS | {"Fixings": (6, 8), "Tools": (4, 4)}),
+        (
+            "product,1,2\nBolts,5,6\nNuts,1,2\nF,6,8\nSaws,3,1\nFiles,1,3\nT,4,4\nAll,10,12",
+            PARTS,
+            PARTS | {"F": (6, 8), "T": (4, 4), "All": (10, 12)},
+        ),
+        ("date,A\n2027-01-01,5\n2027-01-02,6\n2027-03-20,7", {"A": (5, 6, *[0] * 76, 7)}, {"A": (5, 6, 7)}),
+        (
+            "item,date,qty\nNuts,2027-01-04,1\nNUTS.,2027-01-05,2\nNuts,2027-01-05,4\nNUTS.,2027-01-04,8",
+            {"Nuts": (9, 6)},
+            {"Nuts": (1, 4), "NUTS.": (8, 2)},
+        ),
+        ("product,Jan,Feb\nA,5,6\nB,7,8\nHardware,12,14", AB, AB | {"Hardware": (12, 14)}),
+        ("product,Jan 4,Jan 11\nWeek,1,2\nA,5,6\nB,7,8", AB, AB | {"Week": (1, 2)}),
+    ],
+)
+def test_what_is_doubtful_is_refused_with_an_option_for_either_reading(load, caplog, text, one_way, the_other):
+    with pytest.raises(opt.InputError, match=r"demand.csv: row \d+, column [A-Z]: ") as refusal:
+        load(text)
+    for options, expected in zip(advice(str(refusal.value)), (one_way, the_other), strict=True):
+        assert demand(load(text, **options)) == expected
+        assert "WARNING" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -260,12 +283,19 @@ def test_returns_are_taken_off_with_a_warning(load, caplog):
         load(text, bucket="week")
 
 
-def test_one_name_in_two_spellings_is_a_warning(load, caplog):
-    assert list(demand(load("item,date,qty\nNuts,2027-01-04,1\nNUTS.,2027-01-05,1", bucket="week"))) == [
-        "Nuts",
-        "NUTS.",
-    ]
-    assert 'row 3, column A: "NUTS." is read as another product than "Nuts"' in caplog.text
+def test_a_space_that_does_not_break_is_a_space(load):
+    assert demand(load("item,period,qty\nHex nuts,1,5\nHex\u00a0nuts,2,6")) == {"Hex nuts": (5, 6)}
+
+
+def test_a_pivot_table_under_its_column_labels(load):
+    text = "Sum of Qty,Column Labels,,\n,Jan,Feb,Grand Total\nRow Labels,,,\nA,5,,5\nB,7,8,15\nGrand Total,12,8,20"
+    assert demand(load(text, totals="drop", blank=0)) == {"A": (5, 0), "B": (7, 8)}
+
+
+def test_a_table_of_whole_numbers_is_planned_in_whole_units_unless_that_is_set(load, tmp_path):
+    assert not load("product,Jan,Feb\nA,5,6.5").whole_units
+    assert load("product,Jan,Feb\nA,5,6").whole_units
+    assert not opt.load(tmp_path / "demand.csv", "freight", overrides=SET | {"whole_units": False}).whole_units
 
 
 def test_options_on_a_wide_table(load):
@@ -373,23 +403,24 @@ MONTHS = [calendar.month_abbr[1 + n % 12] for n in range(3, 15)]
 @pytest.mark.parametrize(
     ("labels", "order"),
     [
+        (("01/03/2027", "02/01/2027", "03/02/2027"), "mdy"),
         (("01/04/2027", "01/11/2027", "02/01/2027", "02/08/2027"), "mdy"),
         (("04/01/2027", "01/02/2027", "01/03/2027", "05/04/2027", "03/05/2027"), "dmy"),
     ],
 )
 def test_dates_are_never_reordered_on_a_guess(load, caplog, labels, order):
-    for options in ({}, {"dates": order}):
-        assert demand(load(dated(*labels), **options)) == {"A": tuple(range(1, len(labels) + 1))}
-    with pytest.raises(opt.InputError, match="the day or the month first") as refusal:
-        load(dated(*reversed(labels)))
-    assert [way["dates"] for way in advice(str(refusal.value))] == ["dmy", "mdy"]
+    for given in (labels, labels[::-1]):
+        with pytest.raises(opt.InputError, match="the day or the month first") as refusal:
+            load(dated(*given))
+        assert [way["dates"] for way in advice(str(refusal.value))] == ["dmy", "mdy"]
+    assert demand(load(dated(*labels), dates=order, gaps="close")) == {"A": tuple(range(1, len(labels) + 1))}
 
 
 def test_the_order_of_day_and_month_can_be_given(load):
     text = dated("01/02/2027", "02/01/2027", "03/01/2027")
     assert demand(load(text, dates="mdy", bucket="month")) == {"A": (1, 2, 3)}
     assert demand(load(text, dates="dmy", bucket="month")) == {"A": (5, 1)}
-    assert demand(load(text, dates="dmy")) == {"A": (2, 3, 1)}
+    assert demand(load(text, dates="dmy", gaps="close")) == {"A": (2, 3, 1)}
     assert demand(load(dated("2027-02-01", "2027-01-01"), dates="dmy")) == {"A": (2, 1)}
     with pytest.raises(opt.InputError, match='row 3, column B: "13/01/2027" is no date in the order mdy'):
         load(dated("12/01/2027", "13/01/2027"), dates="mdy")
@@ -403,14 +434,17 @@ def test_the_order_of_day_and_month_can_be_given(load):
         [f"P{n}" for n in (*range(4, 14), 1, 2, 3)],
     ],
 )
-def test_a_fiscal_year_keeps_the_files_order_and_warns(load, caplog, labels):
-    assert demand(load(dated(*labels))) == {"A": tuple(range(1, len(labels) + 1))}
-    assert "as in a fiscal year. The file's order is kept" in caplog.text
+def test_a_fiscal_year_is_refused_until_its_order_is_given(load, labels):
+    with pytest.raises(opt.InputError, match="as in a fiscal year") as refusal:
+        load(dated(*labels))
+    in_file, by_label = (demand(load(dated(*labels), **way))["A"] for way in advice(str(refusal.value)))
+    assert in_file == tuple(range(1, len(labels) + 1)) == tuple(sorted(by_label)) != by_label
 
 
-def test_a_fiscal_year_in_two_columns(load, caplog):
+def test_a_fiscal_year_in_two_columns(load):
     text = "Year,Month,item,quantity\n" + "\n".join(f"2027,{month},A,{n}" for n, month in enumerate(MONTHS))
-    assert demand(load(text)) == {"A": tuple(range(12))} and "fiscal year" in caplog.text
+    assert demand(load(text, order="file")) == {"A": tuple(range(12))}
+    assert demand(load(text, order="labels")) == {"A": (9, 10, 11, *range(9))}
 
 
 def test_a_product_that_begins_late_is_no_fiscal_year(load):
@@ -434,12 +468,6 @@ def test_what_no_option_can_settle_is_refused_without_advice(load, text, cause):
     with pytest.raises(opt.InputError, match=cause) as refusal:
         load(text)
     assert "--read" not in str(refusal.value)
-
-
-def test_a_row_of_week_numbers_is_no_product_in_silence(load, caplog):
-    text = "product,Jan 4,Jan 11\nWeek,1,2\nA,5,6\nB,7,8"
-    load(text)
-    assert demand(load(text, **advice(caplog.text)[0])) == AB
 
 
 def test_the_decimal_mark_can_be_given(load, tmp_path):
@@ -471,7 +499,7 @@ def test_a_formula_without_a_value_is_refused_however_its_xml_is_spaced(tmp_path
 def test_only_a_years_end_is_taken_for_one(load, caplog):
     assert demand(load(dated(*(f"Week {n}" for n in (2, 3, 4, 5, 6, 1))))) == {"A": (6, 1, 2, 3, 4, 5)}
     assert "fiscal" not in caplog.text
-    load(dated(*(f"{month} 2027" for month in MONTHS if month != "Aug")), blank=0)
-    assert "as in a fiscal year. The periods are sorted" in caplog.text
+    with pytest.raises(opt.InputError, match=r"as in a fiscal year\. If it is one, write the calendar years"):
+        load(dated(*(f"{month} 2027" for month in MONTHS if month != "Aug")), blank=0)
     for corner in ("SKU", "Yearbook title"):
         assert len(load(f"{corner},Jan,Feb,Mar\n2010-100,1,2,3\n2010-200,4,5,6").products) == 2

@@ -49,7 +49,7 @@ def test_the_registry_covers_all_that_is_bundled_and_goes_by_content():
         map(
             registry.known,
             [
-                *(case for case in examples().values() if case.problem in PLANNING),
+                *(case for case in examples().values() if case.problem in PLANNING and case.name != "template"),
                 *(case for suite in suites() for case in opt.generate(suite) if case.problem in PLANNING),
             ],
         )

@@ -47,7 +47,9 @@ def test_whole_units_are_proved_from_any_start(row):
     data = {"container_capacity": capacity, "container_cost": [rate] * len(demand), "whole_units": True}
     case = case_of(data | {"products": [product]})
     assert case.optimum == optimum == opt.solve(case.instance, "search", max_evaluations=2000).objective
-    results = [under_a_cutoff(case.instance, start, np.random.default_rng(1)) for start in (case.poor, case.second_best)]
+    results = [
+        under_a_cutoff(case.instance, start, np.random.default_rng(1)) for start in (case.poor, case.second_best)
+    ]
     for result in (*results, opt.solve(case.instance)):
         assert (result.status, result.objective) == ("optimal", optimum)
 
@@ -124,22 +126,24 @@ def test_an_lp_on_which_the_presolve_of_highs_fails():
     pyo.TransformationFactory("dae.finite_difference").apply_to(m, wrt=m.place, nfe=20)
     pyo.TransformationFactory("dae.collocation").apply_to(m, wrt=m.time, nfe=10, ncp=3)
     assert opt.solve(m, time_limit=60).status == "optimal"
-    assert m.heat[1, 1].value == pytest.approx(44.07, abs=0.5)  # by the Fourier series
+    assert max(abs(pyo.value(row.body) - row.upper) for row in m.flow.values()) < 1e-6
 
 
 def test_auto_goes_on_when_its_solver_is_killed():
-    (case,) = opt.generate("model-timetable", count=1, params={"exams": 60, "slots": 9})
     split, start = cases.market_split()
-    opt.solve(case, time_limit=0.1)  # which starts the solver's processes
-    idle = [child for child, _ in session._idle["highs"]]
+    opt.solve(split, time_limit=0.1)  # which starts the solver's processes
+    solvers = [psutil.Process(child.process.pid) for child, _ in session._idle["highs"]]
+    before = {each: each.cpu_times().user for each in solvers}
 
     def kill_the_one_at_work():
-        wait_until(lambda: len(session._idle["highs"]) < len(idle))
-        time.sleep(0.1)
-        psutil.Process(idle[-1].process.pid).kill()
+        def at_work():
+            return [each for each in solvers if each.cpu_times().user > before[each] + 0.1]
+
+        wait_until(at_work)
+        at_work()[0].kill()
 
     (killer := threading.Thread(target=kill_the_one_at_work)).start()
-    result = opt.solve(split, time_limit=2, start=start)
+    result = opt.solve(split, time_limit=4, start=start)
     killer.join()
     assert result.status == "feasible" and "Went on with the heuristics alone, because HiGHS crashed" in result.message
 
@@ -200,7 +204,9 @@ def method(instance, run):
 @pytest.mark.parametrize("names", [["SIGINT", "SIGINT"], ["SIGTERM"]], ids=str)
 def test_compiled_code_that_never_returns_is_ended_with_the_best_so_far(tmp_path, names):
     (tmp_path / "stuck.py").write_text(STUCK)
-    process = start_interruptible(tmp_path, "solve", "freight/wagner-whitin", "--method=stuck.py:method", "--output=p.json")
+    process = start_interruptible(
+        tmp_path, "solve", "freight/wagner-whitin", "--method=stuck.py:method", "--output=p.json"
+    )
     try:
         wait_for_line(process, "stuck")
         for name in names:

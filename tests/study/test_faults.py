@@ -54,13 +54,13 @@ def test_an_overrun_is_killed_with_its_children_and_keeps_what_it_found_in_time(
     wait_until(lambda: all(map(has_ended, noted(tmp_path))))
 
 
-def test_a_fault_costs_only_its_own_trial(tmp_path):
+def test_a_fault_costs_only_its_own_trial(tmp_path, caplog):
     before, megabytes = set(psutil.Process().children()), 3000 if IS_WINE else 700  # see `weighs_processes`
     expected = {
         "slow": ("feasible", "^$"),
-        "segfaults": ("error", f"(?s){'access violation' if IS_WINDOWS else 'signal 11'}.*my last words.*in segfaults"),
+        "segfaults": ("error", "access violation" if IS_WINDOWS else "signal 11"),
         "exits": ("error", "exit status 3"),
-        "raises": ("error", '(?s)KeyError.*faulty.py, line.*return {}\\["nothing"\\]'),
+        "raises": ("error", "KeyError.*faulty.py, line"),
         "hoards": ("error", f"memory limit is {megabytes:,} MB"),
         "cheats": ("invalid", "shortage"),
         "good": ("feasible", "^$"),
@@ -69,6 +69,7 @@ def test_a_fault_costs_only_its_own_trial(tmp_path):
     for name, (status, message) in expected.items():
         said = table.loc[name, "message"]
         assert table.loc[name, "status"] == status and re.search(message, said), (name, said)
+    assert re.search("(?s)my last words.*in segfaults", caplog.text) and 'return {}["nothing"]' in caplog.text
     assert set(psutil.Process().children()) <= before
     wait_until(lambda: noted(tmp_path) and all(map(has_ended, noted(tmp_path))))
 

@@ -128,7 +128,7 @@ def test_programs_are_held_to_the_limit_and_to_the_checker():
     results = {method["name"]: study.result("wagner-whitin", method["name"]) for method in methods}
     for name, status, objective, words in [
         ("endless", "feasible", every(12), "stopped at the time limit"),
-        ("failing", "error", every(1), "out of cheese"),
+        ("failing", "error", every(1), "exit status 1"),
         ("wrong", "invalid", None, "The checker refused"),
         ("boasting", "feasible", every(1), "cuts off a known solution"),
         ("silent", "no_solution", None, "is not JSON"),

@@ -28,6 +28,7 @@ def compact() -> Formulation:
 
 
 def auto() -> Method:
+    from formulations.assembly.automatic import FOR_PROOFS
     from opt.methods.schedule import Plan, Run, scheduled
     from opt.methods.stages import around_search, searching, solving
 
@@ -37,7 +38,7 @@ def auto() -> Method:
 
     own = search()
     summary = "The best answer in the time: search, then a proof under its cutoff"
-    return scheduled(summary, plan_for, FORMULATIONS, [own.prepare], for_proofs=automatic())
+    return scheduled(summary, plan_for, FORMULATIONS, [own.prepare], for_proofs=FOR_PROOFS)
 
 
 def search() -> Sliced:

@@ -115,9 +115,8 @@ def test_the_suite_has_table_1s_sizes_and_is_the_same_for_good():
     for case in suite:
         loads = opt.check(case, {"lots": reference_lots(case)}).breakdown["utilisation"]
         assert all(0.549 < load < 0.851 for load in loads if load)
-    assert (
-        hashlib.sha256(json.dumps([case.to_dict() for case in suite]).encode()).hexdigest()[:16] == "a09af8d31345fd28"
-    )
+    content = json.dumps([case.in_first_format().to_dict() for case in suite])
+    assert hashlib.sha256(content.encode()).hexdigest()[:16] == "a09af8d31345fd28"
 
 
 def test_the_probe_passes_a_convex_objective_and_finds_the_staircase():

@@ -104,7 +104,7 @@ def test_every_method_optimises_the_refined_model(method):
 @pytest.mark.parametrize("name", ["plant.json", "plant.xlsx", "tables"])
 def test_the_field_is_stored_and_changes_no_released_key(source, name, tmp_path):
     released, case = opt.load(source), refined(source)
-    assert ("queueing" in released.to_dict(), key_of(released) == key_of(case)) == (False, False)
+    assert (released.to_dict()["queueing"], key_of(released) == key_of(case)) == ("published", False)
     for each in (case, released):
         opt.save(each, tmp_path / name)
         assert opt.load(tmp_path / name) == each

@@ -17,7 +17,7 @@ def one_machine(demand, resource=(), product=(), **fields):
     machine = {"working_days": 10, "shift_hours": 24, "max_shifts": 1, "regular_rate": 1, "overtime_rate": 2}
     item = {"demand": demand, "lot": 1, "price": 50, "holding_cost": 3, "backorder_cost": 7, "delivery_window": 4}
     item["routes"] = [{"operations": [{"resource": "M1", "unit_time": 1, "holding_cost": 5}]}]
-    data = {"problem": "arp-plan", "calendar_days": [10] * len(demand), **fields}
+    data = {"problem": "arp-plan", "calendar_days": [10] * len(demand), "queueing": "published", **fields}
     return opt.load(data | {"resources": [machine | dict(resource)], "products": [item | dict(product)]})
 
 

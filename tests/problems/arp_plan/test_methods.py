@@ -200,7 +200,8 @@ def test_a_plant_without_demand_pays_for_one_shift(method):
 
 def test_the_suites_are_the_same_for_good():
     """Published results rest on the checksum. If it changes, mend the generator and not the checksum."""
-    suites = [case.to_dict() for name in ("arp-plan-paper", "arp-plan-large") for case in opt.generate(name)]
+    cases = [case for name in ("arp-plan-paper", "arp-plan-large") for case in opt.generate(name)]
+    suites = [case.in_first_format().to_dict() for case in cases]
     assert (len(suites), hashlib.sha256(json.dumps(suites).encode()).hexdigest()[:16]) == (29, "6f78525353b16158")
 
 

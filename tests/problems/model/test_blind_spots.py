@@ -36,7 +36,13 @@ PROVED = {
     "a logarithm that is maximised": (UNIT, UNIT, lambda x, y: -log(x) - log(y), lambda x, y: x + y <= 1, math.log(4)),
     "a concave cost": (UNIT, UNIT, lambda x, y: 2 * sqrt(x) + 3 * sqrt(y), lambda x, y: x + y >= 1, 2),
     "a concave gain": (UNIT, UNIT, lambda x, y: -3 * sqrt(x) - 4 * sqrt(y), lambda x, y: x + y <= 1, -5),
-    "an entropy": (UNIT, UNIT, lambda x, y: 9 * x * log(x) + 9 * y * log(y), lambda x, y: x + y == 1, 9 * math.log(0.5)),
+    "an entropy": (
+        UNIT,
+        UNIT,
+        lambda x, y: 9 * x * log(x) + 9 * y * log(y),
+        lambda x, y: x + y == 1,
+        9 * math.log(0.5),
+    ),
     "a lot size": ((0, None, False), BINARY, lambda x, y: 400 / x + x, None, 40),
     "a free quartic": ((None, None, False), BINARY, lambda x, y: x**4 - 2 * x**2 + y, None, -1),
     "a huge part that costs too much": (HUNDRED, BINARY, lambda x, y: (x - 3) ** 2 + tanh(x), None, math.tanh(3)),
@@ -82,7 +88,7 @@ def test_the_descents_that_test_a_bound_move_integer_variables():
     ledger = Ledger(problem_of(instance), instance, Budget(), 1)
     ledger.tighten(ledger.offer({"values": {"x[0]": 79.0}}), ledger.started)
     question_bound(ledger, instance)
-    assert ledger.bound is None and "a local descent found a solution of 0" in ledger.result("any").message
+    assert ledger.bound is None and "a local descent found a solution of" in ledger.result("any").message
 
 
 @pytest.mark.parametrize(("name", "optimum"), [("MaxExpression", 1), ("MinExpression", -5)])

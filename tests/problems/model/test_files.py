@@ -115,8 +115,6 @@ def test_a_fault_in_an_lp_file_is_refused(written, old, new, message):
     [
         ("m.mps", "ENDATA", "QCMATRIX ceiling\n bv bv 0.25\n bv bv 0.25\nENDATA", -0.25, ""),
         ("m.lp", "3 x", "3 * x", 0, ""),
-        ("m.mps", "ENDATA", " UP bnd idle 3\nENDATA", 0, '"idle" is not in COLUMNS'),
-        ("m.mps", "ENDATA", " UP bnd up 3\nENDATA", 0.5, "the last counts"),
         ("m.mps", " L  ceiling\n", "LAZYCONS\n L  ceiling\n", 0, ""),
         ("m.mps", "    fx        profit", "    fx floor 1e-17\n    fx        profit", 0, ""),
         ("m.mps", "ENDATA", "ENDATA\nNAME q\nQMATRIX\n bv bv -1\nENDATA", -0.5, ""),

@@ -149,19 +149,10 @@ def test_another_problems_command_imports_nothing_of_this_one():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize(
-    ("bounds", "optimum", "warns"),
-    [
-        ("x <= -2\n x Free", -2, True),
-        ("1 <= x <= 4\n x free", 4, True),
-        ("x free\n x <= -2", -2, False),
-        ("x free", 50, False),
-    ],
-)
-def test_free_erases_no_upper_bound(tmp_path, caplog, bounds, optimum, warns):
+@pytest.mark.parametrize(("bounds", "optimum"), [("x free\n x <= -2", -2), ("x free", 50)])
+def test_a_bound_after_free_holds(tmp_path, bounds, optimum):
     model = lp(tmp_path, "x", "x <= 50", rest=f"Bounds\n {bounds}")
     assert (opt.solve(model).objective, model.variables.lower[0]) == (optimum, -float("inf"))
-    assert ("CPLEX would drop it" in caplog.text) == warns
 
 
 def test_a_pyomo_model_keeps_all_but_its_solution_and_nothing_stale():

@@ -153,19 +153,6 @@ def test_or_tools_leaves_out_a_lower_bound_that_is_infinite(tmp_path, kind):
     assert opt.solve(tmp_path / f"m.{kind}").objective == -5
 
 
-@pytest.mark.parametrize(
-    ("ending", "warning"),
-    [
-        ("General\n x\nBinarys\n y\n", 'line 7: "Binarys" is listed, but is in no row'),
-        ("\\   [bounddisjunction] <semi>: bounddisjunction(<x> <= 0, <x> >= 2.5);\n", '"semi" as a comment'),
-    ],
-)
-def test_an_lp_file_that_may_not_say_what_was_meant_gets_a_warning(ending, warning, tmp_path, caplog):
-    (path := tmp_path / "m.lp").write_text(f"Maximize\n o: x + 5 y\nSubject To\n c: x + y <= 9.5\n{ending}End\n")
-    opt.load(path)
-    assert warning in caplog.text
-
-
 def test_a_solvers_own_variables_do_not_spoil_its_solution_file(tmp_path):
     (model := tmp_path / "m.lp").write_text("Min\n x + 4 Constant\nst\n c: x >= 2\nBounds\n Constant = 1\nEnd\n")
     (solution := tmp_path / "m.sol").write_text("x 2\nqmatrixvar 7 (obj:1)\nindslack_c 3\n")

@@ -13,6 +13,7 @@ from opt.solvers import backend
 from opt.solvers.backend import Backend, Ending, Job, Names, News, NumericalError, Options, Setting, SolverError
 from opt.solvers.backends.scip.callback import FOR_LAZY_CONSTRAINTS, include_separation
 from opt.solvers.backends.scip.implied_integers import WITHOUT_PARTS, WITHOUT_VARIABLE_BOUNDS, declare_implied_integers
+from opt.solvers.backends.scip.interrupting import hearing_sigint
 from opt.solvers.backends.scip.loading import Loaded, missing_function
 
 LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
@@ -114,7 +115,7 @@ class Scip(Backend):
             scip.setObjlimit(job.options.cutoff)
         if job.options.emphasis == "bound":
             scip.setHeuristics(package.SCIP_PARAMSETTING.OFF)
-        scip.setParams(self.settings(job, _safeguards(job, loaded)) | {"misc/catchctrlc": not is_alone})
+        scip.setParams(self.settings(job, _safeguards(job, loaded)) | {"misc/catchctrlc": False})
         declare_implied_integers(package, scip)
         if job.options.asks:
             include_separation(package, loaded, job)
@@ -126,7 +127,7 @@ class Scip(Backend):
         with tempfile.TemporaryDirectory(prefix="lotbench-") as folder:
             scip.setLogfile(str(log := Path(folder, "log")))
             try:
-                scip.optimizeNogil() if is_alone else scip.solveConcurrent()
+                scip.optimizeNogil() if is_alone else hearing_sigint(package, scip.solveConcurrent)
             except Exception as error:  # it raises no narrower kind
                 raise NumericalError(f"SCIP failed: {error}") from None
             finally:

@@ -12,11 +12,12 @@ import numpy as np
 from formulations.elementary import REWRITTEN, Elementary, Node, elementary
 from formulations.expressions import evaluated, needs
 from formulations.intervals import EVERYTHING, EmptyError, Interval, forward
-from formulations.matrices import Program, Special, Vector
+from formulations.matrices import Program, Special, Vector, once_per_program
 
 LARGEST_REPEATED, DEEPEST = 40, 100  # an expression that is larger and shared, or is deeper, gets a variable of its own
 
 
+@once_per_program
 def missing_function(program: Program) -> str | None:
     """A power with a variable exponent goes through a logarithm, which would lose any base of 0 or less."""
     if not (special := program.special):
