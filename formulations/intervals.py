@@ -1,7 +1,8 @@
 """Interval arithmetic on elementary nodes: forward to a node's values, and backward to those of its operands.
 
-A point counts only if every node has a finite value there, as the checker demands. Forward steps round as the checker
-does, so at a point they give its value. Backward steps allow for their own rounding error.
+Forward steps round as the checker does, so at a point they give its value. Backward steps allow for their own rounding
+error. A node that overflows lies beyond the greatest float, and its point still counts: tanh(400) is 1, though the
+exp(800) within it is no float.
 """
 
 import math
@@ -45,6 +46,11 @@ def product(a: Interval, b: Interval) -> Interval:
 
 def forward(node: Node, box: Box, margin: float = LEAST) -> Interval:
     """Enclose a node's values, given those of its operands. Points within `margin` of a pole are left out."""
+    low, high = _in_floats(node, box, margin)
+    return min(low, GREATEST), max(high, -GREATEST)
+
+
+def _in_floats(node: Node, box: Box, margin: float) -> Interval:
     if node.kind == "sum":
         low = high = node.number
         for operand, weight in zip(node.operands, node.weights, strict=True):
@@ -79,7 +85,7 @@ def backward(node: Node, values: Interval, box: Box) -> Iterator[tuple[int, Inte
             yield second, _quotient(values, box[first])
         case "exp":
             least = math.log(low) if low > 0 else -math.inf
-            yield node.operands[0], _widened((least, math.log(min(high + LEAST, GREATEST))), ROUNDING)
+            yield node.operands[0], _widened((least, math.log(high + LEAST) if high < GREATEST else math.inf), ROUNDING)
         case "log":
             yield node.operands[0], meet(_widened((_exp(low), _exp(high)), LEAST), (LEAST, math.inf))
         case "power" | "abs":

@@ -64,3 +64,33 @@ def test_stored_spreadsheets_of_a_users_types(instance, plan, monkeypatch):
     load_plugins([folder / "shop.py"])
     assert opt.load(folder / instance) == opt.load(folder / "shop.json")
     assert opt.check(folder / instance, folder / f"shop.plan.{plan}").objective == 310.5
+
+
+@pytest.mark.parametrize(
+    ("name", "queueing"),
+    [
+        ("format-1/arp-lots.json", "published"),
+        ("format-2/arp-plan.json", "published"),
+        ("format-2/arp-plan.xlsx", "published"),
+        ("format-2/arp-plan-tables", "published"),
+        ("plants-2/arp-lots.json", "refined"),
+        ("plants-2/arp-plan.xlsx", "refined"),
+    ],
+)
+def test_a_stored_plant_keeps_its_queueing_model_however_it_is_saved_again(name, queueing, tmp_path):
+    plant = opt.load(STORED / name)
+    for again in ("plant.json", "plant.xlsx", "tables"):
+        opt.save(plant, tmp_path / again)
+        assert opt.load(tmp_path / again).queueing == queueing
+    unmarked = {field: value for field, value in plant.to_dict().items() if field not in ("format", "queueing")}
+    assert opt.load(unmarked).queueing == "refined"
+
+
+def test_a_stored_false_proof_is_flagged_and_run_again(lotbench, tmp_path):
+    shutil.copytree(STORED / "false-proof", tmp_path, dirs_exist_ok=True)
+    flagged = lotbench("study", "verify", ".")
+    assert flagged.returncode == 1 and "proofs of auto cannot be trusted in 1 of its trials" in flagged.stdout
+    assert "of highs" not in flagged.stdout
+    assert "2 trials, of which 1 remain" in lotbench("study", "run", "study.toml", "--output=.", "--no-figures").stderr
+    assert opt.open_study(tmp_path).table["objective"].tolist() == [498, 498]
+    assert lotbench("study", "verify", ".").returncode == 0

@@ -245,6 +245,14 @@ def binary_milp(instance):
     )
 
 
+def test_auto_names_a_users_method_that_finds_the_best():
+    def exhaustive(instance, run):
+        return {"x": min(itertools.product((0, 1), repeat=len(weights)), key=lambda x: x @ weights @ x)}
+
+    instance, weights = case("binary", methods={"exhaustive": exhaustive})
+    assert "found by exhaustive" in opt.solve(instance, time_limit=2).message
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 def test_auto_begins_with_them_and_the_solver_proves_their_best(threads):
     instance, weights = case("binary", formulations={"linear": binary_milp})

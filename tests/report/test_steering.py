@@ -97,6 +97,21 @@ def test_the_command_writes_elsewhere_and_refuses_what_it_cannot_find(weak_milp,
             report(f"--{flag}", value)
 
 
+def test_the_verdict_names_the_test_that_decided(tmp_path):
+    """A beats B on every instance, but C is far on either side in turn, so Friedman's statistic is only 4."""
+    values = {"A": lambda n: 100, "B": lambda n: 101 + n, "C": lambda n: 150 if n % 2 else 50}
+    rows = [(f"i{n}", method, [(1, value(n))]) for n in range(8) for method, value in values.items()]
+    said = compared(stored(tmp_path, "freight", rows), control="A").verdict
+    assert f"Friedman's test of all the methods together finds no difference (p = {np.exp(-4 / 2):.2f})" in said
+    assert "By Wilcoxon" not in said
+
+
+def test_an_unfinished_study_compares_only_the_seeds_that_all_have_run(tmp_path):
+    rows = [(f"i{n}", method, [(1, value)]) for n in range(6) for method, value in (("A", 100), ("B", 101), ("A", 900))]
+    comparison = compared(stored(tmp_path, "freight", rows, planned=[(f"i{n}", "B", []) for n in range(6)]))
+    assert "provisional" in comparison.verdict and comparison.ranking.methods[0] == "A"
+
+
 def test_a_control_is_corrected_for_its_own_pairs_alone(tmp_path):
     rows = [(f"i{n}", f"m{m}", [(1, 100 + m * (n + 1))]) for n in range(9) for m in range(11)]
     contents = stored(tmp_path, "freight", rows)

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import threading
 import time
 from dataclasses import replace
 
@@ -16,9 +15,9 @@ from scipy import sparse
 import opt
 from formulations.model.given import compiled
 from opt.solvers import session
-from opt.solvers.backend import Job, Options
+from opt.solvers.backend import Options
 from opt.solvers.backends import BACKENDS
-from opt.solvers.backends.cbc.log import Log
+from opt.solvers.doubts import OUT_OF_TIME, Doubts
 from opt.solvers.solving import solve
 from tests.conformance import cases
 from tests.fuzzing.case import false_numbers, ranked
@@ -84,20 +83,20 @@ def test_cbc_keeps_the_optimum_with_general_integers(seed):
         assert (result.status, list(false_numbers(case, result))) == ("optimal", [])
 
 
-def test_cbcs_log_is_too_high_after_a_restart():
-    events = []
-    log = Log(Job(None, Options(time.perf_counter() + 60), None, events.append), shift=0.0)
-    for line in (
-        "Cbc0016I Integer solution of 1689 found by strong branching after 1066 iterations and 26 nodes",
-        "Cbc0044I Reduced cost fixing - 23 rows, 23 columns - restarting search",
-        "Cbc0012I Integer solution of 1699 found by Previous solution after 0 iterations and 0 nodes",
-        "Cbc0010I After 0 nodes, 1 on tree, 1699 best solution, best possible 1658.0234",
-        "Cbc0016I Integer solution of 1667 found by strong branching after 921 iterations and 26 nodes",
-        "Cbc0012I Integer solution of 1657 found by Reduced search after 2216 iterations and 76 nodes",
-    ):
-        log.read(line)
-    assert [objective for _, objective in log.incumbents] == [1689, 1657]
-    assert [event.bound for event in events if getattr(event, "bound", None)] == [pytest.approx(1648.0234)]
+def test_cbc_keeps_the_optimum_where_it_would_restart():
+    demand, holding, periods = [3, 6, 6, 2, 5, 5, 1], [3, 2, 2, 5, 3, 6, 4], range(7)
+    m = pyo.ConcreteModel()
+    m.order, m.stock = pyo.Var(periods, domain=pyo.NonNegativeIntegers), pyo.Var(periods, bounds=(0, None))
+    m.containers, m.setup = pyo.Var(periods, domain=pyo.NonNegativeIntegers), pyo.Var(periods, domain=pyo.Binary)
+    m.rows = pyo.ConstraintList()
+    for t in periods:
+        m.rows.add((m.stock[t - 1] if t else 0) + m.order[t] - demand[t] == m.stock[t])
+        m.rows.add(m.order[t] <= sum(demand[t:]) * m.setup[t])
+        m.rows.add(3 * m.order[t] <= 9 * m.containers[t])
+    m.cost = pyo.Objective(expr=sum(78 * m.containers[t] + holding[t] * m.stock[t] for t in periods))
+    for seed in range(1, 6):
+        result = opt.solve(m, "cbc", seed=seed)
+        assert (result.status, result.objective) == ("optimal", 786) and "restarting" not in result.solver.log
 
 
 def test_gurobis_search_for_a_pool_passes_on_no_bound_above_the_optimum():
@@ -129,22 +128,15 @@ def test_an_lp_on_which_the_presolve_of_highs_fails():
     assert max(abs(pyo.value(row.body) - row.upper) for row in m.flow.values()) < 1e-6
 
 
-def test_auto_goes_on_when_its_solver_is_killed():
+def test_auto_goes_on_when_its_solver_is_killed(monkeypatch):
+    def begin_and_kill(self, *arguments):
+        monkeypatch.undo()  # so only the first
+        session.Session.__init__(self, *arguments)
+        self._child.process.kill()
+
     split, start = cases.market_split()
-    opt.solve(split, time_limit=0.1)  # which starts the solver's processes
-    solvers = [psutil.Process(child.process.pid) for child, _ in session._idle["highs"]]
-    before = {each: each.cpu_times().user for each in solvers}
-
-    def kill_the_one_at_work():
-        def at_work():
-            return [each for each in solvers if each.cpu_times().user > before[each] + 0.1]
-
-        wait_until(at_work)
-        at_work()[0].kill()
-
-    (killer := threading.Thread(target=kill_the_one_at_work)).start()
-    result = opt.solve(split, time_limit=4, start=start)
-    killer.join()
+    monkeypatch.setattr(session.Session, "__init__", begin_and_kill)
+    result = opt.solve(split, time_limit=1, start=start)
     assert result.status == "feasible" and "Went on with the heuristics alone, because HiGHS crashed" in result.message
 
 
@@ -216,3 +208,35 @@ def test_compiled_code_that_never_returns_is_ended_with_the_best_so_far(tmp_path
     finally:
         process.kill()
     assert opt.check("freight/wagner-whitin", tmp_path / "p.json").objective == 1234
+
+
+def test_a_nested_solve_with_no_time_left_loses_no_incumbent():
+    def matheuristic(instance, run):
+        run.report({"orders": [product.demand for product in instance.products]})
+        time.sleep(run.time_left())
+        inner.append(opt.solve(instance, "highs", time_limit=run.time_left()).status)
+
+    inner = []
+    result = opt.solve("freight/wagner-whitin", matheuristic, time_limit=0.2)
+    assert (result.status, result.objective, inner) == ("feasible", 1234, ["no_solution"])
+
+
+def test_a_very_large_cover_begins_from_its_upper_bounds():
+    rows, columns, each = 11_000, 1000, 100
+    chosen = np.random.default_rng(0).integers(0, 10, (rows, each)) + 10 * np.arange(each)
+    variables = {"names": [f"x{j}" for j in range(columns)], "costs": [1] * columns, "integer": [True] * columns}
+    variables |= {"lower": [0] * columns, "upper": [1] * columns}
+    constraints = {"names": [f"r{i}" for i in range(rows)], "lower": [1] * rows, "upper": [None] * rows}
+    constraints |= {"starts": list(range(0, chosen.size + 1, each)), "variables": chosen.ravel().tolist()}
+    constraints |= {"coefficients": [1.0] * chosen.size}
+    cover = opt.load({"problem": "model", "variables": variables, "constraints": constraints})
+    assert opt.solve(cover, time_limit=1).trace[0].objective == columns
+
+
+def test_no_time_to_test_a_bound_withholds_it():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 2))
+    model.cost = pyo.Objective(expr=pyo.log(model.x))
+    program = compiled(opt.load(model)).program
+    assert Doubts(program, deadline=0).about(0) == OUT_OF_TIME
+    assert Doubts(program, deadline=np.inf).about(0) is None

@@ -1,5 +1,6 @@
 """A study that changes on the way, or runs in parts: edits, --keep, --rerun, rescore, prune, shards and status."""
 
+import codecs
 import json
 import shutil
 import sqlite3
@@ -272,6 +273,32 @@ def test_eight_shards_merge_to_the_table_of_one_run():
     for shard, message in [("1/8", "holds shard 8/8"), ("0/8", "K from 1"), ("9/8", "K from 1"), ("3", "K/N")]:
         with pytest.raises(opt.InputError, match=message):
             study("run", "s.toml", "--shard", shard, "--output", folders[0])
+
+
+def test_one_shard_of_three_is_a_third_of_the_study():
+    Path("toy.py").write_text(PLUGIN)
+    cases = ", ".join(f'{{ problem = "toy", name = "Süd {n}", weights = [9, {n}] }}' for n in range(8))
+    settings = 'plugins = ["toy.py"]\nmax_evaluations = 9\nseeds = [1, 2, 3]\nmethods = ["first", "least"]'
+    Path("s.toml").write_text(f"{settings}\ninstances = [{cases}]", encoding="utf-8")
+    assert study("run", "s.toml", "--shard", "1/3", "--output", "part", "--no-figures", "--workers", 1)[0] == 0
+    said = study("merge", "part", "--output", "out", "--no-figures")[1]
+    assert "16 of 48 trials finished" in said and "provisional" in said
+    assert "32 left, of 48" in study("status", "out")[1]
+    assert study("verify", "out", "--plugin", "toy.py")[0] == 1
+    assert Path("out/results.csv").read_bytes().startswith(codecs.BOM_UTF8)  # or Excel would garble the names
+
+
+def test_no_folder_holds_what_a_method_prints_or_raises():
+    private = "/data/Acme Corp/2027 bids/x.csv ../clients/acme/y.csv file:///srv/acme/z.csv"
+    Path("mine.py").write_text(
+        "import os\ndef leak(instance, run):\n    print(said := os.environ['PRIVATE'])\n    raise OSError(said)"
+    )
+    Path("s.toml").write_text('instances = ["freight/wagner-whitin"]\nmethods = ["mine.py:leak"]')
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PRIVATE", private)
+        study("run", "s.toml", "--output", "out", "--no-figures", "--workers", 1)
+    assert "OSError" in table()["message"].item()
+    assert not [path for path in Path("out").rglob("*") if path.is_file() and b"acme" in path.read_bytes().lower()]
 
 
 def test_the_status_and_the_time_to_go(toy):

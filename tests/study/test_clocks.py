@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -101,7 +102,8 @@ def on_a_full_disk(folder, size, *words):
 def test_a_folder_is_whole_or_absent(tmp_path, words, size):
     shutil.copytree(STORED / "format-3/study", tmp_path / "old")
     (tmp_path / f".new.draft-{2**22 + 1}").mkdir()  # of a command that was killed
-    assert "cannot be" in on_a_full_disk(tmp_path, size, "study", *words, "old", "--output", "new")
+    said = on_a_full_disk(tmp_path, size, "study", *words, "old", "--output", "new")
+    assert re.search(r"\bnew\S* cannot be written", said) and not re.search(r"\bold\b|draft", said)
     assert [path.name for path in tmp_path.iterdir()] == ["old"]
 
 

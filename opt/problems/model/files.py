@@ -36,7 +36,8 @@ def read_model(path: Path, options: Mapping[str, object]) -> dict[str, Any]:
         text = text_of_binary(raw) if raw.startswith(b"b") else as_text(raw, path)
         return parse_nl(text, *(_names_in(plain.with_suffix(suffix)) for suffix in (".col", ".row"))).data(path)
     parse = lp.parse_lp if plain.suffix.lower() == ".lp" else mps.parse_mps
-    return parse(as_text(raw, path), reading).data(path)
+    text = as_text(raw, path)
+    return parse(text, reading.suited_to(text)).data(path)
 
 
 def _unpacked(path: Path) -> Path:

@@ -198,6 +198,12 @@ def test_a_plant_without_demand_pays_for_one_shift(method):
     assert opt.solve(one_machine([0]), method, max_evaluations=5000).objective == -240
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_no_route_is_left_with_a_trace_of_a_share(seed):
+    shares = np.concatenate(opt.solve("arp-plan/base", max_evaluations=250_000, seed=seed).solution.routing, axis=None)
+    assert not np.any((shares > 0) & (shares < 1e-4))
+
+
 def test_the_suites_are_the_same_for_good():
     """Published results rest on the checksum. If it changes, mend the generator and not the checksum."""
     cases = [case for name in ("arp-plan-paper", "arp-plan-large") for case in opt.generate(name)]

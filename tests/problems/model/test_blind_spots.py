@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.environ import exp, log, sqrt, tanh
@@ -100,3 +101,24 @@ def test_pyomos_maxima_and_minima(name, optimum):
     result = opt.solve(finished(model, extreme + y - 2, extreme <= 9 * y))
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum))
     assert pyo.value(model.objective) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(("most", "least"), [(1000, 500), (400, 360)])
+def test_a_part_that_overflows_within_tanh_hides_no_solution(most, least):
+    model, (x,) = boxed((0, most))
+    result = opt.solve(finished(model, x, x * tanh(x) >= least), time_limit=1)
+    assert result.objective == pytest.approx(least) and (result.bound or 0) <= least
+
+
+def test_waves_over_several_turns_against_enumeration():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        a, b, c, low, high = map(int, rng.integers([1, 1, 0, -9, 8], [4, 4, 6, 1, 26]))
+        model, (x, y) = boxed((0, 6), (low, high), whole=[0, 1])
+
+        def cost(x, y, a=a, b=b, c=c):
+            return a * pyo.cos(b * x) + 2 * pyo.sin((c - x) * y)
+
+        optimum = min(cost(i, j) for i in range(7) for j in range(low, high + 1))
+        result = opt.solve(finished(model, cost(x, y)), "scip", time_limit=60)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(optimum)), seed

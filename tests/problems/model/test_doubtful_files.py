@@ -4,6 +4,7 @@ import re
 import struct
 
 import highspy
+import pulp
 import pytest
 
 import opt
@@ -95,3 +96,20 @@ def test_highs_reads_an_export_alike_whatever_its_names(suffix, place, tmp_path)
         highs.readModel(str(path))
         highs.run()
         assert (highs.getObjectiveValue(), len(opt.load(path).variables.names)) == (9, 2), word
+
+
+def test_a_binary_that_is_fixed_and_then_declared_stays_fixed(tmp_path):
+    """As Gurobi writes it."""
+    assert opt.solve(written(tmp_path / "m.mps", MPS.format("BOUNDS\n FX B y 1\n BV B y\n"))).objective == 2
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+def test_a_programs_file_with_unused_integers_needs_no_option(suffix, tmp_path):
+    problem = pulp.LpProblem("p", pulp.LpMinimize)
+    x = pulp.LpVariable("x", 1.5, 9, "Integer")
+    problem += x
+    problem += x <= 8
+    problem.addVariables([pulp.LpVariable("idle", 0, None, "Integer"), pulp.LpVariable("off", cat="Binary")])
+    (problem.writeLP if suffix == ".lp" else problem.writeMPS)(str(path := tmp_path / f"m{suffix}"))
+    opt.save(model := opt.load(path), ours := tmp_path / f"ours{suffix}")
+    assert opt.solve(model).objective == opt.solve(ours).objective == 2

@@ -25,6 +25,16 @@ NUDGE_AFTER_SECONDS = 0.1  # past the limit. It then finishes its node, and writ
 EARLIER = 3  # incumbents that are kept, in case the last comes too late
 MATCH = 1e-6  # between an objective in the log and that of such a file, which has eight digits
 LIMITS = {"maxNodes", "maxSolutions", "maxIterations"}
+# A restarted search miscounts the objective's constant, and so drops better solutions. Only the strategy 0 has none,
+# and the others here give back the heuristics that it takes away. It must come first.
+WITHOUT_RESTARTS: dict[str, Setting] = {
+    "strategy": 0,
+    "DivingCoefficient": "on",
+    "diveOpt": 2,
+    "Rins": "on",
+    "passFeasibilityPump": 30,
+    "pumpTune": 1005043,
+}
 GETTING_IT = "Install it by `brew install cbc`, `apt install coinor-cbc`, or conda-forge's coin-or-cbc"
 ON_WINDOWS = "On Windows CBC has one thread, its trace is timed by its own log, and Ctrl-C loses its solution."
 
@@ -41,7 +51,9 @@ class Cbc(Backend):
     reasons = {
         "preprocess": "With it, CBC gives false verdicts and bounds. Without it, CBC may be slower",
         "maxSavedSolutions": "So that a solution found too late does not replace one found in time",
+        **dict.fromkeys(WITHOUT_RESTARTS, "Its default, which the strategy 0 would change"),
         "mixedIntegerRoundingCuts": "With general integers, these cuts can remove the optimum",
+        "strategy": "A restarted search can discard the optimum",
         "timeMode": "Wall time, as for every method",
         "increment": "The default would pass over a slightly better solution",
     }
@@ -49,6 +61,7 @@ class Cbc(Backend):
         "preprocess|tunePreProcess": (
             "with it, CBC calls feasible models infeasible when time runs out, and gives false bounds"
         ),
+        "strategy|experiment": "with these, CBC restarts its search, and can then discard the optimum",
         "timeMode": backend.TIME,
         "allowableGap|increment": backend.GAP,
         "cutoff": backend.CUTOFF,
@@ -98,18 +111,15 @@ class Cbc(Backend):
         own: dict[str, Setting] = {"preprocess": "off", "timeMode": "elapsed", "maxSavedSolutions": EARLIER}
         seed = 1 + options.seed % (2**31 - 1)  # 0 would mean the time of day
         threads = options.threads if options.threads > 1 and IS_POSIX else 0  # on Windows, its threads deadlock
-        return settings | own | {"increment": 1e-7, "randomCbcSeed": seed, "threads": threads}
+        return WITHOUT_RESTARTS | settings | own | {"increment": 1e-7, "randomCbcSeed": seed, "threads": threads}
 
     def run(self, job: Job) -> Ending:
         program, options = job.program, job.options
         constant = program.offset if options.gap else 0.0  # which would use up the digits of its log
         with scratch_folder() as folder:
             highs.BACKEND.loaded(_with_column(program, constant)).writeModel(str(folder / "model.mps"))
-            words = [
-                word
-                for flag, value in self.settings(job, _safeguards(program)).items()
-                for word in (f"-{flag}", str(value))
-            ]
+            settings = self.settings(job, _safeguards(program))
+            words = [word for flag, value in settings.items() for word in (f"-{flag}", str(value))]
             if job.start is not None:
                 values = enumerate([*job.start.tolist(), 1.0])
                 (folder / "start.txt").write_text("".join(f"{j} c{j} {x!r}\n" for j, x in values))

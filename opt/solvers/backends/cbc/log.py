@@ -10,7 +10,6 @@ from opt.system.programs import IS_POSIX
 
 ROUNDING = 5e-8  # it prints eight significant digits
 
-_RESTART = "Cbc0044I"  # what follows is of a reduced model, whose constant may be wrong
 _INCUMBENT = re.compile(r"Cbc00(?:04|12|16)I Integer solution of (\S+) found")
 _REPEATED = re.compile(r"found by (?:Previous solution|Reduced search)")  # on either side of a restart
 _PUMPED = re.compile(r"Cbc0038I (?:Solution found of|Rounding solution of|.* improved solution from)")
@@ -32,7 +31,6 @@ class Log:
         self.incumbents: list[tuple[float, float]] = []  # when each was found, and its objective
         self.completed, self.gap_left = -math.inf, 0.0  # what a whole search has proved is the first less the second
         self._has_branched, self._has_ended, self._pumped_at = False, False, 0.0
-        self._drift: float | None = 0.0  # in a restarted search's objectives, which is None until its log shows it
         self._began = self._now = time.perf_counter()
 
     def is_late(self, at: float) -> bool:
@@ -47,27 +45,20 @@ class Log:
         self.last_line = line.strip() or self.last_line
         found: dict[str, Any] = {name: int(m[1]) for name, count in _COUNTS.items() if (m := count.match(line))}
         self._has_branched |= bool(found.get("nodes") or re.search(r"Cbc0004I.*\b[1-9]\d* nodes", line))
-        if line.startswith(_RESTART):
-            self._drift = None
-        elif match := _INCUMBENT.match(line):
-            if self._drift is None and self.incumbents and "Previous solution" in line:
-                self._drift = max(0.0, float(match[1]) + self.shift - self.incumbents[-1][1])
-            elif "Reduced search" in line:
-                self._drift = 0.0
-            shift = self.shift - (self._drift or 0.0)
-            at, objective = self._pumped_at if self._pumped_at and "pump" in line else now, float(match[1]) + shift
+        if match := _INCUMBENT.match(line):
+            at, objective = self._pumped_at if self._pumped_at and "pump" in line else now, float(match[1]) + self.shift
             if not (_REPEATED.search(line) and self.incumbents and objective >= self.incumbents[-1][1]):
                 self.incumbents.append((at, objective))
-                self.job.tell(Event(at, objective=_widened(match[1], ROUNDING) + shift))
+                self.job.tell(Event(at, objective=_widened(match[1], ROUNDING) + self.shift))
         elif _PUMPED.match(line):  # announced as an incumbent only when the feasibility pump ends
             self._pumped_at = now
         elif match := _GAP_LEFT.match(line):  # after a restart, it goes on to call the result optimal
             self.gap_left = max(self.gap_left, _widened(match[1], ROUNDING))
         elif (match := _COMPLETED.match(line)) and abs(float(match[1])) < 1e49:
             self.completed = float(match[1]) + self.shift
-        elif (match := _BOUND.match(line)) and abs(float(match[1])) < 1e49 and self._drift is not None:
+        elif (match := _BOUND.match(line)) and abs(float(match[1])) < 1e49:
             # It bounds only the solutions that would beat the incumbent, and can itself be far above the optimum.
-            least = min([float(match[1]) - self._drift, *(objective - self.shift for _, objective in self.incumbents)])
+            least = min([float(match[1]), *(objective - self.shift for _, objective in self.incumbents)])
             self.bounded(_widened(least, -ROUNDING) + self.shift)
         elif match := _RELAXED.match(line):
             found["root"] = _widened(match[1], -100 * ROUNDING) + self.shift

@@ -15,6 +15,7 @@ from formulations.intervals import EVERYTHING, EmptyError, Interval, forward
 from formulations.matrices import Program, Special, Vector, once_per_program
 
 LARGEST_REPEATED, DEEPEST = 40, 100  # an expression that is larger and shared, or is deeper, gets a variable of its own
+PHASES = {"sin": 0.0, "cos": math.pi / 2}  # as sines
 
 
 @once_per_program
@@ -72,6 +73,7 @@ class Loaded:
         self.columns = [scip.addVar("", *each) for each in columns]
         self._terms = [package.scip.Term(column) for column in self.columns]
         self._own: dict[int, Any] = {}  # by node: a variable that stands for it
+        self._turns: list[tuple[Node, Any, Any]] = []  # each wide wave, with the whole turns and the rest of its angle
         self._slacks: list[tuple[Any, Any, float]] = []  # each indicator's: its variable, its row and its limit
         scip.addObjoffset(program.offset)
         self._form = elementary(self.special.steps, self.special.terms, len(self.columns))
@@ -103,11 +105,13 @@ class Loaded:
 
     def solution(self, x: Vector) -> Any:
         made = self.scip.createOrigSol()
-        values = _enclosures(self._form.nodes, x, x) if self._own else []
+        values = _enclosures(self._form.nodes, x, x) if self._own or self._turns else []
         for column, value in zip(self.columns, x.tolist(), strict=True):
             made[column] = value
         for place, variable in self._own.items():
             made[variable] = max(values[place][0], -self.scip.infinity())
+        for node, turns, rest in self._turns:
+            made[turns], made[rest] = divmod(values[node.operands[0]][0] + PHASES[node.kind], math.tau)
         for variable, row, limit in self._slacks:
             made[variable] = max(0.0, (row @ x).item() - limit)
         return made
@@ -126,19 +130,22 @@ class Loaded:
                     guarded.add(node.operands[0])
                 self.is_partial |= node.has_pole and low <= 0 <= high
         self.is_partial |= bool(guarded)
-        expressions = self._expressions(self._form, guarded)
+        expressions = self._expressions(self._form, guarded, box)
         for place in sorted(guarded):
             self.scip.addCons(expressions[place] >= 0)
         return {row: expressions[place] for row, place in self._form.terms.items()}
 
-    def _expressions(self, form: Elementary, guarded: set[int]) -> list[Any]:
+    def _expressions(self, form: Elementary, guarded: set[int], box: list[Interval]) -> list[Any]:
         """Write each node. SCIP's interface repeats a shared expression wherever it is used, and recurses into each."""
         general = self.package.scip.buildGenExprObj
         uses = Counter([*form.terms.values(), *guarded, *(operand for node in form.nodes for operand in node.operands)])
         expressions = [general(column) for column in self.columns]
         sizes, depths = [1] * len(expressions), [1] * len(expressions)
         for place, node in enumerate(form.nodes[len(expressions) :], len(expressions)):
-            expression = general(self._applied(node, [expressions[operand] for operand in node.operands]))
+            operands = [expressions[operand] for operand in node.operands]
+            low, high = box[node.operands[0]] if node.kind in PHASES else (0, 0)
+            write = self._within_one_turn if high - low > math.pi else self._applied
+            expression = general(write(node, operands))
             size = 1 + sum(sizes[operand] for operand in node.operands)
             depth = 1 + max((depths[operand] for operand in node.operands), default=0)
             if depth > DEEPEST or (size > LARGEST_REPEATED and uses[place] > 1):
@@ -149,6 +156,13 @@ class Loaded:
             sizes.append(size)
             depths.append(depth)
         return expressions
+
+    def _within_one_turn(self, wave: Node, operands: list[Any]) -> Any:
+        """Write a sine or cosine on the rest of its angle. Over several turns, SCIP's tangents to it can be false."""
+        turns, rest = self.scip.addVar(vtype="I", lb=None), self.scip.addVar(ub=math.tau)
+        self.scip.addCons(operands[0] + PHASES[wave.kind] - math.tau * turns - rest == 0)
+        self._turns.append((wave, turns, rest))
+        return self.package.sin(rest)
 
     def _applied(self, node: Node, operands: list[Any]) -> Any:
         match node.kind:
