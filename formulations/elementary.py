@@ -23,6 +23,7 @@ class Node(NamedTuple):
     operands: tuple[int, ...] = ()  # the places of earlier nodes
     weights: tuple[float, ...] = ()  # of a sum's operands
     number: float = 0.0  # a sum's constant, or a power's exponent
+    may_overflow: bool = False  # and leave its term defined, as the exp within tanh does
 
     @property
     def has_pole(self) -> bool:
@@ -103,7 +104,8 @@ class _Writer:
                 falling = self._scaled(self._unary("exp", self._scaled(a, -1.0)), -1.0 if name == "sinh" else 1.0)
                 return self._scaled(_added(self._unary("exp", a), falling), 0.5)
             case "tanh":
-                divisor = _added(self._unary("exp", self._scaled(a, 2.0)), Linear(1.0, {}))
+                growth = Node("exp", (self.place_of(self._scaled(a, 2.0)),), may_overflow=True)
+                divisor = Linear(1.0, {self._place(growth): 1.0})
                 return _added(Linear(1.0, {}), self._scaled(self._power(divisor, -1.0), -2.0))
             case "min" | "max":
                 distance = self._unary("abs", _added(a, self._scaled(b, -1.0)))

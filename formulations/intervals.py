@@ -1,8 +1,8 @@
 """Interval arithmetic on elementary nodes: forward to a node's values, and backward to those of its operands.
 
 Forward steps round as the checker does, so at a point they give its value. Backward steps allow for their own rounding
-error. A node that overflows lies beyond the greatest float, and its point still counts: tanh(400) is 1, though the
-exp(800) within it is no float.
+error. A node that overflows lies beyond the greatest float, since its term may still be defined: tanh(400) is 1, though
+the exp(800) within it is no float. The checker refuses a point at which a user's own exp overflows.
 """
 
 import math
@@ -85,7 +85,8 @@ def backward(node: Node, values: Interval, box: Box) -> Iterator[tuple[int, Inte
             yield second, _quotient(values, box[first])
         case "exp":
             least = math.log(low) if low > 0 else -math.inf
-            yield node.operands[0], _widened((least, math.log(high + LEAST) if high < GREATEST else math.inf), ROUNDING)
+            most = math.inf if node.may_overflow and high >= GREATEST else math.log(min(high + LEAST, GREATEST))
+            yield node.operands[0], _widened((least, most), ROUNDING)
         case "log":
             yield node.operands[0], meet(_widened((_exp(low), _exp(high)), LEAST), (LEAST, math.inf))
         case "power" | "abs":

@@ -68,7 +68,7 @@ class Plan(NamedTuple):
     fallback: Stage | None = None  # has all the time that is left, if a stage fails
     in_turns: bool = False  # the stages repeat, and share the time by what each is gaining
     note: str = ""
-    credited: Container[str] = ()  # the message names any of these that finds the best solution
+    credited: Container[str] = ()  # the message names any of these that finds the best solution, short of a proof
 
 
 class Run:
@@ -321,7 +321,7 @@ def scheduled(
         if not counts:
             ledger.require_time_limit()
         follow(whole := Run(ledger, params, for_proofs, solver), plan := plan_for(whole))
-        if (finder := ledger.statistics.get("found_by")) in plan.credited:
+        if (finder := ledger.statistics.get("found_by")) in plan.credited and not ledger.proved:
             ledger.note(f"The best solution was found by {finder}.")
 
     if not formulations:

@@ -133,4 +133,4 @@ def _unusable(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, OSError, json.JSONDecodeError) as error:
-        raise InputError(f"{path}: cannot be used: {error}") from None
+        raise InputError(f"{path.with_name(FILE_NAME)}: cannot be used: {error}") from None

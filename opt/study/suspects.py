@@ -4,7 +4,6 @@
 """
 
 import json
-import math
 import re
 import sqlite3
 import zlib
@@ -20,29 +19,29 @@ FROM trials JOIN instances ON instances.key = trials.instance
 WHERE json_type(provenance, '$.safeguards') IS NULL AND (bound IS NOT NULL OR status = 'infeasible')
       AND coalesce(json_extract(details.value, '$.origin'), 'run') = 'run'
 """
+_MATCHED = """
+SELECT 1 FROM trials AS own JOIN trials AS other ON other.instance = own.instance AND other.method != own.method
+WHERE own.key = ? AND own.status = 'optimal' AND abs(other.objective - own.objective) <= 1e-9 * abs(own.objective)
+"""
 # Rounding cuts, a restart, or a part of the log that may have had either.
 _RISKY_IN_CBC = re.compile(rb"MixedIntegerRounding2(\) -| was tried \d+ times and created) [1-9]|Cbc0044I|are left out")
 
 
 def suspect_keys(store: sqlite3.Connection) -> set[str]:
     """Return the keys of the trials that these faults may have touched."""
-    by_scip, by_cbc = set(), set()
+    suspects = set()
     for key, problem, stored_record, log, *names in store.execute(_UNGUARDED):
         record = json.loads(stored_record or "{}")
         solvers = {record.get("name"), *names}
         # Only a `model` can be nonlinear, and a MILP of integers alone has no implied ones.
         suits_scip = problem != "model" and record and record.get("columns") == record.get("integers")
-        if "scip" in solvers and not suits_scip:
-            by_scip.add(key)
-        elif "cbc" in solvers and (not log or _RISKY_IN_CBC.search(zlib.decompress(log))):
-            by_cbc.add(key)
-    suspects = by_scip | by_cbc
-    # CBC's fault is rare, and older stores keep no log to rule it out. A second solver's proof of the same value does.
-    return suspects - (by_cbc & _proved_again(store, suspects))
+        if ("scip" in solvers and not suits_scip) or ("cbc" in solvers and _is_risky_in_cbc(store, key, log)):
+            suspects.add(key)
+    return suspects
 
 
-def _proved_again(store: sqlite3.Connection, suspects: set[str]) -> set[str]:
-    """Return the keys of the optimal trials whose value a trial above suspicion has proved too."""
-    proofs = store.execute("SELECT key, instance, objective FROM trials WHERE status = 'optimal'").fetchall()
-    optima = {instance: objective for key, instance, objective in proofs if key not in suspects}
-    return {key for key, instance, objective in proofs if math.isclose(objective, optima.get(instance, math.nan))}
+def _is_risky_in_cbc(store: sqlite3.Connection, key: str, log: bytes | None) -> bool:
+    """Go by CBC's log. Older stores have none, so there an optimum stands if a second method ended on it too."""
+    if log:
+        return bool(_RISKY_IN_CBC.search(zlib.decompress(log)))
+    return not store.execute(_MATCHED, (key,)).fetchone()

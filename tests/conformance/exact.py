@@ -26,19 +26,24 @@ def optimum_of(model):
     return sense * best + Fraction(model.constant)
 
 
+def as_written(number):
+    """Return a float as the decimal that it stands for. In binary, 0.2 + 0.3 would miss a limit of 0.5."""
+    return Fraction(f"{number:.15g}")
+
+
 def inequalities(model):
     """Each finite limit of a row or a variable, as coefficients whose sum is at most a side."""
     variables, rows, count = model.variables, model.constraints, len(model.variables.names)
     matrix = [[0] * count for _ in rows.names]
     for i, j, coefficient in zip(rows.rows, rows.variables, rows.coefficients, strict=True):
-        matrix[i][j] = Fraction(coefficient)
+        matrix[i][j] = as_written(coefficient)
     limited = [*zip(matrix, rows.lower, rows.upper, strict=True)]
     for j in range(count):
         if not variables.integer[j]:
             limited.append(([int(k == j) for k in range(count)], variables.lower[j], variables.upper[j]))
     for row, low, high in limited:
-        yield from [([-a for a in row], -Fraction(low))] if low > -math.inf else []
-        yield from [(row, Fraction(high))] if high < math.inf else []
+        yield from [([-a for a in row], -as_written(low))] if low > -math.inf else []
+        yield from [(row, as_written(high))] if high < math.inf else []
 
 
 def least_of_last(system):

@@ -84,11 +84,11 @@ def test_published_values_as_csv_are_references_and_are_kept(tmp_path):
         ("instance,best,bound\na,2,3\n", "Are they swapped"),
         ("instance,best\na,2\na,3\n", "row 3"),
         ("instance,best\na,two\n", "row 2"),
-        ("instance,best\nA.txt,2\n", 'the instance is called "a"'),
+        ("instance,best\na,2\nB.txt,2\n", 'the instance is called "b"'),
         ("name,best\na,2\n", "needs the columns"),
     ],
 )
 def test_faulty_published_values_are_refused(text, cause, tmp_path):
     (tmp_path / "known.csv").write_text(text)
     with pytest.raises(opt.InputError, match=cause):
-        opt.compare([Pile(name="a", sizes=[1])], ["first"], known="known.csv")
+        opt.compare([Pile(name=name, sizes=[1]) for name in "ab"], ["first"], known="known.csv")

@@ -295,7 +295,7 @@ def test_a_pivot_table_under_its_column_labels(load):
 def test_a_table_of_whole_numbers_is_planned_in_whole_units_unless_that_is_set(load, tmp_path):
     assert not load("product,Jan,Feb\nA,5,6.5").whole_units
     assert load("product,Jan,Feb\nA,5,6").whole_units
-    assert not opt.load(tmp_path / "demand.csv", "freight", overrides=SET | {"whole_units": False}).whole_units
+    assert not opt.load(tmp_path / "demand.csv", problem="freight", overrides=SET | {"whole_units": False}).whole_units
 
 
 def test_options_on_a_wide_table(load):

@@ -103,7 +103,7 @@ def test_a_folder_is_whole_or_absent(tmp_path, words, size):
     shutil.copytree(STORED / "format-3/study", tmp_path / "old")
     (tmp_path / f".new.draft-{2**22 + 1}").mkdir()  # of a command that was killed
     said = on_a_full_disk(tmp_path, size, "study", *words, "old", "--output", "new")
-    assert re.search(r"\bnew\S* cannot be written", said) and not re.search(r"\bold\b|draft", said)
+    assert re.search(r"\bnew(/[a-z]\S*)?:? cannot be", said) and not re.search(r"\bold\b|draft", said)
     assert [path.name for path in tmp_path.iterdir()] == ["old"]
 
 
