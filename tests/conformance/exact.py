@@ -7,12 +7,16 @@ from fractions import Fraction
 INFEASIBLE, UNBOUNDED = "infeasible", "unbounded"
 
 
-def optimum_of(model):
+def optimum_of(model, exactly=Fraction):
     """A fraction, or one of the two words. Every integer variable needs both bounds."""
     variables, sense = model.variables, -1 if model.maximise else 1
     integers = [j for j, is_integer in enumerate(variables.integer) if is_integer]
     others = [j for j in range(len(variables.names)) if j not in integers]
-    costs, rows, best = [sense * Fraction(cost) for cost in variables.costs], list(inequalities(model)), math.inf
+    costs, rows, best = (
+        [sense * Fraction(cost) for cost in variables.costs],
+        list(inequalities(model, exactly)),
+        math.inf,
+    )
     ranges = (range(math.ceil(variables.lower[j]), math.floor(variables.upper[j]) + 1) for j in integers)
     for choice in itertools.product(*ranges):
         # The last unknown is the objective, which is at least the cost.
@@ -31,19 +35,19 @@ def as_written(number):
     return Fraction(f"{number:.15g}")
 
 
-def inequalities(model):
+def inequalities(model, exactly=Fraction):
     """Each finite limit of a row or a variable, as coefficients whose sum is at most a side."""
     variables, rows, count = model.variables, model.constraints, len(model.variables.names)
     matrix = [[0] * count for _ in rows.names]
     for i, j, coefficient in zip(rows.rows, rows.variables, rows.coefficients, strict=True):
-        matrix[i][j] = as_written(coefficient)
+        matrix[i][j] = exactly(coefficient)
     limited = [*zip(matrix, rows.lower, rows.upper, strict=True)]
     for j in range(count):
         if not variables.integer[j]:
             limited.append(([int(k == j) for k in range(count)], variables.lower[j], variables.upper[j]))
     for row, low, high in limited:
-        yield from [([-a for a in row], -as_written(low))] if low > -math.inf else []
-        yield from [(row, as_written(high))] if high < math.inf else []
+        yield from [([-a for a in row], -exactly(low))] if low > -math.inf else []
+        yield from [(row, exactly(high))] if high < math.inf else []
 
 
 def least_of_last(system):

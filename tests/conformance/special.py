@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 import opt
 from tests.conformance import cases
-from tests.conformance.exact import INFEASIBLE, UNBOUNDED, optimum_of
+from tests.conformance.exact import INFEASIBLE, UNBOUNDED, as_written, optimum_of
 
 
 def with_limits(case, part, places, low, high, combine=False):
@@ -23,7 +23,7 @@ def with_limits(case, part, places, low, high, combine=False):
 
 
 def best_of(alternatives, maximise):
-    optima = [each for each in map(optimum_of, alternatives) if each != INFEASIBLE]
+    optima = [optimum for each in alternatives if (optimum := optimum_of(each, as_written)) != INFEASIBLE]
     return INFEASIBLE if not optima else UNBOUNDED if UNBOUNDED in optima else (max if maximise else min)(optima)
 
 
