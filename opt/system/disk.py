@@ -52,9 +52,8 @@ def read_text(path: Path) -> str:
 
 def decoded(raw: bytes, path: object) -> str:
     """Return a file's text, from any Unicode encoding or Windows code page, with plain line endings."""
-    encoding = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS, no_match_encoding=None)[
-        "encoding"
-    ]
+    detected = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=ENCODINGS, no_match_encoding=None)
+    encoding = detected["encoding"]
     try:
         text = raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

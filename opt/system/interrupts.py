@@ -75,12 +75,12 @@ def ending_if_stuck(last_act: Callable[[], int]) -> Iterator[None]:
 
 
 def outlast_sigint() -> None:
-    """For a helper process, in which only a solver's own handler should act on it. No program inherits this."""
+    """Keep SIGINT from ending a solver's process. It is sent to stop a search, whose solver installs a handler."""
     signal.signal(signal.SIGINT, lambda *_: None)
 
 
 def outlast_sigterm() -> None:
-    """For a helper process, whose parent gets the signal too, and needs it to wind up. No program inherits this."""
+    """Keep SIGTERM from ending a helper process, which its parent needs for winding up. No program inherits this."""
     signal.signal(signal.SIGTERM, lambda *_: None)
 
 

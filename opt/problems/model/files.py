@@ -61,9 +61,8 @@ def write_model(instance: ModelInstance, path: Path) -> None:
             raise InputError(f"has a coefficient of size {size:g}, and HiGHS writes only those from 1e-12 to 1e15")
         draft = folder / ("model.lp" if suffix == ".lp" else "model.mps")
         _in_highs(instance, RESERVED[draft.suffix]).writeModel(str(draft))
-        if set(ModelInstance.parse(read_model(draft, {"unused": "keep"})).variables.names) != set(
-            instance.variables.names
-        ):
+        written = ModelInstance.parse(read_model(draft, {"unused": "keep"}))
+        if set(written.variables.names) != set(instance.variables.names):
             log.warning(f"{path}: this format cannot hold all the variables' names. Keep the JSON too.")
         content = draft.read_bytes()
     write_bytes(path, packed(content, path))
