@@ -2,11 +2,13 @@
 
 from opt.core.lookup import BUILT_IN, PROBLEMS
 from opt.methods.registry import methods_of
+from opt.portfolio.catalogue import MILP_HEURISTICS
 from opt.solvers.backends import BACKENDS, REQUIRED
 
 PLANNING = {name: PROBLEMS[name] for name in BUILT_IN if PROBLEMS[name].extras.paper}
 
 
-def bundled_methods(problem):
-    """Those that need no licence and no extra."""
-    return [name for name in methods_of(PROBLEMS[problem]) if name in REQUIRED or name not in BACKENDS]
+def bundled_methods(problem, parts=False):
+    """Return the methods that need no licence and no extra, and if asked the heuristics for any MILP too."""
+    names = [name for name in methods_of(PROBLEMS[problem]) if name in REQUIRED or name not in BACKENDS]
+    return [name for name in names if parts or name not in MILP_HEURISTICS]

@@ -87,6 +87,8 @@ def show_result(instance: Instance, result: Result) -> None:
     if (solver := result.solver) and solver.solves:
         effort |= {"solver": f"{solver.name} {solver.version or ''}", "nodes": solver.nodes}
     show_figures(run | effort | (result.breakdown or {}))
+    if result.pool:
+        show_figures({"pool": ", ".join(number(entry.objective) for entry in result.pool)})
     if result.message:
         print(f"\n{result.message}")
     if result.solution:

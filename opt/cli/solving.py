@@ -37,6 +37,7 @@ def solve(
     max_evaluations: Annotated[int | None, Option(metavar="N", help="Alone, this lifts the time limit.")] = None,
     seed: SeedOption = 1,
     start: Annotated[Path | None, Option(metavar="SOLUTION", help="A solution to start from.")] = None,
+    pool: Annotated[int, Option(metavar="N", help="Keep the N best distinct solutions that the run meets.")] = 0,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write the plan (.json, .xlsx, .csv or .sol).")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Write the solver's log.")] = None,
@@ -49,7 +50,7 @@ def solve(
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
     from instances.sheets.fields import sheet_names
     from opt.cli import display
-    from opt.core.budget import Settings
+    from opt.core.budget import Settings, pool_size
     from opt.core.ledger import Ledger
     from opt.core.lookup import problem_of
     from opt.core.result import Result
@@ -64,6 +65,7 @@ def solve(
     with printing_to_stderr():
         instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
+    pool = pool_size(pool)
     if output:
         require_writable(output, solution_suffixes(instance.problem))
         sheets = [Path(source, f"{name}.csv") for name in sheet_names(type(instance), dict(instance))]
@@ -101,7 +103,7 @@ def solve(
         return 0 if result.status in ("optimal", "feasible") else 1
 
     def open_ledger(*arguments: Any) -> Ledger:
-        ledgers.append(partial(Ledger, watch=display.ProgressLines())(*arguments))
+        ledgers.append(partial(Ledger, watch=display.ProgressLines(), pool=pool)(*arguments))
         return ledgers[-1]
 
     def give_up() -> int:

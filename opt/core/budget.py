@@ -25,3 +25,12 @@ class Budget(Record):
 
 class Settings(Budget):
     seed: Seed = 1
+
+
+class _PoolSize(Record):
+    pool: Annotated[Whole, Field(ge=0, le=1_000_000)]
+
+
+def pool_size(given: object) -> int:
+    """Validate the number of solutions that a user wants kept."""
+    return _PoolSize.parse({"pool": given}).pool

@@ -1,16 +1,16 @@
 """Where a method's solutions meet the checker."""
 
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from instances.base import Instance, leans
 from instances.errors import InputError
 from opt.core.budget import Budget
+from opt.core.pool import Pool
 from opt.core.problem import Problem
+from opt.core.result import PoolEntry, Result, Status
 from opt.core.scoreboard import Goal, Incumbent, Scoreboard, Watcher
 from opt.core.tables import number
 from opt.system.foreign import CodeError
@@ -28,33 +28,24 @@ class Ledger(Scoreboard):
     """Methods propose, and the ledger has the checker score."""
 
     def __init__(
-        self, problem: Problem, instance: Instance, budget: Budget, seed: int, watch: Watcher | None = None
+        self,
+        problem: Problem,
+        instance: Instance,
+        budget: Budget,
+        seed: int,
+        watch: Watcher | None = None,
+        pool: int = 0,
     ) -> None:
-        self.problem, self.instance, self._rng = problem, instance, np.random.default_rng(seed)
-        self._stages: dict[int, tuple[str, np.random.Generator]] = {}  # by thread: see `working`
+        """The result has a `pool` of up to so many solutions."""
+        self.problem, self.instance, self.rng = problem, instance, np.random.default_rng(seed)
+        self.pool, self._gives_pool = Pool(max(1, pool), problem.sense_of(instance)), pool > 0
         self._has_late = False
         super().__init__(Goal(problem.sense_of(instance), problem.extras.ideal), budget, seed, watch)
 
-    @property
-    def rng(self) -> np.random.Generator:
-        return self._stage[1]
+    def offer(self, proposal: object, at: float | None = None, is_ours: bool = True, by: str | None = None) -> float:
+        """Score a solution, and keep it if it is in time and among the best.
 
-    @property
-    def _stage(self) -> tuple[str, np.random.Generator]:
-        return self._stages.get(threading.get_ident(), ("", self._rng))
-
-    @contextmanager
-    def working(self, name: str, rng: np.random.Generator) -> Iterator[None]:
-        """Meanwhile this thread draws from `rng`, and what it finds is credited to `name` in the statistics."""
-        before, self._stages[threading.get_ident()] = self._stage, (name, rng)
-        try:
-            yield
-        finally:
-            self._stages[threading.get_ident()] = before
-
-    def offer(self, proposal: object, at: float | None = None, is_ours: bool = True) -> float:
-        """Score a solution, and keep it if it is in time and the best. Raise `RefusedError` if it breaks a rule.
-
+        Raise `RefusedError` if it breaks a rule. The statistics credit a new incumbent to the part that it is `by`.
         Ours must be truly feasible, and replace one from elsewhere that is not, whatever the two objectives.
         """
         at = at or time.perf_counter()
@@ -71,11 +62,21 @@ class Ledger(Scoreboard):
             raise LeaningError("The solution passes only by the checker's tolerances")
         with self._turn:
             rival = self.certain if is_ours else self.best
-            if not rival or self._beats(verdict.objective, rival.objective):
-                self._keep(Incumbent(verdict.objective, solution, verdict), at)
+            checked = Incumbent(verdict.objective, solution, verdict)
+            is_best = not rival or self._beats(verdict.objective, rival.objective)
+            if self.in_time(at):
+                self.pool.add(checked, is_best)
+            if is_best:
+                self._keep(checked, at, by)
         return verdict.objective
 
-    def _keep(self, better: Incumbent, at: float) -> None:
+    def result(self, method: str, failure: Status | None = None) -> Result:
+        result = super().result(method, failure)
+        if not (self._gives_pool and result.solution):
+            return result
+        return replace(result, pool=tuple(PoolEntry(each.objective, each.solution) for each in self.pool.entries))
+
+    def _keep(self, better: Incumbent, at: float, by: str | None) -> None:
         if not self.in_time(at):
             if not self._has_late:
                 self.note(f"A solution of {number(better.objective)} came after the time limit, and does not count.")
@@ -86,11 +87,6 @@ class Ledger(Scoreboard):
         self.best = better
         is_first_bound = self.problem.extras.ideal_is_common and self.bound is None and self.bound_kind != "refuted"
         self.bound = self.ideal if is_first_bound else self.bound
-        self._record(at, objective=better.objective, bound=self.ideal if is_first_bound else None)
+        self._record(at, objective=better.objective, bound=self.ideal if is_first_bound else None, by=by)
         if better.objective == self.ideal:
-            self.tighten(better.objective, at)
-
-    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
-        if name := self._stage[0]:
-            self.statistics["bound_by" if objective is None else "found_by"] = name
-        super()._record(at, objective, bound)
+            self.tighten(better.objective, at, by=by)

@@ -31,6 +31,14 @@ class TracePoint:
     bound: float | None
 
 
+@dataclass(frozen=True)
+class PoolEntry:
+    """A solution that a run met, with the checker's objective."""
+
+    objective: float
+    solution: Solution
+
+
 @dataclass(frozen=True, kw_only=True)
 class SolverRecord:
     """What a solver was given, and what it did. A run may hold several solves, whose effort is added up.
@@ -66,6 +74,8 @@ class Result:
 
     A `model` that is an LP, solved to optimality, has `duals` and `reduced_costs` by name. A dual is the change in the
     objective for a unit more on the constraint's active limit.
+
+    `pool` is empty unless it was asked for. Its entries have `objective` and `solution`, and the first is the result's.
     """
 
     status: Status
@@ -84,6 +94,7 @@ class Result:
     solver: SolverRecord | None = None
     duals: dict[str, float] | None = None
     reduced_costs: dict[str, float] | None = None
+    pool: tuple[PoolEntry, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `lotbench solve --json` prints it."""
@@ -91,6 +102,7 @@ class Result:
             "solution": self.solution.to_dict() if self.solution else None,
             "trace": [dict(vars(point)) for point in self.trace],
             "solver": self.solver.to_dict() if self.solver else None,
+            "pool": [{"objective": each.objective, "solution": each.solution.to_dict()} for each in self.pool],
         }
 
     def __repr__(self) -> str:

@@ -64,10 +64,11 @@ class Scoreboard:
         self._notes: list[str] = []
         self._doubt: str | None = None
         self._before_slack: float | None = None  # the best bound from which some was taken off
-        self._ended: float | None = None
+        self.ended: float | None = None  # when the clock was stopped
+        self._has_default_limit = False  # in place of none, for a method that counts no evaluations
         self._breaks: list[tuple[float, float]] = []  # when each began, and its seconds
-        self._turn = threading.RLock()  # between lanes
-        self.halted = threading.Event()  # set by a lane that has made the others needless
+        self._turn = threading.RLock()  # between threads
+        self.halted = threading.Event()  # set by a thread that has made the others needless
         self.started = time.perf_counter()
         self.deadline = self.started + budget.seconds
 
@@ -96,7 +97,7 @@ class Scoreboard:
 
     def stop_clock(self) -> None:
         """The method is done. What follows, such as explaining its verdict, is not its time."""
-        self._ended = self._ended or time.perf_counter()
+        self.ended = self.ended or time.perf_counter()
 
     def in_time(self, at: float) -> bool:
         return at <= self.latest
@@ -104,14 +105,16 @@ class Scoreboard:
     @contextmanager
     def sharing(self, share: float) -> Iterator[None]:
         """Meanwhile a method sees only that share of the time left."""
-        budget, seconds = self.budget, share * self.time_left()
-        self._reserved = self.time_left() - seconds
-        self.budget = budget.model_copy(update={"time_limit": seconds or 1e-9})
-        self.deadline -= self._reserved
+        budget, reserved, left = self.budget, self._reserved, self.time_left()
+        withheld = (1 - share) * left
+        self.budget = budget.model_copy(update={"time_limit": share * left or 1e-9})
+        self.deadline -= withheld
+        self._reserved += withheld
         try:
             yield
         finally:
-            self.budget, self.deadline, self._reserved = budget, self.end, 0.0
+            self.budget, self._reserved = budget, reserved
+            self.deadline += withheld
 
     @property
     def is_shared(self) -> bool:
@@ -121,12 +124,12 @@ class Scoreboard:
         """For a method that counts no evaluations, and so would never stop under a budget of them alone."""
         if self.deadline == math.inf:
             self.limit_to(DEFAULT_SECONDS)
-            self.note(UNCOUNTED)
+            self._has_default_limit = True
 
     def lift_time_limit(self) -> None:
-        """The one that was required, since the method has begun to count after all."""
-        if UNCOUNTED in self._notes and not self.is_shared:
-            self._notes.remove(UNCOUNTED)
+        """Take away the limit that was required, since the method has begun to count after all."""
+        if self._has_default_limit and not self.is_shared:
+            self._has_default_limit = False
             self.limit_to(math.inf)
 
     def limit_to(self, seconds: float) -> None:
@@ -178,9 +181,9 @@ class Scoreboard:
     def claim(self, objective: float, at: float) -> None:
         """Trace a solver's own score of an incumbent that it does not hand over."""
         if self.in_time(at):
-            self._record(at, objective=objective)
+            self._record(at, objective=objective, by=self.statistics.get("found_by"))
 
-    def tighten(self, bound: float, at: float, slack: float = 0.0) -> None:
+    def tighten(self, bound: float, at: float, slack: float = 0.0, by: str | None = None) -> None:
         """A solution that lives off the checker's tolerances may beat `bound` by `slack`, so that much is taken off.
 
         One that does not is still optimal if it meets `bound`, as long as the slack is slight.
@@ -195,7 +198,7 @@ class Scoreboard:
                 bound = self.ideal
             if self.bound_kind != "refuted" and (self.bound is None or self._beats(self.bound, bound)):
                 self.bound = bound + 0.0  # never -0.0
-                self._record(at, bound=self.bound)
+                self._record(at, bound=self.bound, by=by)
 
     def take_on_trust(self) -> None:
         """From now on the bounds are a user's claims."""
@@ -215,7 +218,7 @@ class Scoreboard:
 
     def result(self, method: str, failure: Status | None = None) -> Result:
         """After an error the best checked solution is kept, so that a long run is not lost, but no bound is."""
-        seconds = (self._ended or time.perf_counter()) - self.started
+        seconds = (self.ended or time.perf_counter()) - self.started
         best = None if failure in ("invalid", "infeasible", "unbounded") else self.best
         if failure:
             self.bound = None
@@ -238,14 +241,16 @@ class Scoreboard:
             seed=self.seed,
             solution=best.solution if best else None,
             breakdown=self._breakdown(best) if best else None,
-            message=" ".join(
-                PARTLY_COUNTED if text == UNCOUNTED and self.evaluations else text for text in self._notes
-            ),
+            message=self._message(),
             trace=() if failure in ("invalid", "infeasible") else self._trace(),
             bound_kind=self.bound_kind if is_bounded or self.bound_kind == "refuted" else None,
             solver=self._within_the_bound(self.journal.record()) if self.journal else None,
             **({} if failure else self.sensitivity),
         )
+
+    def _message(self) -> str:
+        limit = [PARTLY_COUNTED if self.evaluations else UNCOUNTED] if self._has_default_limit else []
+        return " ".join(limit + self._notes)
 
     def _within_the_bound(self, record: SolverRecord) -> SolverRecord:
         """A root bound has passed none of the tests that the final bound has, so it may claim no more than that."""
@@ -259,7 +264,14 @@ class Scoreboard:
     def _beats(self, a: float, b: float) -> bool:
         return self.sense * a < self.sense * b
 
-    def _record(self, at: float, objective: float | None = None, bound: float | None = None) -> None:
+    def _record(
+        self, at: float, objective: float | None = None, bound: float | None = None, by: str | None = None
+    ) -> None:
+        credit = "bound_by" if objective is None else "found_by"
+        if by:
+            self.statistics[credit] = by
+        else:  # the method has passed its warm start
+            self.statistics.pop(credit, None)
         since = sum(seconds for began, seconds in self._breaks if began > at)
         self._points.append(TracePoint(max(0.0, at + since - self.started), objective, bound))
         if self._watch:

@@ -12,9 +12,9 @@ from instances.records import Real
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.milp import SolverName, SolverParams, handover, options_for
+from opt.methods.milp import SolverName, SolverParams, handover
 from opt.solvers import pyomo, session
-from opt.solvers.backend import Event
+from opt.solvers.backend import Event, Options
 from opt.solvers.backends import BACKENDS, DEFAULT
 from opt.solvers.journal import Journal
 from opt.solvers.solving import solve
@@ -37,18 +37,18 @@ def deterministic(build: Callable[[Any, float], Model], read: Reader) -> Method:
 
     def run(ledger: Ledger, params: DeterministicParams) -> None:
         ledger.require_time_limit()
-        began, backend, status, events = time.perf_counter(), BACKENDS[params.solver], "infeasible", list[Event]()
-        if compiled := pyomo.compiled(
-            Built(build(ledger.instance, params.utilisation_cap), read, None), ledger.instance
-        ):
-            solver = session.Solver(backend, journal := Journal(backend, compiled.program, time.perf_counter() - began))
-            ledger.journal, options = journal, options_for(ledger, params, ledger.deadline)
+        began, backend = time.perf_counter(), BACKENDS[params.solver]
+        compiled = pyomo.compiled(Built(build(ledger.instance, params.utilisation_cap), read, None), ledger.instance)
+        status, events = "infeasible", list[Event]()
+        if compiled:
+            ledger.journal = Journal(backend, compiled.program, time.perf_counter() - began)
+            solver = session.Solver(backend, ledger.journal)
+            options = Options(ledger.deadline, ledger.seed, params.threads, params.gap)
             try:
                 status = session.finish(solve(solver, compiled.program, options, None, events.append)).ending
             finally:  # also on Ctrl-C
-                for values, at in [(e.values, e.at) for e in events if e.values is not None and ledger.in_time(e.at)][
-                    -1:
-                ]:
+                found = [(event.values, event.at) for event in events if event.values is not None]
+                for values, at in [each for each in found if ledger.in_time(each[1])][-1:]:
                     ledger.offer(compiled.read(values), at)
         if status == "infeasible":
             ledger.note(f"No plan at the instance's lots keeps every load within {params.utilisation_cap:.4g}.")

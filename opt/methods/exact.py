@@ -5,31 +5,29 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from pydantic import Field, StrictBool, create_model, field_validator, model_validator
+from pydantic import StrictBool, create_model, field_validator, model_validator
 
 import opt.solvers.lean_pyomo  # noqa: F401
-from instances.errors import InputError, located, shown
-from instances.records import Real, require_distinct
+from instances.errors import InputError, shown
+from instances.records import require_distinct
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
 from opt.core.result import sentence
-from opt.methods.formulating import formulation_field, formulation_of
-from opt.methods.milp import OutOfTimeError, SolverParams, handover, installed, options_for, prepare_milp
-from opt.methods.user_milp import milp_of
+from opt.methods.milp import SolverParams, WarmStart, WarmStartParams, handover, installed, prepare_milp
+from opt.portfolio.heuristic import run_alone
+from opt.portfolio.milp import OutOfTimeError
+from opt.portfolio.state import Setup, State
+from opt.portfolio.tree import Tree
 from opt.solvers.backend import Setting
 from opt.solvers.backends import BACKENDS
-from opt.solvers.session import finish
-
-WARM_START_SHARE = 0.1
+from opt.solvers.formulating import formulation_field, formulation_of
 
 
-class ExactParams(SolverParams):
+class ExactParams(WarmStartParams, SolverParams):
     solver: ClassVar[str]
     options: dict[str, Any] | None = None
     permute: StrictBool = False
-    warm_start: Any = "none"  # any method, as `solve` takes one
-    warm_start_share: Real | None = Field(default=None, gt=0, lt=1)
 
     @model_validator(mode="before")
     @classmethod
@@ -54,41 +52,24 @@ class ExactParams(SolverParams):
         require_distinct("the names in full", (name for name, _ in pairs))
         return dict(pairs) or None
 
-    @model_validator(mode="after")
-    def _has_a_start_to_share_with(self) -> "ExactParams":
-        if self.warm_start_share and self.warm_start == "none":
-            raise InputError("warm_start_share is given, but no warm_start")
-        return self
-
 
 def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Problem, Any], Method]) -> Method:
     """The first formulation is the default. `method_for` finds a warm start."""
 
-    def heuristic_of(problem: Problem, params: Any) -> Method | None:
-        if params.warm_start == "none":
-            return None
-        with located("warm_start"):
-            (heuristic := method_for(problem, params.warm_start)).vet(problem, heuristic.params())
-        return heuristic
+    warm_start = WarmStart(method_for)
 
     def prepare(problem: Problem, params: Any) -> None:
         prepare_milp(problem, solver, formulation_of(problem, params.formulation))
-        if heuristic := heuristic_of(problem, params):
-            heuristic.prepare(problem, heuristic.params())
-            heuristic.compile(problem)
-
-    def why_unsuited(problem: Problem, instance: Any, params: Any) -> str | None:
-        heuristic = heuristic_of(problem, params)
-        return heuristic.why_unsuited(problem, instance, heuristic.params()) if heuristic else None
+        warm_start.prepare(problem, params)
 
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()
-        if heuristic := heuristic_of(ledger.problem, params):
-            _warm_up(ledger, heuristic, params.warm_start_share)
+        warm_start.run(ledger, params)
         if ledger.proved:
             return
+        state = State(ledger, Setup(solver, solver, params.formulation, params.threads, params.gap))
         try:
-            milp = milp_of(ledger, solver, formulation_of(ledger.problem, params.formulation), ledger.deadline)
+            milp = state.milp()
         except OutOfTimeError as cause:
             ledger.note(sentence(str(cause)))
             return
@@ -96,9 +77,8 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
             ledger.note(f"There is no bound, because {milp.restriction}.")
         if ledger.solution and not milp.compiled.write and params.warm_start != "none":
             ledger.note("The solver could not be given the warm start, because the formulation has no `write`.")
-        options = options_for(ledger, params, ledger.deadline, settings=params.options or {}, permute=params.permute)
         try:
-            finish(milp.steps(options))
+            run_alone(Tree(state, ledger.rng, settings=params.options or {}, permute=params.permute))
         finally:
             if (caveat := BACKENDS[solver].caveat) and not ledger.proved:
                 ledger.note(caveat)
@@ -106,24 +86,14 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
     params = create_model("ExactParams", __base__=ExactParams, formulation=formulation_field(formulations))
     params.solver = installed(solver)
     summary = f"The MILP, on {BACKENDS[solver].title}"
-    return Method(
-        summary, params, run, prepare, lambda params: handover(solver, params.threads), heuristic_of, why_unsuited
-    )
+
+    def seconds_more(params: Any) -> float:
+        return handover(solver, params.threads)
+
+    return Method(summary, params, run, prepare, seconds_more, warm_start.method, warm_start.why_unsuited)
 
 
 @functools.lru_cache(maxsize=4096, typed=True)
 def _spelt(solver: str, given: str, value: Setting) -> tuple[str, Setting]:
     """Asking a solver may take a process, and a worker validates every trial's parameters."""
     return BACKENDS[solver].option(given, value)
-
-
-def _warm_up(ledger: Ledger, heuristic: Method, share: float | None) -> None:
-    """On the run's clock, and with the heuristic's default parameters."""
-    heuristic = heuristic.instead(ledger.instance) or heuristic
-    if heuristic.first_solution and not share:
-        heuristic.first_solution(ledger)
-        return
-    with ledger.sharing(share or WARM_START_SHARE):
-        heuristic.run(ledger, heuristic.params())
-    if not ledger.best:
-        ledger.note("The warm start found no solution in its time.")

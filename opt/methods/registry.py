@@ -1,6 +1,7 @@
 """The methods that a problem has: its own, and those that follow from having a formulation or an encoding."""
 
 import functools
+import pkgutil
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -10,6 +11,7 @@ from opt.core.on_demand import OnDemand
 from opt.core.problem import Problem
 from opt.methods.program import Command, program
 from opt.methods.user import Function, custom, method_of
+from opt.portfolio.catalogue import MILP_HEURISTICS
 from opt.solvers.backends import DISTRIBUTIONS
 from opt.system.shadowing import require_unshadowed
 from opt.system.sources import Source, read_source
@@ -37,15 +39,20 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
 
         return exact(solver, problem.formulations, method_for)
 
-    def staged(name: str) -> Method:
-        from opt.methods import stages
+    def auto() -> Method:
+        from opt.methods import portfolio
 
-        return getattr(stages, name)(problem.formulations, problem.methods, bool(problem.encoding))
+        return portfolio.auto(problem.formulations, problem.methods, bool(problem.encoding))
 
-    def local() -> Method:
-        from opt.methods import primal
+    def search() -> Method:
+        from opt.methods import portfolio
 
-        return primal.local(problem.formulations)
+        return portfolio.search(problem.formulations, bool(problem.encoding))
+
+    def alone(name: str) -> Method:
+        from opt.methods.parts import part
+
+        return part(pkgutil.resolve_name(MILP_HEURISTICS[name]), problem.formulations, method_for)
 
     def on_encoding(name: str) -> Method:
         require_unshadowed("heuristics")
@@ -56,11 +63,12 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     makers: dict[str, Callable[[], Method]] = {name: partial(method_of, problem, name) for name in problem.methods}
     for name in DISTRIBUTIONS if problem.formulations else ():
         makers.setdefault(name, partial(on_solver, name))
-    if problem.formulations and not problem.is_built_in:
-        makers.setdefault("search", partial(staged, "search"))
-        makers.setdefault("local", local)
+    if problem.formulations:
+        makers.setdefault("search", search)
+    for name in MILP_HEURISTICS if problem.formulations else ():
+        makers.setdefault(name, partial(alone, name))
     for name in ("sa", "ils", "tabu", "brkga", "de", "search") if problem.encoding else ():
         makers.setdefault(name, partial(on_encoding, name))
     if makers:
-        makers.setdefault("auto", partial(staged, "auto"))
+        makers.setdefault("auto", auto)
     return OnDemand(makers)

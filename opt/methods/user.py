@@ -4,10 +4,9 @@ import difflib
 import importlib
 import inspect
 import math
-import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from numbers import Integral, Real
 from typing import Any
 
@@ -20,7 +19,11 @@ from instances.records import Params
 from opt.core.ledger import Ledger, RefusedError
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.system.foreign import blaming
+from opt.portfolio.compiling import compiling_off_the_clock
+from opt.portfolio.findings import Candidate
+from opt.portfolio.heuristic import Heuristic, Turn
+from opt.portfolio.state import State
+from opt.system.foreign import CodeError, blaming
 from opt.system.shadowing import require_unshadowed
 
 Function = Callable[[Any, "Run"], Any]
@@ -37,10 +40,16 @@ class Run:
     """
 
     def __init__(
-        self, ledger: Ledger, params: Mapping[str, Any], deadline: float = math.inf, reserved: float = 0
+        self,
+        ledger: Ledger,
+        params: Mapping[str, Any],
+        deadline: float = math.inf,
+        reserved: float = 0,
+        name: str | None = None,
     ) -> None:
         self._reserved = reserved  # evaluations, for what follows it in `auto`
         self._ledger, self._seconds = ledger, deadline - ledger.started  # the start moves on during a break
+        self._name = name  # which is credited with what it reports, in `auto`
         self._has_counted = False
         self.rng: Generator = ledger.rng
         self.params: Mapping[str, Any] = params
@@ -67,20 +76,20 @@ class Run:
 
     def report(self, solution: Solution | Mapping[str, Any]) -> None:
         """Have a solution checked, and kept and traced if it is the best so far."""
-        self._ledger.offer(solution, is_ours=False)
+        self._ledger.offer(solution, is_ours=False, by=self._name)
 
     def report_bound(self, value: float) -> None:
         """Claim that no solution is better than `value`. A checked solution that is better refutes the claim."""
-        claim_bound(self._ledger, value, time.perf_counter())
+        claim_bound(self._ledger, value, time.perf_counter(), self._name)
 
 
-def claim_bound(ledger: Ledger, value: Any, at: float) -> None:
+def claim_bound(ledger: Ledger, value: Any, at: float, by: str | None = None) -> None:
     if value == -ledger.sense * math.inf:  # as a solver says that it has no bound yet
         return
     if isinstance(value, bool) or not (isinstance(value, Real) and math.isfinite(value)):
         raise ValueError(f"a bound should be a finite number, not {shown(value)}")
     ledger.take_on_trust()
-    ledger.tighten(float(value), at)
+    ledger.tighten(float(value), at, by=by)
 
 
 class _Watched(dict[str, Any]):
@@ -128,7 +137,12 @@ class AnyParams(Params):
 def custom(function: Function, summary: str = "Your own method") -> Method:
     def run(ledger: Ledger, params: AnyParams) -> None:
         ledger.require_time_limit()
-        call(function, ledger, Run(ledger, watched := _Watched(dict(params))))
+        watched = _Watched(dict(params))
+        given = Run(ledger, watched)
+        with calling(given, ledger):
+            solution = function(ledger.problem.lent(ledger.instance), given)
+        if solution is not None:
+            ledger.offer(solution, is_ours=False)
         warn_of_unread(ledger, dict(params), watched.asked)
         if (most := ledger.budget.max_evaluations) and (ledger.evaluations or 0) > OVERSPENDING * most + 1:
             ledger.warn(f"The method went on beyond its {most:,} evaluations. It should stop once `run.done()`.")
@@ -154,39 +168,46 @@ def is_running() -> bool:
     return bool(_running)
 
 
-def call(function: Function, ledger: Ledger, run: Run, is_alone: bool = True) -> None:
-    """The clock can stop for numba only if the method `is_alone`, with no other lane at work."""
+@contextmanager
+def calling(run: Run, ledger: Ledger, is_alone: bool = True) -> Iterator[None]:
+    """Surround a call of a user's method. The clock can stop for numba only if no other thread is at work."""
     _running.append(run)
     try:
         with compiling_off_the_clock(ledger) if is_alone else nullcontext(), blaming("the method", RefusedError):
-            solution = function(ledger.problem.lent(ledger.instance), run)
+            yield
     finally:
         _running.remove(run)
-    if solution is not None:
-        ledger.offer(solution, is_ours=False)
 
 
-@contextmanager
-def compiling_off_the_clock(ledger: Ledger) -> Iterator[None]:
-    """numba holds its compiler's lock while it compiles or loads from its cache, and may take it again meanwhile."""
-    from numba.core import event
+class OwnMethods(Heuristic):
+    """A problem's own methods, one after another. Each has an equal share of what is left, and starts from the best."""
 
-    thread, pause = threading.get_ident(), ExitStack()
+    name = "own"
+    is_single = True
 
-    class Pausing(event.Listener):
-        depth = 0
+    def __init__(self, state: State, rng: Generator, methods: Mapping[str, Function], share: float) -> None:
+        """Together they have `share` of a budget of evaluations."""
+        super().__init__(state, rng)
+        self._methods, self._share = methods, share
 
-        def on_start(self, _: object) -> None:
-            if threading.get_ident() == thread:
-                self.depth += 1
-                if self.depth == 1:
-                    pause.enter_context(ledger.off_the_clock())
-
-        def on_end(self, _: object) -> None:
-            if threading.get_ident() == thread:
-                self.depth -= 1
-                if not self.depth:
-                    pause.close()
-
-    with pause, event.install_listener("numba:compiler_lock", Pausing()):
-        yield
+    def step(self, turn: Turn) -> Iterator[Candidate]:
+        ledger, state = self.ledger, self.state
+        seconds = turn.deadline - ledger.started  # the start moves on while numba compiles
+        names = [name for name in self._methods if name not in state.setup.without and name not in state.failures]
+        for done, name in enumerate(names):
+            if ledger.proved or not ledger.time_left():
+                return
+            now, left = time.perf_counter(), len(names) - done
+            reserved = ledger.evaluations_left() * (1 - self._share / left) if ledger.budget.max_evaluations else 0
+            run = Run(ledger, {}, now + (ledger.started + seconds - now) / left, reserved, name)
+            try:
+                with calling(run, ledger, is_alone=state.setup.threads == 1):
+                    solution = self._methods[name](ledger.problem.lent(ledger.instance), run)
+            except (CodeError, RefusedError) as failure:
+                state.failures[name] = failure
+                continue
+            if solution is not None:
+                candidate = Candidate(solution=solution, is_ours=False, by=name)
+                yield candidate
+                if candidate.refusal:
+                    state.failures[name] = candidate.refusal

@@ -17,7 +17,7 @@ Setting = str | float  # or a bool
 Separation = Literal["lazy", "cuts"]
 # A quick sub-MILP; the dual bound of a good start; a nonlinear model's last digits;
 # and, of the default solver alone, an LP's centre, and a dive.
-Emphasis = Literal["haste", "bound", "precision", "interior", "dive"]
+Emphasis = Literal["sub_mip", "bound", "precision", "interior", "dive"]
 
 WHOLE = "the whole model"  # the purpose of the solve whose settings and root bound are a run's
 BOUND_EVERY_SECONDS = 0.05

@@ -68,7 +68,7 @@ class Journal:
         )
 
     def _hear(self, solve: Solve, news: News) -> None:
-        if solve.options.emphasis != "haste":  # of which there are hundreds
+        if solve.options.emphasis != "sub_mip":  # of which there are hundreds
             self._write(news.said)
         if news.settings is not None:
             settings = " ".join(f"{name}={value}" for name, value in news.settings.items())

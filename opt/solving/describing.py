@@ -12,8 +12,8 @@ from opt.core.budget import Budget
 from opt.core.lookup import problem_of
 from opt.core.result import sentence
 from opt.files.documents import InstanceSource, load
-from opt.methods.formulating import Wanted, compiled_for, formulation_of
 from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.formulating import Wanted, compiled_for, formulation_of
 from opt.system.foreign import CodeError
 
 log = logging.getLogger("lotbench")

@@ -16,7 +16,8 @@ from heuristics.foreign import CONSTRAINTS, OBJECTIVE, compiled_loop, unconstrai
 from heuristics.kernel import Reals
 from instances.errors import InputError, shown
 from opt.core.budget import Settings
-from opt.methods.sliced import announcing_compilation, slices
+from opt.portfolio.compiling import announcing_compilation
+from opt.portfolio.sliced import slices
 from opt.system.interrupts import deferred_interrupt
 
 

@@ -4,7 +4,7 @@ from formulations.base import Model
 from instances.errors import InputError
 from opt.core.lookup import problem_of
 from opt.files.documents import InstanceSource, SolutionSource, load, load_solution
-from opt.methods.formulating import Reading, Wanted, formulation_of
+from opt.solvers.formulating import Reading, Wanted, formulation_of
 
 
 def formulate(instance: InstanceSource, formulation: Wanted | None = None) -> Model:

@@ -22,8 +22,8 @@ from instances.records import Real, Record, Seed
 from opt.core.lookup import problem_of
 from opt.core.tables import Table, Value, rounded
 from opt.files.documents import InstanceSource, SolutionSource, load
-from opt.methods.sliced import announcing_compilation
 from opt.plots import PLOT_SUFFIXES, new_figure
+from opt.portfolio.compiling import announcing_compilation
 from opt.solving.batches import CONFIDENCE, FEWEST_BATCHES, FIRST_BATCH, Batches, Estimate, Outcome, System
 from opt.solving.running import loaded_and_checked
 from opt.system.disk import replacing, require_writable

@@ -3,10 +3,12 @@
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 from instances.base import Instance
-from opt.core.budget import Settings
+from opt.core.budget import Settings, pool_size
+from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
 from opt.core.objectives import beats
 from opt.core.result import Result, TracePoint
@@ -32,12 +34,14 @@ def solve(
     seed: int = 1,
     start: SolutionSource | None = None,
     params: Mapping[str, object] | None = None,
+    pool: int = 0,
 ) -> Result:
     """Run a method, and return its best solution as the checker scores it.
 
     `method` is a name, "file.py:function", or a function `(instance, run)`. With no budget the limit is 10 s;
     `max_evaluations` alone lifts it, and then the seed decides the solution. The result is never worse than `start`.
     Ctrl-C returns the best so far. Only bad input raises (`InputError`); any other failure is a status.
+    With `pool=N`, `result.pool` has up to N distinct solutions that the run met, best first.
     A Pyomo model or a PuLP problem gets the solution in its variables.
     """
     if time_limit == 0 and user.is_running():  # it is passing on `run.time_left()`. Elsewhere, 0 is a mistake
@@ -46,7 +50,7 @@ def solve(
     instance = load(foreign.data if foreign else instance)
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     choice = choose_method(problem_of(instance), method, params or {}, settings)
-    result = audited(instance, execute(instance, choice, settings, start))
+    result = audited(instance, execute(instance, choice, settings, start, partial(Ledger, pool=pool_size(pool))))
     if foreign:
         foreign.hand_back(result := replace(result, message=f"{foreign.note} {result.message}".strip()))
     return result

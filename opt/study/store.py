@@ -23,7 +23,7 @@ from opt.study.reuse import NO_WISHES, Plan, Wishes, marks_of, plan_for
 __all__ = ["Contents", "Entry", "StoreError", "Writer", "planned", "read_contents", "writing"]
 
 LATER_FIELDS = ["bound_kind", "solver"]  # of a result, which the table `details` holds
-NOT_STORED = "duals", "reduced_costs"  # which no comparison uses
+NOT_STORED = "duals", "reduced_costs", "pool"  # which no comparison uses
 LOG_ENDS = 20_000  # characters that are kept from each end of a solver's log
 _IMPORTED = f"""
 INSERT INTO design SELECT NULL, method, key FROM trials JOIN details ON details.trial = key

@@ -110,7 +110,7 @@ class _Reporting(Ledger):
             self._tell(self._handover)
 
     def stop_clock(self) -> None:
-        if not self._ended:
+        if not self.ended:
             super().stop_clock()
             self._reply(Stopped(_cpu_seconds()))
 

@@ -1,6 +1,5 @@
 """A proof under the incumbent's cutoff, on every solver."""
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,9 @@ import opt
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
-from opt.methods.formulating import formulation_of
-from opt.methods.user_milp import milp_of
-from opt.solvers.backend import Options
-from opt.solvers.session import finish
+from opt.portfolio.heuristic import run_alone
+from opt.portfolio.state import Setup, State
+from opt.portfolio.tree import Proof
 from tests.conformance import cases
 from tests.conformance.test_solvers import covering, solver  # noqa: F401
 
@@ -22,8 +20,12 @@ from tests.conformance.test_solvers import covering, solver  # noqa: F401
 def proved(case, solver, solution, formulation=None, divide=lambda milp: [milp.program]):  # noqa: F811
     ledger = Ledger(problem_of(case), case, Budget(time_limit=60), 1)
     ledger.offer(solution)
-    milp = milp_of(ledger, solver, formulation_of(ledger.problem, formulation), ledger.deadline)
-    finish(milp.steps(Options(time.perf_counter() + 60), divide(milp)))
+
+    class Divided(Proof):
+        def divisions(self):
+            return divide(self.milp)
+
+    run_alone(Divided(State(ledger, Setup(solver, solver, formulation)), ledger.rng))
     return ledger.result(solver)
 
 

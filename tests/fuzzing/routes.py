@@ -13,10 +13,13 @@ from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import problem_of
 from opt.core.result import InfeasibleError, MethodError
+from opt.methods.portfolio import setup_of
 from opt.methods.registry import methods_of
-from opt.methods.schedule import Lane, Run
+from opt.portfolio.heuristic import run_alone
+from opt.portfolio.state import State
+from opt.portfolio.tree import Proof
 from opt.problems.freight.blocks import BlockBound
-from opt.problems.freight.stages import _by_tree
+from opt.problems.freight.stages import DividedProof
 from opt.problems.model.methods import why_unsuited
 from opt.solvers.backend import Options
 from opt.solvers.backends import BACKENDS, REQUIRED
@@ -72,9 +75,9 @@ def under_a_cutoff(instance, start, rng):
     params = pick(rng, {}, {}, {"solver": any_solver(instance, rng)}, {"formulation": any_formulation(instance, rng)})
     params = methods_of(problem_of(instance))["auto"].params(**params)
     ledger, is_freight = ledger_from(instance, start, rng), instance.problem == "freight"
-    lane = Lane(Run(ledger, params, BLOCKS if is_freight else None), 0, 1, 1)
+    state = State(ledger, setup_of(params, formulation=BLOCKS if is_freight else None))
     try:
-        _by_tree(lane, ledger.deadline) if is_freight else lane.prove(ledger.deadline)
+        run_alone((DividedProof if is_freight else Proof)(state, ledger.rng))
     except InfeasibleError:
         return ledger.result("cutoff", "infeasible")
     except MethodError:

@@ -15,7 +15,7 @@ from heuristics.encoded import annealing
 from heuristics.encoded.cost import Cost
 from heuristics.encoded.space import MOVES, draw_move, make, space_for
 from opt.core.encoding import box_of
-from opt.methods.encoded import ALGORITHMS
+from opt.portfolio.encoded import ALGORITHMS
 
 LOCAL = "sa", "ils", "tabu", "brkga"
 BOUNDS = {"integer": {"lower": [-2, 0, 0, 3, 0], "upper": 3}, "real": {"lower": -2, "upper": 3}}

@@ -24,7 +24,7 @@ from tests.problems.cyclic.cases import instance as cyclic
 
 FIRST = opt.load("cyclic/illustrative-1")
 HARD = drawn(6, 30)
-METHODS = bundled_methods("cyclic")
+METHODS = bundled_methods("cyclic", parts=True)
 
 
 @pytest.mark.parametrize("method", ["ga", "sa", "random", "search", "auto"])
@@ -88,7 +88,7 @@ def test_auto_says_when_it_falls_back_on_search():
         partial(Ledger, watch=crash_solver),
     )
     assert result.status == "feasible"
-    assert "Fell back on search" in result.message
+    assert "Went on without highs. HiGHS crashed" in result.message
 
 
 def test_the_papers_own_rule_applies_only_without_a_budget_or_on_request():
@@ -214,7 +214,7 @@ def watched(board, off_the_clock=Scoreboard.off_the_clock):
 Scoreboard.off_the_clock = watched
 for problem in PROBLEMS.values():
     (case,) = opt.generate(problem.name, seed=3) if problem.generator else problem.extras.examples
-    for name in bundled_methods(problem.name):
+    for name in bundled_methods(problem.name, parts=problem.name == "model"):
         (method := methods_of(problem)[name]).prepare(problem, method.params())
         before = loaded()
         opt.solve(case, name, time_limit=0.3)

@@ -2,11 +2,11 @@
 
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
-from opt.methods.sliced import Sliced
+from opt.portfolio.sliced import Sliced
 
 
 def auto() -> Method:
-    from opt.methods.stages import search_alone
+    from opt.methods.portfolio import search_alone
 
     return search_alone(search())
 

@@ -1,12 +1,11 @@
 """The methods of `assembly`. Each imports what it needs, when it is first asked for."""
 
-from typing import cast
+from functools import partial
 
 from formulations.base import Formulation
-from instances.assembly.types import AssemblyInstance
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
-from opt.methods.sliced import Sliced
+from opt.portfolio.sliced import Sliced
 
 
 def automatic() -> Formulation:
@@ -29,16 +28,12 @@ def compact() -> Formulation:
 
 def auto() -> Method:
     from formulations.assembly.automatic import FOR_PROOFS
-    from opt.methods.schedule import Plan, Run, scheduled
-    from opt.methods.stages import around_search, searching, solving
+    from opt.methods.portfolio import scheduled
+    from opt.problems.assembly.stages import plan_for
 
-    def plan_for(run: Run) -> Plan:
-        opening = searching(own, 0.1, 1000 * cast(AssemblyInstance, run.instance).periods)
-        return around_search(run, own, [opening], [solving(run, 0.85, is_proof=True)], 0.85)
-
-    own = search()
-    summary = "The best answer in the time: search, then a proof under its cutoff"
-    return scheduled(summary, plan_for, FORMULATIONS, [own.prepare], for_proofs=FOR_PROOFS)
+    own, summary = search(), "The best answer in the time: search, then a proof under its cutoff"
+    parts = "search", "solver"
+    return scheduled(summary, partial(plan_for, own), parts, FORMULATIONS, [own.prepare], for_proofs=FOR_PROOFS)
 
 
 def search() -> Sliced:

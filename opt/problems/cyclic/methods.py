@@ -5,7 +5,7 @@ from functools import partial
 from formulations.base import Formulation
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
-from opt.methods.sliced import Sliced
+from opt.portfolio.sliced import Sliced
 
 PAPER_SECONDS = 60  # section 6.2
 
@@ -23,11 +23,12 @@ def paper() -> Formulation:
 
 
 def auto() -> Method:
-    from opt.methods.schedule import scheduled
+    from opt.methods.portfolio import scheduled
     from opt.problems.cyclic.stages import BRANCHING, plan_for
 
     summary = "The best answer in the time: search, then branching from that start"
-    return scheduled(summary, partial(plan_for, search()), FORMULATIONS, [search().prepare, BRANCHING.prepare])
+    parts, kernels = ("search", "branch", "solver"), [search().prepare, BRANCHING.prepare]
+    return scheduled(summary, partial(plan_for, search()), parts, FORMULATIONS, kernels)
 
 
 def branch() -> Method:

@@ -2,16 +2,20 @@
 
 import math
 import time
+from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
+from numpy.random import Generator
 
 from heuristics.cyclic.branch.dive import Diving
 from heuristics.cyclic.search import TimingSearch
 from instances.cyclic.types import CyclicInstance
 from opt.core.ledger import Ledger
 from opt.core.problem import Problem
-from opt.methods.sliced import Sliced
+from opt.portfolio.findings import Finding
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.sliced import Sliced
 
 DIVING = Sliced("Our dive into the tree of timings", Diving)
 
@@ -24,19 +28,20 @@ class AnnealingAndDiving(Sliced):
         super().prepare(problem)
         DIVING.prepare(problem)
 
-    def run(self, ledger: Ledger, params: Any, seconds: float = math.inf, evaluations: float = math.inf) -> None:
-        seconds, evaluations = min(seconds, ledger.time_left()), min(evaluations, ledger.evaluations_left())
+    def findings(self, ledger: Ledger, params: Any, rng: Generator, turn: Turn) -> Iterator[Finding]:
+        began, earlier = time.perf_counter(), ledger.evaluations or 0
+        seconds, evaluations = max(0.0, turn.deadline - began), turn.evaluations
         share = diving_share(cast(CyclicInstance, ledger.instance), min(evaluations, EVALUATIONS_A_SECOND * seconds))
         if not share:
-            super().run(ledger, params, seconds, evaluations)
+            yield from super().findings(ledger, params, rng, turn)
             return
-        began, earlier = time.perf_counter(), ledger.evaluations or 0
-        stages = (super().run, 1 - POLISHING_SHARE - share), (DIVING.run, 1 - POLISHING_SHARE), (super().run, 1)
-        for run, until in stages:
-            seconds_left = began + until * seconds - time.perf_counter()
+        annealing = super().findings
+        phases = (annealing, 1 - POLISHING_SHARE - share), (DIVING.findings, 1 - POLISHING_SHARE), (annealing, 1)
+        for phase, until in phases:
+            deadline = began + until * seconds
             evaluations_left = earlier + np.floor(until * evaluations) - (ledger.evaluations or 0)
-            if not ledger.solution or (seconds_left > 0 and evaluations_left >= 1):
-                run(ledger, params, seconds_left, evaluations_left)
+            if not ledger.solution or (time.perf_counter() < deadline and evaluations_left >= 1):
+                yield from phase(ledger, params, rng, Turn(deadline, evaluations=evaluations_left))
 
 
 SEARCH = AnnealingAndDiving("Our annealing of the timing alone", TimingSearch)

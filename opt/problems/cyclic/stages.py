@@ -2,16 +2,23 @@
 
 import math
 import time
+from collections.abc import Iterator
 from typing import cast
+
+from numpy.random import Generator
 
 from heuristics.cyclic.branch.bounding import Branching, BranchParams
 from instances.cyclic.types import CyclicInstance
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.methods.schedule import Lane, Plan, Run, Stage
-from opt.methods.sliced import Sliced
-from opt.methods.stages import around_search, searching, solving
+from opt.portfolio.findings import Finding
+from opt.portfolio.heuristic import Turn, run_alone
+from opt.portfolio.plans import around_search
+from opt.portfolio.scheduler import Plan, Stage
+from opt.portfolio.sliced import Searching, Sliced
+from opt.portfolio.state import State
+from opt.portfolio.tree import OneSolve
 from opt.problems.cyclic.searching import EVALUATIONS_A_SECOND, tree_size
 
 BRANCHING = Sliced("Our branch-and-bound over time", Branching, BranchParams)
@@ -28,29 +35,36 @@ def branch(search: Sliced) -> Method:
         BRANCHING.prepare(problem)
 
     def run(ledger: Ledger, params: BranchParams) -> None:
+        state = State(ledger)
         if not ledger.solution:
-            search.run(ledger, search.params(), OPENING_SHARE * ledger.budget.seconds, _opening_moves(ledger))
+            deadline = min(ledger.deadline, time.perf_counter() + OPENING_SHARE * ledger.budget.seconds)
+            state.take(Searching(state, ledger.rng, search).step(Turn(deadline, evaluations=_opening_moves(ledger))))
         if ledger.evaluations_left() > 0:
-            BRANCHING.run(ledger, params)
+            run_alone(Searching(state, ledger.rng, BRANCHING, params))
 
     return Method(BRANCHING.summary, BranchParams, run, prepare)
 
 
-def plan_for(search: Sliced, run: Run) -> Plan:
-    instance = cast(CyclicInstance, run.instance)
-    branching, milp = branching_share(instance, run.seconds * run.threads), milp_share(instance)
+class BranchAndBound(Searching):
+    name = "branch"
+    is_exact = True
 
-    def by_branching(lane: Lane, deadline: float) -> None:
-        """Its share is of the time that the opening has left."""
-        seconds = (deadline - time.perf_counter()) * (1 if run.threads > 1 else lane.ledger.time_left() / run.seconds)
-        BRANCHING.run(lane.ledger, BranchParams(threads=lane.threads, gap=run.params.gap), seconds)
+    def step(self, turn: Turn) -> Iterator[Finding]:
+        """On one thread, its share is of the time that the opening has left."""
+        state, now = self.state, time.perf_counter()
+        if state.setup.threads == 1:
+            turn = turn._replace(deadline=now + (turn.deadline - now) * self.ledger.time_left() / state.seconds)
+        self.params = BranchParams(threads=turn.threads, gap=state.setup.gap)
+        return super().step(turn)
 
-    stages = [
-        Stage("branch", by_branching, branching * (1 - milp), is_exact=True, compile=BRANCHING.prepare),
-        solving(run, milp),
-    ]
-    opening = searching(search, OPENING_SHARE, _opening_moves(run.ledger))
-    return around_search(run, search, [opening], [stage for stage in stages if stage.share], milp and 1)
+
+def plan_for(sliced: Sliced, state: State, rng: Generator) -> Plan:
+    instance, search = cast(CyclicInstance, state.instance), Searching(state, rng, sliced)
+    branching = branching_share(instance, state.seconds * state.setup.threads)
+    milp = 0.0 if "solver" in state.setup.without else milp_share(instance)
+    stages = [Stage(BranchAndBound(state, rng, BRANCHING), branching * (1 - milp)), Stage(OneSolve(state, rng), milp)]
+    opening = Stage(search, OPENING_SHARE, _opening_moves(state.ledger))
+    return around_search(search, [opening], [stage for stage in stages if stage.share], 1 if milp else 0)
 
 
 def branching_share(instance: CyclicInstance, seconds: float) -> float:

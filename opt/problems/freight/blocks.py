@@ -11,9 +11,9 @@ from formulations.freight import blocks
 from formulations.freight.neighbourhoods import labels_of
 from formulations.matrices import Program, Vector
 from instances.freight.types import FreightInstance, FreightSolution
-from opt.methods.formulating import compiled_for
-from opt.methods.lagrangian import Ascent, Timeline
+from opt.portfolio.lagrangian import Ascent, Timeline
 from opt.solvers.backend import Event, Options
+from opt.solvers.formulating import compiled_for
 from opt.solvers.magnitudes import is_well_scaled
 from opt.solvers.session import Solver, finish
 from opt.solvers.solving import solve

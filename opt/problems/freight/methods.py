@@ -5,7 +5,7 @@ from functools import partial
 from formulations.base import Formulation
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
-from opt.methods.sliced import Sliced
+from opt.portfolio.sliced import Sliced
 
 
 def strong() -> Formulation:
@@ -22,11 +22,12 @@ def paper() -> Formulation:
 
 def auto() -> Method:
     from formulations.freight.blocks import BLOCKS
-    from opt.methods.schedule import scheduled
+    from opt.methods.portfolio import scheduled
     from opt.problems.freight.stages import plan_for
 
     summary = "The best answer in the time: search, then a proof under its cutoff"
-    return scheduled(summary, partial(plan_for, own := search()), FORMULATIONS, [own.prepare], for_proofs=BLOCKS)
+    own, parts = search(), ("formula", "search", "lns", "solver", "blocks")
+    return scheduled(summary, partial(plan_for, own), parts, FORMULATIONS, [own.prepare], for_proofs=BLOCKS)
 
 
 def search() -> Sliced:

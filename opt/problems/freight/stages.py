@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import cast
 
 from numpy.random import Generator
@@ -11,14 +10,20 @@ from numpy.random import Generator
 from formulations.freight.blocks import BLOCKS, divisions
 from formulations.freight.bound import lower_bound
 from formulations.freight.neighbourhoods import block, labels_of
-from formulations.matrices import Program
+from formulations.matrices import Program, Vector
 from instances.freight.types import FreightInstance, FreightSolution
-from opt.methods.milp import Milp, options_for
-from opt.methods.neighbourhoods import Kind, any_model
-from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage
-from opt.methods.sliced import Sliced
-from opt.methods.stages import around_search, lns, searching
+from opt.portfolio.findings import Bound, Finding
+from opt.portfolio.heuristic import Heuristic, Turn
+from opt.portfolio.lns.neighbourhoods import Neighbourhood
+from opt.portfolio.lns.search import Lns
+from opt.portfolio.plans import around_search
+from opt.portfolio.scheduler import Plan, Stage
+from opt.portfolio.sliced import Searching, Sliced
+from opt.portfolio.state import State
+from opt.portfolio.tree import Proof
 from opt.problems.freight.blocks import BlockBound
+from opt.solvers.backend import Options, SolverError
+from opt.solvers.transforms import Transformed, around
 
 FEW_SETUPS = 100  # the tree often proves an instance with no more, however short the limit
 REACH_A_SECOND = 20  # setups for each second of the limit: with more, an early look at the tree is wasted
@@ -29,73 +34,112 @@ SETUPS_A_SECOND = 60  # that blocks of the usual length get through
 FIRST_NEIGHBOURHOOD = 30  # setups
 
 
-def plan_for(search: Sliced, run: Run) -> Plan:
+def plan_for(sliced: Sliced, state: State, rng: Generator) -> Plan:
     """A short search often has the best plan, which the tree soon proves. If not, the heuristics have more time."""
-    instance = cast(FreightInstance, run.instance)
+    instance = cast(FreightInstance, state.instance)
     setups = len(instance.products) * instance.periods
-    glimpse = [searching(search, 0.08, 10 * setups**2), Stage(run.prover, _by_tree, 0.17, is_exact=True)]
-    if setups <= max(FEW_SETUPS, SETTLING_A_SECOND * run.seconds):
+    search, tree = Searching(state, rng, sliced), DividedProof(state, rng)
+    glimpse = [Stage(search, 0.08, 10 * setups**2), Stage(tree, 0.17)]
+    if setups <= max(FEW_SETUPS, SETTLING_A_SECOND * state.seconds):
         annealing, improving = 0.08, 0.04
-    elif setups <= REACH_A_SECOND * run.seconds:
+    elif setups <= REACH_A_SECOND * state.seconds:
         annealing, improving = 0.27, 0.13
     else:
         glimpse, annealing, improving = [], 0.47, 0.18
-
-    def by_formula(lane: Lane, deadline: float) -> None:
-        run.ledger.tighten(lower_bound(instance), time.perf_counter())
-
-    stages = [*glimpse, searching(search, annealing, setups**3), lns(improving, _neighbourhoods)]
-    stages.append(Stage(run.prover, _prove, is_exact=True))
-    opening = [Stage("", by_formula, is_single=True), stages[0]]
-    return around_search(run, search, opening, stages[1:], 1 - annealing - improving)
+    last = Blocks(state, rng) if "solver" in state.setup.without else TreeOrBlocks(tree)
+    stages = [*glimpse, Stage(search, annealing, setups**3), Stage(FreightLns(state, rng), improving), Stage(last)]
+    return around_search(search, [Stage(Formula(state, rng)), stages[0]], stages[1:], 1 - annealing - improving)
 
 
-def _by_tree(lane: Lane, deadline: float) -> Outcome:
-    return lane.prove(deadline, partial(_divided, lane.run))
+class Formula(Heuristic):
+    """The bound that needs no solver."""
+
+    name = "formula"
+    is_single = True
+
+    def step(self, turn: Turn) -> Iterator[Bound]:
+        yield Bound(lower_bound(cast(FreightInstance, self.state.instance)), time.perf_counter())
 
 
-def _divided(run: Run, milp: Milp) -> Sequence[Program]:
-    """By the number of containers, unless the formulation is the user's choice."""
-    if run.formulation is not BLOCKS or (plan := milp.incumbent()) is None:
-        return [milp.program]
-    return list(divisions(milp.program, labels_of(milp.compiled.names()), plan))
+class DividedProof(Proof):
+    def divisions(self) -> Sequence[Program]:
+        """Divide the plans by their number of containers, unless the formulation is the user's choice."""
+        milp, plan = self.milp, self.milp.incumbent()
+        if self.state.setup.formulation is not BLOCKS or plan is None:
+            return [milp.program]
+        return list(divisions(milp.program, labels_of(milp.compiled.names()), plan))
 
 
-def _prove(lane: Lane, deadline: float) -> None:
-    """The tree goes on while it closes its gap. Otherwise the blocks take over, and leave it what they cannot use."""
-    ledger, began = lane.ledger, time.perf_counter()
+class Blocks(Heuristic):
+    """The Lagrangian bound from blocks of periods. It gives up if half of its turn has not beaten the known bound."""
 
-    def gap_after(share: float) -> float:
-        is_over = _by_tree(lane, began + share * (deadline - began)) == Outcome.SETTLED or not lane.run.goes_on()
-        return 0.0 if is_over or not ledger.best else ledger.best.objective - (ledger.bound or 0)
+    name = "blocks"
+    is_exact = True
 
-    gap = gap_after(0.1) if cast(FreightInstance, ledger.instance).periods > FIRST_LENGTH else math.inf
-    for share in (0.25, 0.5) if 0 < gap < math.inf else ():
-        before, gap = gap, gap_after(share)
-        if gap > (1 - PROGRESS) * before:
-            _by_blocks(lane, deadline)
-        if not 0 < gap <= (1 - PROGRESS) * before:
-            break
-    if gap and lane.run.goes_on():
-        _by_tree(lane, deadline)
-
-
-def _by_blocks(lane: Lane, deadline: float) -> None:
-    """They give up if half of their time has not taken them past the tree."""
-    ledger, instance, solver = lane.ledger, cast(FreightInstance, lane.run.instance), lane.run.milp(deadline).solver
-    began, of_tree, best = time.perf_counter(), ledger.bound or 0, -math.inf
-    is_hurried = len(instance.products) * instance.periods > SETUPS_A_SECOND * (deadline - began)
-    options = options_for(ledger, lane.run.params, deadline, threads=lane.threads, gap=0.0)
-    blocks = BlockBound(instance, cast(FreightSolution, ledger.solution), solver, options, ledger.halted)
-    with ledger.working("blocks", lane.rng):
+    def step(self, turn: Turn) -> Iterator[Bound]:
+        ledger, instance, began = self.ledger, cast(FreightInstance, self.state.instance), time.perf_counter()
+        if not ledger.solution:
+            return
+        known, best = ledger.bound or 0, -math.inf
+        is_hurried = len(instance.products) * instance.periods > SETUPS_A_SECOND * (turn.deadline - began)
+        solver, options = self.state.milp(turn.deadline).solver(), Options(turn.deadline, ledger.seed, turn.threads)
+        blocks = BlockBound(instance, cast(FreightSolution, ledger.solution), solver, options, ledger.halted)
         for bound in blocks.bounds(HURRIED_LENGTH if is_hurried else FIRST_LENGTH):
-            ledger.tighten(best := max(best, bound), time.perf_counter(), blocks.slack(best))
-            if not lane.run.goes_on() or (best < of_tree and time.perf_counter() > (began + deadline) / 2):
+            best = max(best, bound)
+            yield Bound(best, time.perf_counter(), blocks.slack(best), self.name)
+            if not self.state.goes_on() or (best < known and time.perf_counter() > (began + turn.deadline) / 2):
                 return
 
 
-def _neighbourhoods(milp: Milp, rng: Generator) -> list[tuple[Kind, float]]:
-    """A user's formulation may have other variables than ours."""
-    if not (labels := labels_of(milp.compiled.names())).products[labels.kinds == "setup"].any():
-        return any_model(milp, rng)
-    return [(lambda x, size, deadline: block(labels, size, rng), FIRST_NEIGHBOURHOOD)]
+class TreeOrBlocks(Heuristic):
+    """The tree goes on while it closes its gap. Otherwise the blocks take over, and leave it what they cannot use."""
+
+    is_exact = True
+    part = "solver"
+
+    def __init__(self, tree: Proof) -> None:
+        super().__init__(tree.state, tree.rng)
+        self.name, self._tree = tree.name, tree
+
+    def step(self, turn: Turn) -> Iterator[Finding]:
+        is_long = cast(FreightInstance, self.state.instance).periods > FIRST_LENGTH
+        began, gap = time.perf_counter(), math.inf
+        for share in (0.1, 0.25, 0.5) if is_long and "blocks" not in self.state.setup.without else ():
+            yield from self._tree.step(turn._replace(deadline=began + share * (turn.deadline - began)))
+            if self._tree.is_settled or not self.state.goes_on():
+                return
+            before = gap
+            gap = self.ledger.best.objective - (self.ledger.bound or 0) if self.ledger.best else math.inf
+            if gap > (1 - PROGRESS) * before:
+                yield from self._by_blocks(turn)
+                break
+        if self.state.goes_on():
+            yield from self._tree.step(turn)
+
+    def stop(self) -> Iterator[Finding]:
+        return self._tree.stop()
+
+    def _by_blocks(self, turn: Turn) -> Iterator[Bound]:
+        try:
+            yield from Blocks(self.state, self.rng).step(turn)
+        except SolverError as failure:
+            if self.state.goes_on():  # or it was only stopped
+                self.state.failures[Blocks.name] = failure
+
+
+class FreightLns(Lns):
+    def neighbourhoods(self) -> Sequence[Neighbourhood]:
+        """A user's formulation may have other variables than ours."""
+        own = SetupBlock(self.state, self.rng)
+        return [own] if own.labels.products[own.labels.kinds == "setup"].any() else super().neighbourhoods()
+
+
+class SetupBlock(Neighbourhood):
+    """It frees the setups of some products in some periods."""
+
+    def __init__(self, state: State, rng: Generator) -> None:
+        super().__init__(state, rng)
+        self.labels, self.size = labels_of(state.milp().compiled.names()), FIRST_NEIGHBOURHOOD
+
+    def sub_model(self, x: Vector, deadline: float) -> Transformed:
+        return around(self.program, x, block(self.labels, math.ceil(self.size), self.rng) | ~self.program.integer)

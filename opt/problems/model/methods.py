@@ -15,7 +15,8 @@ from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.on_demand import OnDemand
 from opt.core.result import InfeasibleError, MethodError
-from opt.methods.sliced import Sliced
+from opt.portfolio.catalogue import MILP_HEURISTICS
+from opt.portfolio.sliced import Sliced
 from opt.solvers.backends import BACKENDS, GENERAL, why_not
 
 if TYPE_CHECKING:
@@ -35,25 +36,28 @@ def evolution() -> Sliced:
 
 
 def staged(name: str, opening: float, claim: float) -> Method:
-    """With other stages for a model that is no MILP."""
-    from opt.methods import stages
+    """Return `auto` or `search`, which has another plan for a model that is no MILP."""
+    from opt.methods import portfolio
 
     @cache
     def special() -> Method:
-        from opt.methods.schedule import scheduled
         from opt.problems.model.stages import plan_for
 
-        plan = partial(plan_for, own := evolution(), opening, claim)
-        return scheduled(plain.summary, plan, FORMULATIONS, [own.prepare], solver=GENERAL, processes=2)
+        own = evolution()
+        plan = partial(plan_for, own, opening, claim)
+        return portfolio.scheduled(plain.summary, plan, parts, FORMULATIONS, [own.prepare], solver=GENERAL, processes=2)
 
-    plain = getattr(stages, name)(FORMULATIONS)
+    parts = "de", "polish"
+    plain = getattr(portfolio, name)(FORMULATIONS, more_parts=parts)
     return replace(plain, instead=lambda model: special() if _special_program(model) else None)
 
 
-def local() -> Method:
-    from opt.methods import primal
+def polish() -> Method:
+    from opt.methods.parts import part
+    from opt.methods.registry import method_for
+    from opt.problems.model.stages import Polish
 
-    return primal.local(FORMULATIONS)
+    return part(Polish, FORMULATIONS, method_for)
 
 
 def _special_program(instance: ModelInstance) -> "Program | None":
@@ -66,10 +70,12 @@ def _special_program(instance: ModelInstance) -> "Program | None":
 
 
 def why_unsuited(instance: ModelInstance, method: str) -> str | None:
-    if not ((method in BACKENDS or method == "local") and (program := _special_program(instance)) and program.special):
+    is_for_milps = method in MILP_HEURISTICS and method != "lns"
+    program = _special_program(instance) if method in BACKENDS or is_for_milps else None
+    if not (program and program.special):
         return None
-    if method == "local":
-        return f"local takes only MILPs, and the model has {program.special.kinds[0]}. Use search"
+    if is_for_milps:
+        return f"{method} takes only MILPs, and the model has {program.special.kinds[0]}. Use search"
     return why_not(method, program)
 
 
@@ -120,7 +126,7 @@ METHODS = OnDemand(
     {
         "auto": lambda: staged("auto", 0.3, 2.0),
         "search": lambda: staged("search", 0.05, 0.15),
-        "local": local,
+        "polish": polish,
         "de": lambda: evolution().method(),
     }
 )

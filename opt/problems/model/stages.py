@@ -1,122 +1,128 @@
-"""The stages of `auto` and `search` on a model that is no MILP: the solver, DE, a local NLP polish, and LNS."""
+"""The plan of `auto` and `search` on a model that is no MILP: the solver, DE, a local NLP polish, and LNS."""
 
 import math
 import time
-from contextlib import suppress
-from typing import cast
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.random import Generator
 
 from formulations.matrices import Vector
 from formulations.model.box import box_of
 from instances.model.types import ModelInstance
-from opt.core.ledger import RefusedError
-from opt.methods import primal
-from opt.methods.nlp import MOST_VARIABLES, descended
-from opt.methods.schedule import Lane, Outcome, Plan, Run, Stage
-from opt.methods.sliced import Sliced, follow
-from opt.methods.stages import NEAR_GAP, lns, searching
+from opt.portfolio.findings import Candidate, Finding
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.lns.search import Lns
+from opt.portfolio.plans import NEAR_GAP
+from opt.portfolio.primal import Primal
+from opt.portfolio.scheduler import Plan, Stage
+from opt.portfolio.sliced import Pacer, Searching, Sliced
+from opt.portfolio.state import State
+from opt.portfolio.tree import Tree
 from opt.problems.model.verdicts import question_bound, require_no_ray
 from opt.solvers.backend import SolverError
-from opt.solvers.backends import BACKENDS
+from opt.solvers.nlp import MOST_VARIABLES, descended
 from opt.system.interrupts import deferred_interrupt
+
+if TYPE_CHECKING:
+    from heuristics.base import Search
 
 TURN = 0.04  # of the time
 
 
-def plan_for(evolution: Sliced, opening: float, claim: float, run: Run) -> Plan:
+def plan_for(evolution: Sliced, opening: float, claim: float, state: State, rng: Generator) -> Plan:
     """The solver goes first, for `opening` of the time. `claim` weighs its later turns."""
-    ledger, instance = run.ledger, cast(ModelInstance, run.instance)
-    if instance.nonlinear and run.seconds == math.inf:
-        alone = searching(evolution)._replace(name="de")
-        return Plan([], [alone], note="Used differential evolution alone: a proof needs a time limit.")
+    ledger, instance = state.ledger, cast(ModelInstance, state.instance)
+    de = Evolving(state, rng, evolution)
+    if instance.nonlinear and state.seconds == math.inf and de.name not in state.setup.without:
+        ledger.note("Used differential evolution alone: a proof needs a time limit.")
+        return Plan([], [Stage(de)])
     ledger.require_time_limit()
-    run.seconds, program = ledger.deadline - ledger.started, run.milp(ledger.deadline).program
     integer_share = float(instance.variables.integer.mean())  # DE suits integer variables, and the polish the others
-    is_small = int(np.sum(~program.integer & (program.lower < program.upper))) <= MOST_VARIABLES
-
-    def evolving(lane: Lane, deadline: float) -> None:
-        lane.kept(Evolver, evolution, lane).evolve(deadline)
-
-    def polishing(lane: Lane, deadline: float) -> None:
-        lane.kept(Polisher, lane).polish(deadline)
-
-    def branching(lane: Lane, deadline: float) -> Outcome:
-        try:
-            outcome = lane.branch(deadline, ledger.deadline)
-        except SolverError as failure:
-            require_no_ray(ledger, instance, run.milp(ledger.deadline).solver)
-            ledger.note(f"Went on with the heuristics alone, because {failure}.")
-            outcome = Outcome.DONE
-        has_ended.extend([True] * bool(outcome))
-        if outcome and ledger.time_left() > TURN * run.seconds:
-            question_bound(ledger, instance)
-        return min(outcome, Outcome.DONE)  # without a proof that stands, the heuristics go on
-
-    def tree_weight(lane: Lane) -> float:
-        """It is the likeliest to find a first solution, and near the end of a proof there is little else to gain."""
-        return 0.0 if has_ended else claim * (5 if not ledger.best or ledger.within(NEAR_GAP) else 1)
-
     stages = [
-        Stage("de", evolving, TURN, compile=evolution.prepare, weight=lambda lane: 0.2 + 0.8 * integer_share),
-        Stage("polish", polishing, TURN, weight=lambda lane: is_small * (2.2 - 2 * integer_share**2)),
+        Stage(de, TURN, weight=0.2 + 0.8 * integer_share),
+        Stage(Polish(state, rng), TURN, weight=2.2 - 2 * integer_share**2),
     ]
-    if lacking := BACKENDS[run.solver].lacks(program):
-        ledger.journal = None
-        note = f"Used the heuristics alone, so there is no bound: {BACKENDS[run.solver].title} cannot take {lacking}."
-        return Plan([], stages, in_turns=True, note=note)
-    has_ended: list[bool] = []
-    tree = Stage(run.solver, branching, TURN, is_exact=True, weight=tree_weight)
-    improving = lns(TURN)._replace(weight=lambda lane: 0.7 * bool(ledger.best and program.integer.any()))
-    return Plan([tree._replace(share=opening)], [*stages, improving, tree], in_turns=True)
+    milp = state.milp()
+    if lacking := milp.backend.lacks(milp.program):
+        ledger.note(f"Used the heuristics alone, so there is no bound: {milp.backend.title} cannot take {lacking}.")
+        return Plan([], stages, in_turns=True)
+    tree = DoubtedTree(state, rng)
+    stages += [Stage(Lns(state, rng), TURN, weight=0.35), Stage(tree, TURN, weight=claim)]
+    return Plan([Stage(tree, opening)], stages, in_turns=True)
 
 
-class Evolver:
-    """DE, a turn at a time. It takes up no other part's solution, which would end its variety."""
+class DoubtedTree(Tree):
+    """The solver on a model that is no MILP. Unless it ends with a proof that stands, the heuristics go on."""
 
-    def __init__(self, evolution: Sliced, lane: Lane) -> None:
-        self.ledger, self.spent = lane.ledger, 0
-        self.search = evolution.begun(lane.ledger.instance, evolution.params(), lane.rng)
+    def claim(self) -> float:
+        """It is the likeliest to find a first solution, and near the end of a proof there is little else to gain."""
+        return 5.0 if not self.ledger.best or self.ledger.within(NEAR_GAP) else 1.0
 
-    def evolve(self, deadline: float) -> None:
-        began_at, ledger = self.spent, self.ledger
+    def step(self, turn: Turn) -> Iterator[Finding]:
+        ledger, instance = self.ledger, cast(ModelInstance, self.state.instance)
+        try:
+            yield from super().step(turn)
+        except SolverError:
+            require_no_ray(ledger, instance, self.state.milp().solver())
+            raise
+        if self.is_done and ledger.time_left() > TURN * self.state.seconds:
+            question_bound(ledger, instance)
 
-        def advance(until: int, horizon: int) -> tuple[int, float]:
-            self.spent, best = self.search.advance(began_at + until, horizon)
-            return self.spent - began_at, best
 
-        def offer(at: float) -> None:
-            with suppress(RefusedError):
-                ledger.offer(self.search.solution(), at)
+class Evolving(Searching):
+    """DE, which goes on from turn to turn. It takes up no other part's solution, which would end its variety."""
 
+    name = "de"
+
+    @cached_property
+    def _search(self) -> "Search":
+        has_no_rival = self.state.seconds == math.inf
+        return self.sliced.begun(
+            self.state.instance, self.params, self.rng, self.ledger.solution if has_no_rival else None
+        )
+
+    @cached_property
+    def _pacer(self) -> Pacer:
+        return Pacer(self._search.advance, self.ledger)
+
+    def step(self, turn: Turn) -> Iterator[Finding]:
         with deferred_interrupt() as pressed:
-            follow(advance, offer, ledger, deadline, ledger.evaluations_left(), pressed.is_set)
+            for found_at in self._pacer.run(turn, pressed):
+                if found_at:
+                    yield Candidate(solution=self._search.solution(), at=found_at)
 
 
-class Polisher:
+class Polish(Primal):
     """Local descents: from each new incumbent, the initial point, and others drawn near the best or anywhere."""
 
-    def __init__(self, lane: Lane) -> None:
-        self.milp, self.rng, self.box = (
-            lane.run.milp(lane.ledger.deadline),
-            lane.rng,
-            box_of(cast(ModelInstance, lane.run.instance)),
-        )
+    name = "polish"
+    summary = f"Local descents from many starts, for a model of up to {MOST_VARIABLES} continuous variables"
+
+    def __init__(self, state: State, rng: Generator) -> None:
+        super().__init__(state, rng)
+        self.milp, self.box = state.milp(), box_of(cast(ModelInstance, state.instance))
         self.polished: Vector | None = None
         self.is_first = True
 
-    def polish(self, deadline: float) -> None:
-        milp, program, ledger = self.milp, self.milp.program, self.milp.ledger
-        latest = min(ledger.deadline, deadline + 2 * (deadline - time.perf_counter()))
-        while time.perf_counter() < deadline and ledger.time_left() and not ledger.proved:
+    def claim(self) -> float:
+        program = self.milp.program
+        return 1.0 if np.sum(~program.integer & (program.lower < program.upper)) <= MOST_VARIABLES else 0.0
+
+    def step(self, turn: Turn) -> Iterator[Candidate]:
+        program, ledger = self.milp.program, self.ledger
+        latest = min(ledger.deadline, turn.deadline + 2 * (turn.deadline - time.perf_counter()))
+        while time.perf_counter() < turn.deadline and ledger.time_left() and not ledger.proved:
             x, are_settled = self._start()
             if program.integer.any() and not are_settled:
                 x = descended(program, x, np.ones(len(x), bool), latest)  # the relaxation, which is then rounded
-            primal.offer(milp, descended(program, x, ~program.integer, latest))
-            self.polished = milp.incumbent()
+            yield Candidate(descended(program, x, ~program.integer, latest))
+            self.polished = self.milp.incumbent()
 
     def _start(self) -> tuple[Vector, bool]:
-        """And whether its integer variables are to stay."""
+        """Return the next start, and whether its integer variables are to stay."""
         best, box, rng = self.milp.incumbent(), self.box, self.rng
         if best is not None and best is not self.polished:
             return best, True

@@ -109,7 +109,7 @@ def question_bound(ledger: Ledger, instance: ModelInstance) -> None:
 
 def _local_optima(ledger: Ledger, instance: ModelInstance) -> Iterator[float]:
     """Yield the objectives of a second opinion, which shares nothing with the solver."""
-    from opt.methods.nlp import descended
+    from opt.solvers.nlp import descended
 
     model, deadline = compiled(instance), time.perf_counter() + DESCENT_SECONDS
     assert model.write

@@ -17,7 +17,7 @@ NUMERICAL = "kSolveError", "kPresolveError", "kPostsolveError", "kUnknown", "kNo
 NO_HEURISTICS = {
     f"mip_heuristic_run_{name}": False for name in ("root_reduced_cost", "feasibility_jump", "rins", "rens")
 }
-HASTE = dict(list(NO_HEURISTICS.items())[:2]) | {"mip_detect_symmetry": False, "mip_pscost_minreliable": 0}
+SUB_MIP = dict(list(NO_HEURISTICS.items())[:2]) | {"mip_detect_symmetry": False, "mip_pscost_minreliable": 0}
 
 
 class Highs(Backend):
@@ -28,11 +28,11 @@ class Highs(Backend):
     without_presolve = {"presolve": "off"}
     cutoff = "objective_bound"
     emphases = {
-        "haste": HASTE | {"mip_allow_restart": False},
+        "sub_mip": SUB_MIP | {"mip_allow_restart": False},
         "bound": NO_HEURISTICS | {"mip_allow_restart": False},
         "interior": {"solver": "ipm", "run_crossover": "off", "presolve": "off"},
     }
-    reasons = dict.fromkeys(emphases["haste"], "In the neighbourhood search: it pays only in a long solve")
+    reasons = dict.fromkeys(emphases["sub_mip"], "In the neighbourhood search: it pays only in a long solve")
     refused = {
         "mip_abs_gap": backend.GAP,
         "objective_bound": backend.CUTOFF,

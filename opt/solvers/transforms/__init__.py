@@ -1,4 +1,4 @@
-"""Other programs that stand for one: scaled, shuffled, or a part of it. Each takes a solution there and back."""
+"""Other programs that stand for one: scaled, shuffled, presolved, or a part. Each takes a solution there and back."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,23 +11,26 @@ from opt.solvers.backend import Event
 
 
 class Transformed(NamedTuple):
-    """The original's solution is `origin`, with `units` times this one's added in `columns`."""
+    """A program whose solution x stands for `origin + basis @ x` in the original.
+
+    Each of its columns is one of the original's, perhaps in another unit. The rest are fixed, or follow from these.
+    """
 
     program: Program
     origin: Vector
     columns: Indices
-    units: Vector
+    basis: sparse.csr_array
     cost_unit: float = 1.0  # the original's objective is this one's times that
     changes: str = ""  # for the log
     keeps_rows: bool = False  # in their order and their units, so that its duals are the original's
 
     def apply(self, x: Vector) -> Vector:
-        return (x - self.origin)[self.columns] / self.units
+        """Take a solution of the original to this program."""
+        return (x - self.origin)[self.columns] / self.basis[self.columns].diagonal()
 
     def invert(self, x: Vector) -> Vector:
-        values = self.origin.copy()
-        values[self.columns] += x * self.units
-        return values
+        """Take a solution of this program back to the original, which is to postsolve it."""
+        return self.origin + self.basis @ x
 
     def inverted(self, event: Event) -> Event:
         objective, bound = (None if each is None else each * self.cost_unit for each in (event.objective, event.bound))
@@ -36,18 +39,24 @@ class Transformed(NamedTuple):
         return Event(event.at, values, objective, bound, duals, event.doubt)
 
     def moved(self, rows: Rows) -> Rows:
-        """From the original's columns to this one's."""
-        taken, matrix = rows.matrix @ self.origin, rows.matrix[:, self.columns]
-        return Rows(matrix @ sparse.diags_array(self.units), rows.lower - taken, rows.upper - taken)
+        """Rewrite rows of the original for this program's columns."""
+        taken = rows.matrix @ self.origin
+        return Rows(rows.matrix @ self.basis, rows.lower - taken, rows.upper - taken)
 
     def then(self, other: "Transformed") -> "Transformed":
-        """`other` is of this one's program."""
-        parts = self.invert(other.origin), self.columns[other.columns], self.units[other.columns] * other.units
+        """Chain this transform with one of its own program."""
+        parts = self.invert(other.origin), self.columns[other.columns], self.basis @ other.basis
         return Transformed(other.program, *parts, self.cost_unit * other.cost_unit, self.changes + other.changes)
 
 
+def selection(count: int, columns: Indices, units: Vector | None = None) -> sparse.csr_array:
+    """Return the basis of a program that has these of the original's `count` columns, in these units."""
+    units = np.ones(len(columns)) if units is None else units
+    return sparse.csr_array((units, (columns, np.arange(len(columns)))), shape=(count, len(columns)))
+
+
 def as_it_is(program: Program, cost_unit: float = 1.0) -> Transformed:
-    """But for the unit of its objective."""
+    """Return the program unchanged, but for the unit of its objective."""
     count, scale = len(program.cost), program.scale * cost_unit
     given = replace(program, cost=program.cost / cost_unit, offset=program.offset / cost_unit, scale=scale)
     units = np.ones(count)
@@ -56,15 +65,16 @@ def as_it_is(program: Program, cost_unit: float = 1.0) -> Transformed:
         steps = [*special.steps, ("number", 1 / cost_unit), ("times", last, special.terms[row])]
         units[column], special = cost_unit, replace(special, steps=steps, terms={**special.terms, row: last + 1})
         given = replace(given, cost=given.cost * units, special=special)
-    return Transformed(given, np.zeros(count), np.arange(count), units, cost_unit, keeps_rows=True)
+    columns = np.arange(count)
+    return Transformed(given, np.zeros(count), columns, selection(count, columns, units), cost_unit, keeps_rows=True)
 
 
 def shuffled(program: Program, seed: int) -> Transformed:
-    """With its rows and columns in another order."""
+    """Put the rows and columns in another order."""
     rows, columns = map(np.random.default_rng(seed).permutation, program.matrix.shape)
     special = program.special and program.special.reordered(rows.argsort(), columns.argsort())
     given = replace(replace(program, special=None).part(rows, columns), special=special)
-    return as_it_is(given)._replace(columns=columns, changes=", shuffled", keeps_rows=False)
+    return Transformed(given, np.zeros(len(columns)), columns, selection(len(columns), columns), changes=", shuffled")
 
 
 def around(program: Program, x: Vector, free: Mask) -> Transformed:
@@ -77,4 +87,5 @@ def around(program: Program, x: Vector, free: Mask) -> Transformed:
     taken, rows = program.matrix @ held, program.by_row(free[program.columns]) > 0
     moved = {"row_lower": program.row_lower - taken, "row_upper": program.row_upper - taken}
     part = replace(program, offset=program.objective(held), **moved).part(rows, free)
-    return Transformed(part, held, np.flatnonzero(free), np.ones(len(part.cost)))
+    columns = np.flatnonzero(free)
+    return Transformed(part, held, columns, selection(len(x), columns))

@@ -7,7 +7,7 @@ import numpy as np
 
 from formulations.matrices import Mask, Program, Vector
 from opt.solvers.magnitudes import magnitudes_of
-from opt.solvers.transforms import Transformed
+from opt.solvers.transforms import Transformed, selection
 from opt.solvers.transforms.tightening import ROUNDING, activity_range, with_smaller_coefficients
 
 WIDEST_INTEGER = 1e5  # an integer variable with a wider range is taken as continuous, since it could not be scaled
@@ -68,7 +68,8 @@ def scaled(program: Program, narrow: Program, objective: float) -> Scaled:
         row_upper=small.row_upper / row_units,
         scale=small.scale * cost_unit,
     )
-    parts = origin, np.flatnonzero(free), units, cost_unit, ", tightened and rescaled"
+    columns = np.flatnonzero(free)
+    parts = origin, columns, selection(len(origin), columns, units), cost_unit, ", tightened and rescaled"
     given = Transformed(_without_tiny_coefficients(result), *parts)
     return Scaled(given, found.coefficient_range, objective, program.integer & ~integer)
 

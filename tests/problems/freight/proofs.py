@@ -12,10 +12,10 @@ from formulations.freight.tolerances import lenient
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.registry import methods_of
-from opt.methods.schedule import Lane, Run
+from opt.portfolio.heuristic import run_alone
+from opt.portfolio.state import Setup, State
 from opt.problems.freight.blocks import BlockBound
-from opt.problems.freight.stages import _by_tree
+from opt.problems.freight.stages import DividedProof
 from opt.solvers.backend import Options
 from opt.solvers.backends import BACKENDS
 from opt.solvers.session import Solver
@@ -59,7 +59,7 @@ def assert_tree_proves(case, seed):
     optimum, extra, plan = optimum_and_poor_plan(case, seed)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), seed)
     ledger.offer(plan)
-    _by_tree(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(), BLOCKS), 0, 1, 1), ledger.deadline)
+    run_alone(DividedProof(State(ledger, Setup(formulation=BLOCKS)), ledger.rng))
     assert ledger.bound <= optimum * (1 + 2e-7)
     result = ledger.result("auto")
     assert result.status == "optimal" and result.objective <= optimum * (1 + 1e-5)

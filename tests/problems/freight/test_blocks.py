@@ -10,13 +10,13 @@ from formulations.freight.neighbourhoods import labels_of
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.formulating import compiled_for
-from opt.methods.lagrangian import Decomposition, Multipliers, central_duals
-from opt.methods.registry import methods_of
-from opt.methods.schedule import Lane, Run
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.lagrangian import Decomposition, Multipliers, central_duals
+from opt.portfolio.state import Setup, State
 from opt.problems.freight.blocks import BlockBound
-from opt.problems.freight.stages import _by_blocks
+from opt.problems.freight.stages import Blocks
 from opt.solvers.backend import Options
+from opt.solvers.formulating import compiled_for
 from tests.problems.freight.cases import drawn, exhaustive
 from tests.problems.freight.proofs import assert_blocks_bound, assert_tree_proves, block_bounds, small
 
@@ -69,7 +69,8 @@ def test_blocks_stop_at_the_gap_and_are_credited_with_the_bound():
     case = drawn(6, 18)
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=600), 1)
     ledger.offer(opt.solve(case, "search", max_evaluations=20_000).solution)
-    _by_blocks(Lane(Run(ledger, methods_of(ledger.problem)["auto"].params(gap=0.002)), 0, 1, 1), ledger.deadline)
+    state = State(ledger, Setup(gap=0.002))
+    state.take(Blocks(state, ledger.rng).step(Turn(ledger.deadline)), "blocks")
     result = ledger.result("auto")
     assert 0 < result.gap <= 0.002
     assert result.breakdown["statistics"] == {"bound_by": "blocks"}

@@ -1,15 +1,16 @@
+import time
+
 import numpy as np
 import pytest
 
 import opt
 from formulations.freight.bound import lower_bound
-from formulations.freight.strong import STRONG
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
 from opt.core.lookup import PROBLEMS
-from opt.methods.lns import Lns
-from opt.methods.milp import Milp
-from opt.problems.freight.stages import _neighbourhoods
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.state import State
+from opt.problems.freight.stages import FreightLns
 from tests.planning import bundled_methods
 from tests.problems.freight.cases import awkward, drawn, exhaustive, wagner_whitin
 
@@ -111,7 +112,9 @@ def test_lns_improves_a_plan_and_claims_no_bound():
     ledger = Ledger(PROBLEMS["freight"], case, Budget(time_limit=60), 1)
     ledger.offer({"orders": [product.demand for product in case.products]})
     first = ledger.best.objective
-    Lns(Milp(ledger, "highs", STRONG, ledger.deadline), _neighbourhoods, ledger.rng, 0).improve(ledger.started + 2)
+    lns = FreightLns(State(ledger), ledger.rng)
+    while ledger.best.objective == first and ledger.time_left():
+        lns.state.take(lns.step(Turn(time.perf_counter() + 0.1)))
     assert ledger.best.objective < first
     assert ledger.bound is None
 

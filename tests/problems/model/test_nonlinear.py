@@ -10,7 +10,7 @@ from formulations.model.given import compiled
 from formulations.model.interpreter import evaluate
 from formulations.model.tape import layout_of
 from instances.model.formulas import OPERANDS, values_of
-from opt.methods.nlp import descended
+from opt.solvers.nlp import descended
 from opt.solvers.polishing import truly_feasible
 from tests.problems.model.nonlinear import OPTIMA, boxed, finished, g06, g08, g11, pressure_vessel
 

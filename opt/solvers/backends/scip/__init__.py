@@ -38,7 +38,7 @@ class Scip(Backend):
     tolerances = "numerics/feastol", "numerics/epsilon"
     without_presolve = {"presolving/maxrounds": 0}
     emphases = {
-        "haste": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0},
+        "sub_mip": {"presolving/maxrestarts": 0, "separating/maxroundsroot": 5, "misc/usesymmetry": 0},
         "bound": {"presolving/maxrestarts": 0, "conflict/enable": False},
         "precision": {"expr/pow/expandmaxexponent": 1},  # the terms of an expanded square cancel
     }

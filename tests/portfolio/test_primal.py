@@ -1,6 +1,7 @@
 """The heuristics for any MILP, each alone, against exact enumeration and on models where a solver finds nothing."""
 
 import itertools
+import pkgutil
 import subprocess
 import sys
 import time
@@ -9,15 +10,16 @@ import numpy as np
 import pytest
 
 import opt
-from formulations.model.given import AS_GIVEN, compiled
+from formulations.model.given import compiled
 from heuristics.milp.local import LocalSearch
 from heuristics.milp.propagation import Propagation, go_on
 from opt.core import lookup
 from opt.core.budget import Budget
 from opt.core.ledger import Ledger
-from opt.methods import primal, stages
-from opt.methods.milp import Milp
-from opt.methods.schedule import Lane, Run
+from opt.portfolio.catalogue import MILP_HEURISTICS
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.rounding import Rounding
+from opt.portfolio.state import State
 from tests.conformance import cases
 from tests.conformance.cases import INF, false_numbers, model
 from tests.core.knapsack import KNAPSACK, Knapsack
@@ -29,9 +31,8 @@ def latin_square(size=7):
     return model(rng.integers(1, 50, size**3), [np.isin(x.ravel(), line) for line in lines], 1, 1, 0, 1, True)
 
 
-def lane_on(case):
-    ledger = Ledger(lookup.PROBLEMS["model"], case, Budget(time_limit=600), 1)
-    return Lane(Run(ledger, stages.search({"given": AS_GIVEN}).params()), 0, 1, 1)
+def state_of(case):
+    return State(Ledger(lookup.PROBLEMS["model"], case, Budget(time_limit=600), 1))
 
 
 def test_local_reaches_most_optima_of_seeded_models_and_passes_none():
@@ -100,26 +101,47 @@ def test_propagation_breaks_only_where_there_is_no_solution():
     assert verdicts == {True, False}
 
 
-@pytest.mark.parametrize("stage", [primal.fixing, primal.diving, primal.repairing, primal.walking])
+@pytest.mark.parametrize("part", ["propagation", "dive", "repair", "local", "rounding"])
 @pytest.mark.parametrize(
     "case", [latin_square(), model(*cases.fixed_charge(np.random.default_rng(3)))], ids=["pure", "mixed"]
 )
-def test_each_part_alone_finds_a_first_solution(stage, case):
-    lane, optimum = lane_on(case), opt.solve(case, "highs", time_limit=600).objective
-    while not lane.ledger.best and lane.ledger.time_left() > 570:
-        stage(lane, time.perf_counter() + 0.2)
-    assert not list(false_numbers(case, optimum, result := lane.ledger.result("part"))) and result.solution
+def test_each_part_alone_finds_a_first_solution(part, case):
+    state, optimum = state_of(case), opt.solve(case, "highs", time_limit=600).objective
+    heuristic = pkgutil.resolve_name(MILP_HEURISTICS[part])(state, state.ledger.rng)
+    while not state.ledger.best and state.ledger.time_left() > 570:
+        state.take(heuristic.step(Turn(time.perf_counter() + 0.2)), part)
+    state.take(heuristic.stop())
+    result = state.ledger.result(part)
+    assert not list(false_numbers(case, optimum, result))
+    assert result.breakdown["statistics"]["found_by"] == part
+
+
+@pytest.mark.parametrize("part", MILP_HEURISTICS)
+@pytest.mark.parametrize("source", ["model/workshop", "freight/wagner-whitin", "assembly/two-components"])
+def test_each_part_is_a_method_of_any_problem_with_a_formulation(part, source):
+    exact = opt.solve(source, "highs")
+    sense = lookup.problem_of(opt.load(source)).sense_of(opt.load(source))
+    result = opt.solve(source, part, time_limit=2 if part in ("rounding", "lns") else 30, max_evaluations=5000)
+    assert opt.check(source, result.solution).objective == result.objective
+    assert sense * result.objective >= sense * exact.objective - 1e-6
+    assert result.bound is None or sense * result.bound <= sense * exact.objective + 1e-6
+
+
+def test_lns_takes_a_start_or_a_warm_start_and_proves_nothing():
+    case, optimum = latin_square(4), opt.solve(latin_square(4), "highs").objective
+    start = opt.solve(case, "propagation")
+    assert start.objective > optimum
+    for given in ({"start": start}, {"params": {"warm_start": "propagation"}}):
+        result = opt.solve(case, "lns", time_limit=60, **given)
+        assert (result.status, result.objective, result.bound) == ("feasible", optimum, None)
+        assert result.trace[0].objective == start.objective
 
 
 def test_rounding_follows_the_relaxation():
-    lane = lane_on(case := model([3, 2, 9], [[1, 1, 1]], 2, INF, 0, 1, True))
-    lane.run.milp(lane.ledger.deadline).relaxation = np.array([0.9, 0.8, 0])
-    primal.rounding(lane, 0)
-    assert (
-        lane.ledger.best.objective == 5
-        and isinstance(lane.run.milp(0), Milp)
-        and opt.check(case, lane.ledger.solution).feasible
-    )
+    state = state_of(model([2, 2, 2], [[1, 1, 1]], 2, INF, 0, 1, True))
+    state.relaxation = np.array([0.9, 0, 0.8])
+    state.take(Rounding(state, state.ledger.rng).step(Turn(0)))
+    assert state.milp().incumbent().tolist() == [1, 0, 1]
 
 
 def test_the_result_says_which_part_found_the_solution_and_which_gave_the_bound():
@@ -127,7 +149,7 @@ def test_the_result_says_which_part_found_the_solution_and_which_gave_the_bound(
 
 
 def test_time_off_the_clock_is_in_no_figure():
-    ledger = lane_on(latin_square()).ledger
+    ledger = state_of(latin_square()).ledger
     time.sleep(0.05)
     before, deadline = time.perf_counter(), ledger.deadline
     with ledger.off_the_clock():

@@ -2,50 +2,47 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from formulations.base import Formulation
-from formulations.matrices import TOLERANCE, Program, Vector
+from formulations.matrices import TOLERANCE, Vector
 from opt.core.ledger import Ledger
 from opt.core.objectives import beats
 from opt.core.result import MethodError
 from opt.core.scoreboard import Incumbent
 from opt.core.tables import number
-from opt.methods.milp import Milp
-from opt.solvers.backend import Ending, Options
-from opt.solvers.session import Steps, finish
+from opt.portfolio.milp import Milp
+from opt.solvers.backend import Options
+from opt.solvers.formulating import Wanted, formulation_of
+from opt.solvers.session import finish
 from opt.solvers.solving import solve
 
 COMPLETING_SHARE = 0.2  # of the time left, at most, goes on the variables that `write` left unset
 
 
-def milp_of(ledger: Ledger, solver: str, formulation: Formulation, deadline: float) -> Milp:
+def milp_of(ledger: Ledger, solver: str, prover: str, wanted: Wanted | Formulation | None, deadline: float) -> Milp:
+    formulation = formulation_of(ledger.problem, wanted)
     if formulation.trust == "claimed":
         ledger.take_on_trust()
-    return (Milp if formulation.trust == "ours" else UserMilp)(ledger, solver, formulation, deadline)
+    return (Milp if formulation.trust == "ours" else UserMilp)(ledger, solver, prover, formulation, deadline)
 
 
 class UserMilp(Milp):
     _scores: tuple[float, float] | None = None  # of the model's best solution, by the model and by the checker
 
-    def offer(self, values: Vector, at: float) -> float:
-        checked, own = super().offer(values, at), self.program.objective(values) * self.program.scale
+    def remember(self, values: Vector, objective: float, before: Incumbent | None) -> None:
+        super().remember(values, objective, before)
+        own = self.program.objective(values) * self.program.scale
         if not (self._scores and beats(self._scores[0], own, self.ledger.sense)):
-            self._scores = own, checked
-        return checked
+            self._scores = own, objective
 
-    def steps(self, options: Options, divisions: Sequence[Program] = ()) -> Steps[Ending]:
-        ending = None
-        try:
-            return (ending := (yield from super().steps(options, divisions)))
-        finally:  # also if it is stopped from outside
-            self._judge(is_optimal=ending == "finished" and not options.gap)
+    def judge(self, is_optimal: bool) -> None:
+        """Take the bound away if the model and the checker disagree.
 
-    def _judge(self, is_optimal: bool) -> None:
-        """Short of the optimum, a model may rightly cost more than the checker: it may pay for a setup left unused."""
+        Short of the optimum, a model may rightly cost more than the checker: it may pay for a setup left unused.
+        """
         ledger = self.ledger
         if self._scores:
             own, checked = self._scores
@@ -79,7 +76,7 @@ class UserMilp(Milp):
             options = Options(
                 time.perf_counter() + COMPLETING_SHARE * self.ledger.time_left(), purpose="completing the start"
             )
-            rest = finish(solve(self.solver, replace(program, lower=lower, upper=upper), options))
+            rest = finish(solve(self.solver(), replace(program, lower=lower, upper=upper), options))
             if rest.ending != "infeasible":
                 return rest.values
         if self.ledger.certain:
@@ -89,8 +86,8 @@ class UserMilp(Milp):
             )
         return None
 
-    def _without_solution(self) -> Exception:
+    def without_solution(self, title: str) -> Exception:
         if not self._is_known_to_be_feasible():
-            return super()._without_solution()
+            return super().without_solution(title)
         self.ledger.refute("The model cuts off every solution, though the instance has one.")
         return MethodError("the solver had nothing to find")

@@ -1,0 +1,1 @@
+"""The engine of `auto`: heuristics that share one state, and a scheduler that gives them turns."""

@@ -1,0 +1,43 @@
+"""The selector that shares time between options, such as heuristics or neighbourhoods, by what each is gaining."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from typing import Generic, TypeVar
+
+T = TypeVar("T", bound=Hashable)
+
+FIRST_REWARD = 0.5
+LEAST_WEIGHT = 0.15  # so an option that always gains has eight times the time of one that never does
+
+
+class Selector(Generic[T]):
+    """Stride scheduling: each option is charged for its time over its weight, and the least charged goes next.
+
+    An option's weight is its claim times its recent rewards, which lie between 0 and 1.
+    """
+
+    def __init__(self, clock: Callable[[], float], shortest: float) -> None:
+        """A try counts as `shortest` seconds at least, or an option that returns at once would take every turn."""
+        self._clock, self._shortest = clock, shortest
+        self._charges: dict[T, float] = defaultdict(float)
+        self._rewards: dict[T, float] = defaultdict(lambda: FIRST_REWARD)
+        self._usual_rate = 0.0
+
+    def choose(self, claims: Mapping[T, float]) -> T:
+        """Return the option that goes next, and start timing it. Some claim must be above 0."""
+        ready = [option for option, claim in claims.items() if claim > 0]
+        chosen = min(ready, key=self._charges.__getitem__)
+        for waiting in claims.keys() - ready:  # which saves up no time meanwhile
+            self._charges[waiting] = max(self._charges[waiting], self._charges[chosen])
+        self._chosen, self._began = chosen, self._clock()
+        self._weight = claims[chosen] * (LEAST_WEIGHT + self._rewards[chosen])
+        return chosen
+
+    def record(self, gain: float, least_reward: float = 0.0) -> None:
+        """End the try that was chosen. Its reward is for its `gain` a second, beside that of recent tries."""
+        seconds = max(self._clock() - self._began, self._shortest)
+        rate = gain / seconds
+        reward = rate / (rate + self._usual_rate) if rate > 0 else 0.0
+        self._usual_rate += (rate - self._usual_rate) * (0.4 if rate < self._usual_rate else 0.2)
+        self._rewards[self._chosen] = (self._rewards[self._chosen] + max(reward, least_reward)) / 2
+        self._charges[self._chosen] += seconds / self._weight

@@ -1,0 +1,58 @@
+"""Diving: solve the LP, fix some variables near their values, and solve again until all are whole."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from opt.portfolio.findings import Candidate, Finding
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.primal import Primal
+from opt.portfolio.solve import Solve
+from opt.solvers.backend import Ending, Event, Options, SolverError
+from opt.solvers.backends import BACKENDS, DEFAULT
+from opt.solvers.magnitudes import is_well_scaled
+from opt.solvers.session import Solver
+from opt.solvers.transforms import as_it_is
+
+
+class Dive(Primal):
+    """It runs in the default solver, which can solve again from a basis. Its first LP gives a bound too."""
+
+    name = "dive"
+    summary = "A dive on the LP of any MILP"
+    is_single = True
+    claim_without_solution = 4.0
+    claim_with_solution = 8.0  # it gives nothing until it ends
+    _solve: Solve[Ending] | None = None
+
+    def claim(self) -> float:
+        """It is the likelier to end once its first LP is solved."""
+        return super().claim() + (0.0 if self.state.relaxation is None else 5.0)
+
+    def step(self, turn: Turn) -> Iterator[Finding]:
+        self._solve = self._solve or self._begun()
+        self.is_done = True
+        with suppress(SolverError):  # such as for an LP that is unbounded, which is for the tree to explain
+            for event in self._solve.events(turn.deadline):
+                yield from self._findings(event)
+            self.is_done = self._solve.result is not None
+
+    def stop(self) -> Iterator[Finding]:
+        for event in self._solve.stop() if self._solve else ():
+            yield from self._findings(event)
+
+    def _begun(self) -> Solve[Ending]:
+        ledger, milp = self.ledger, self.state.milp()
+        solver = milp.solver() if milp.backend.name == DEFAULT else Solver(BACKENDS[DEFAULT])
+        purpose = "a dive on the relaxation"
+        options = Options(ledger.deadline, ledger.seed, emphasis="dive", is_shared=True, purpose=purpose)
+        whole = as_it_is(milp.program)
+        return Solve(milp, options, lambda listen: solver.steps(whole, options, milp.incumbent(), listen))
+
+    def _findings(self, event: Event) -> Iterator[Finding]:
+        milp = self.state.milp()
+        if event.values is not None:
+            if self.state.relaxation is None:
+                self.state.relaxation = event.values
+            yield Candidate(event.values, at=event.at)
+        if event.bound is not None and is_well_scaled(milp.program):
+            yield from milp.bounds(event.bound, event.at)

@@ -1,0 +1,83 @@
+"""What the primal heuristics for any MILP share."""
+
+import functools
+from contextlib import suppress
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from formulations.matrices import TIGHT_TOLERANCE, Mask, Program, Vector
+from opt.core.problem import Problem
+from opt.portfolio.compiling import announcing_compilation
+from opt.portfolio.heuristic import Heuristic
+from opt.portfolio.milp import Milp
+from opt.solvers.backend import Event, Options, SolverError
+from opt.solvers.backends.own_lps import completion
+from opt.solvers.session import finish
+from opt.solvers.transforms import as_it_is
+from opt.system.shadowing import require_unshadowed
+
+
+class Primal(Heuristic):
+    """A heuristic for any MILP. Each one that `catalogue.py` lists is a part of `auto`, and a method by itself."""
+
+    summary: ClassVar[str]
+    share: ClassVar[float] = 0.05  # of the time limit, in one turn
+    claim_without_solution: ClassVar[float] = 1.0
+    claim_with_solution: ClassVar[float] = 1.0
+    calls_solver: ClassVar[bool] = False  # the run's, which its method then takes as a parameter
+
+    def claim(self) -> float:
+        """An LP is left to the solver, and so are lazy constraints, which these heuristics cannot see."""
+        milp = self.state.milp()
+        if not milp.program.integer.any() or milp.compiled.lazy:
+            return 0.0
+        return self.claim_with_solution if self.ledger.best else self.claim_without_solution
+
+    def compile(self, problem: Problem) -> None:
+        load_kernels()
+
+    @property
+    def program(self) -> Program:
+        """The presolved MILP. A candidate from it names `state.presolved()`, so that the gate can postsolve it."""
+        return self.state.presolved().program
+
+    def completed(self, x: Vector) -> Vector | None:
+        """Fit the continuous variables to the integer ones, by an LP. Return None if none fit."""
+        return completion(self.program, x, may_improve=True, seconds=min(1.0, self.ledger.time_left() / 10))
+
+    def violated(self, x: Vector) -> Mask:
+        program = self.program
+        activity = program.matrix @ x
+        return np.maximum(program.row_lower - activity, activity - program.row_upper) > 1000 * TIGHT_TOLERANCE
+
+    def leave_attempt(self, x: Vector) -> None:
+        """Leave a point that is no solution for others to go on from, unless there is one that breaks fewer rows."""
+        rival = self.state.attempt
+        if rival is None or self.violated(x).sum() <= self.violated(rival).sum():
+            self.state.attempt = x
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compile the kernels, or load them from the cache, by using them on a tiny program."""
+    require_unshadowed("heuristics")
+    from heuristics.milp.local import LocalSearch
+    from heuristics.milp.propagation import Propagation, go_on
+
+    one, rng = np.ones(1), np.random.default_rng(0)
+    program = Program(one, 0.0, 0 * one, one, one > 0, one, one, sparse.csc_array([one]))
+    with announcing_compilation("the local search and propagation for any MILP"):
+        LocalSearch(program, rng).advance(1, 1)
+        go_on(next(Propagation(program, rng).dives()), 1)
+
+
+def solved_relaxation(milp: Milp, cost: Vector, deadline: float) -> Vector | None:
+    """Return a solution of the MILP's LP under these costs, if the solver finds one in time."""
+    relaxed, events = as_it_is(replace(milp.program.relaxed(), cost=cost)), list[Event]()
+    options = Options(deadline, emphasis="sub_mip", purpose="a relaxation, to search by")
+    with suppress(SolverError):
+        finish(milp.solver().steps(relaxed, options, None, events.append), milp.ledger.halted)
+    return next((event.values for event in reversed(events) if event.values is not None), None)

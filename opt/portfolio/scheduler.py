@@ -1,0 +1,237 @@
+"""The scheduler, which gives the heuristics of a plan their turns, on one thread or on several.
+
+On one thread they take turns. On more, the exact ones have half of the threads, and the others one thread each.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from instances.errors import InputError
+from opt.core.ledger import RefusedError
+from opt.core.objectives import relative_gap
+from opt.core.result import InfeasibleError, MethodError, UnboundedError, sentence
+from opt.core.scoreboard import Incumbent
+from opt.portfolio.bandit import Selector
+from opt.portfolio.heuristic import Heuristic, Turn
+from opt.portfolio.state import State
+from opt.system.foreign import CodeError
+
+SHORTEST_TURN = 0.02  # of the time limit
+EXACT_THREAD_WEIGHT = 2.0  # on its own thread, the solver gives way less readily to an LNS that is gaining
+IDLE_SECONDS = 0.01  # that a thread waits if it has nothing to do yet
+
+
+class Stage(NamedTuple):
+    """A heuristic's place in a plan. A heuristic that is in two stages goes on from where it stopped."""
+
+    heuristic: Heuristic
+    share: float = 1.0  # of the whole time limit, at most, in one turn
+    evaluations: float = math.inf  # at most, in one turn
+    weight: float = 1.0  # times its claim, where the stages repeat
+
+
+class Plan(NamedTuple):
+    """What one thread runs, for one instance and time limit."""
+
+    opening: Sequence[Stage] = ()
+    stages: Sequence[Stage] = ()
+    in_turns: bool = False  # the stages repeat, and share the time by what each is gaining
+    fallback: Sequence[Stage] = ()  # for any time that a failure has left over
+
+
+Planner = Callable[[State, Generator], Plan]
+
+
+def schedule(state: State, plan_for: Planner) -> None:
+    """Run a plan to its end. A part that fails is left out, and its failure is the run's only if nothing is found."""
+    ledger, busy = state.ledger, set[Scheduler]()
+    try:
+        first = plan_for(state, ledger.rng)
+        if state.setup.threads == 1 or state.seconds == math.inf:
+            Scheduler(state, first, state.setup.threads, busy).run()
+        else:
+            _run_side_by_side(state, [Scheduler(state, *each, busy) for each in _divided(state, first, plan_for)])
+        if state.failures and not ledger.best:
+            failure = next(iter(state.failures.values()))
+            state.failures = {name: other for name, other in state.failures.items() if other is not failure}
+            raise failure
+    finally:
+        ledger.halted.clear()
+        _report_failures(state)
+
+
+class Scheduler:
+    """One thread's turns."""
+
+    def __init__(self, state: State, plan: Plan, threads: int, busy: set["Scheduler"]) -> None:
+        """`busy` is shared by all threads, and holds those that have work."""
+        self.state, self.ledger, self.plan, self.threads, self.busy = state, state.ledger, plan, threads, busy
+        self.heuristics = list(dict.fromkeys(stage.heuristic for stage in (*plan.opening, *plan.stages)))
+        busy.add(self)
+
+    def run(self) -> None:
+        try:
+            for stage in self._stages_in_order():
+                heuristic = stage.heuristic
+                with self._surviving(heuristic):
+                    self.state.take(heuristic.step(self._turn(stage)), heuristic.name)
+        finally:
+            self.busy.discard(self)
+            for heuristic in self.heuristics:
+                with self._surviving(heuristic):
+                    self.state.take(heuristic.stop(), heuristic.name)
+
+    def _stages_in_order(self) -> Iterator[Stage]:
+        plan = self.plan
+        yield from filter(self._is_wanted, plan.opening)
+        yield from self._in_turns() if plan.in_turns else filter(self._is_wanted, plan.stages)
+        if self.state.failures:
+            yield from filter(self._is_wanted, plan.fallback)
+
+    def _is_wanted(self, stage: Stage) -> bool:
+        """While there is no solution, a heuristic has its turn however late it is, since one step may give one."""
+        heuristic, state = stage.heuristic, self.state
+        if heuristic.is_done or heuristic.part in state.setup.without or heuristic.name in state.failures:
+            return False
+        return state.goes_on() or not (self.ledger.best or heuristic.is_exact)
+
+    def _in_turns(self) -> Iterator[Stage]:
+        ledger = self.ledger
+        selector = Selector[Stage](lambda: time.perf_counter() - ledger.started, SHORTEST_TURN * self.state.seconds)
+        while self.state.goes_on():
+            may_get_work = bool(self.busy - {self})
+            claims = self._claims()
+            if any(claims.values()):
+                self.busy.add(self)
+                best, bound = ledger.best, ledger.bound
+                yield selector.choose(claims)
+                selector.record(*self._progress_since(best, bound))
+            elif may_get_work:
+                self.busy.discard(self)
+                ledger.halted.wait(IDLE_SECONDS)
+            else:
+                return
+
+    def _claims(self) -> dict[Stage, float]:
+        """A paused solve that is due comes first. An exact stage waits only while some other has work."""
+        claims = dict.fromkeys(filter(self._is_wanted, self.plan.stages), 0.0)
+        if due := [stage for stage in claims if stage.heuristic.due_at <= time.perf_counter()]:
+            return claims | dict.fromkeys(due, 1.0)
+        for stage in claims:
+            with self._surviving(stage.heuristic):
+                claims[stage] = stage.weight * stage.heuristic.claim()
+        if any(claims.values()):
+            return claims
+        return {stage: 1.0 for stage in claims if stage.heuristic.is_exact and self._is_wanted(stage)}
+
+    def _turn(self, stage: Stage) -> Turn:
+        ledger, heuristic = self.ledger, stage.heuristic
+        if heuristic.has_kernels and self.state.setup.threads == 1:  # with more threads, all was compiled beforehand
+            with ledger.off_the_clock():
+                heuristic.compile(ledger.problem)
+        deadline = min(ledger.deadline, time.perf_counter() + stage.share * self.state.seconds)
+        if not heuristic.is_exact:
+            deadline = min([deadline, *(other.due_at for other in self.heuristics if other is not heuristic)])
+        return Turn(deadline, self.threads, min(stage.evaluations, ledger.evaluations_left()))
+
+    def _progress_since(self, best: Incumbent | None, bound: float | None) -> tuple[float, float]:
+        """Return the relative gain in the objective, and a reward for a first solution or for closing the MIP gap."""
+        ledger = self.ledger
+        if not (best and ledger.best):
+            return 0.0, 1.0 if ledger.best else 0.0
+        gain = relative_gap(best.objective, ledger.best.objective)
+        if bound is None or ledger.bound is None or best.objective == bound:
+            return gain, 0.0
+        closed = abs((ledger.bound - bound) / (best.objective - bound))
+        return gain, min(1.0, 4 * closed)
+
+    @contextmanager
+    def _surviving(self, heuristic: Heuristic) -> Iterator[None]:
+        """Leave out a heuristic that fails. A verdict on the instance, or bad input, ends the whole run."""
+        try:
+            yield
+        except (InfeasibleError, UnboundedError):
+            raise
+        except Exception as failure:
+            if isinstance(failure, InputError) and not isinstance(failure, CodeError):
+                raise
+            heuristic.is_done = True
+            is_foreseen = isinstance(failure, MethodError | CodeError | RefusedError | MemoryError)
+            cause = failure if is_foreseen else MethodError(f"{heuristic.name} failed with {failure!r}")
+            self.state.failures.setdefault(heuristic.name, cause)
+
+
+def _divided(state: State, first: Plan, plan_for: Planner) -> list[tuple[Plan, int]]:
+    """Return each thread's plan, with the threads that its solves may use.
+
+    Two threads share the work of the opening, and their other turns are twice as long.
+    """
+    setup = state.setup
+    has_exact = any(stage.heuristic.is_exact and stage.heuristic.part not in setup.without for stage in first.stages)
+    searchers = setup.threads // 2 if has_exact else setup.threads
+    others = state.ledger.rng.spawn(searchers if has_exact else searchers - 1)
+    plans = [first, *(_without_singles(plan_for(state, rng)) for rng in others)]
+    is_shared = any(not (stage.heuristic.is_exact or stage.heuristic.is_single) for stage in first.opening)
+    copies = 2 if is_shared else 1
+
+    divided = []
+    for number, plan in enumerate(plans):
+        opening = [_scaled(stage, 1 / copies, copies) for stage in plan.opening if not stage.heuristic.is_exact]
+        exact = [stage._replace(weight=EXACT_THREAD_WEIGHT) for stage in plan.stages if stage.heuristic.is_exact]
+        stages = [stage for stage in plan.stages if not stage.heuristic.is_exact]
+        if number == searchers:
+            stages = exact + [stage for stage in stages if not (plan.in_turns and stage.heuristic.has_kernels)]
+        stages = [_scaled(stage, 1 if plan.in_turns else 2, copies) for stage in stages]
+        threads = setup.threads - searchers if number == searchers else 1
+        divided.append((plan._replace(opening=opening, stages=stages), threads))
+    return divided
+
+
+def _scaled(stage: Stage, stretch: float, copies: int) -> Stage:
+    evaluations = math.ceil(stage.evaluations / copies) if stage.evaluations < math.inf else math.inf
+    return stage._replace(share=stretch * stage.share, evaluations=evaluations)
+
+
+def _without_singles(plan: Plan) -> Plan:
+    opening, stages, fallback = (
+        [stage for stage in own if not stage.heuristic.is_single] for own in (plan.opening, plan.stages, plan.fallback)
+    )
+    return Plan(opening, stages, plan.in_turns, fallback)
+
+
+def _run_side_by_side(state: State, schedulers: Sequence[Scheduler]) -> None:
+    halted = state.ledger.halted
+
+    def run(scheduler: Scheduler) -> None:
+        try:
+            scheduler.run()
+        except BaseException:
+            halted.set()
+            raise
+        if not state.goes_on():
+            halted.set()
+
+    with ThreadPoolExecutor(len(schedulers) - 1) as executor:
+        others = [executor.submit(run, scheduler) for scheduler in schedulers[1:]]
+        try:
+            run(schedulers[0])  # in this thread, which alone hears Ctrl-C
+            for other in others:
+                other.result()
+        except BaseException:
+            halted.set()
+            raise
+
+
+def _report_failures(state: State) -> None:
+    """Say each cause once. When the MILP cannot be built, every part that needs it fails in the same way."""
+    names = {failure: name for name, failure in reversed(state.failures.items())}
+    for failure, name in reversed(names.items()):
+        if not isinstance(failure, InfeasibleError | UnboundedError):
+            say = state.ledger.warn if isinstance(failure, CodeError) else state.ledger.note
+            say(f"Went on without {name}. {sentence(str(failure) or 'it ran out of memory')}")

@@ -1,0 +1,33 @@
+"""The plan of `auto` on assembly: search, and then a proof under its cutoff."""
+
+from collections.abc import Iterator
+from typing import cast
+
+from numpy.random import Generator
+
+from instances.assembly.types import AssemblyInstance
+from opt.portfolio.findings import Finding
+from opt.portfolio.heuristic import Turn
+from opt.portfolio.plans import around_search
+from opt.portfolio.scheduler import Plan, Stage
+from opt.portfolio.sliced import Searching, Sliced
+from opt.portfolio.state import State
+from opt.portfolio.tree import Proof
+from opt.solvers.backend import SolverError
+
+PROOF_SHARE = 0.85
+
+
+def plan_for(sliced: Sliced, state: State, rng: Generator) -> Plan:
+    search = Searching(state, rng, sliced)
+    opening = Stage(search, 0.1, evaluations=1000 * cast(AssemblyInstance, state.instance).periods)
+    return around_search(search, [opening], [Stage(WholeProof(state, rng), PROOF_SHARE)], PROOF_SHARE)
+
+
+class WholeProof(Proof):
+    """It gives its time to the search if the model had to be restricted, since that can prove nothing."""
+
+    def step(self, turn: Turn) -> Iterator[Finding]:
+        if restriction := self.state.milp(turn.deadline).restriction:
+            raise SolverError(restriction)
+        return super().step(turn)

@@ -1,0 +1,127 @@
+"""A presolve for the primal heuristics. It keeps an optimum, but drops other solutions, and gives no bound."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from formulations.bounds import narrowed
+from formulations.matrices import Indices, Mask, Program, Rows
+from opt.solvers.transforms import Transformed, around, as_it_is, selection
+
+MOST_NONZEROS = 1_000_000  # with more, it would hold up the first solution
+MOST_ROUNDS = 8
+MOST_FILL = 2.0  # times the nonzeros that the model had
+LEAST_PIVOT = 0.01  # of the largest coefficient in its row
+LARGEST_BOUND = 1e9  # a larger one that the rows imply is of no use to a heuristic
+
+
+def presolved(program: Program) -> Transformed:
+    """Tighten bounds, fix variables, drop redundant rows, and substitute continuous variables out of equalities."""
+    result = as_it_is(program)
+    if program.special or program.matrix.nnz > MOST_NONZEROS:
+        return result
+    if (reduced := _reduced(program)) is None:
+        return result
+    result = reduced
+    for _ in range(MOST_ROUNDS):
+        substituted = _substituted(result.program)
+        if substituted is None or substituted.program.matrix.nnz > MOST_FILL * program.matrix.nnz:
+            break
+        result = result.then(substituted)
+    if result is not reduced and (again := _reduced(result.program)):
+        result = result.then(again)
+    return result._replace(changes=", presolved")
+
+
+def _reduced(program: Program) -> Transformed | None:
+    """Take out the fixed columns and the rows that cannot be broken. Return None if infeasible, or if none is left."""
+    if (tight := narrowed(program)) is None:
+        return None
+    # A heuristic moves continuous variables to their bounds, and implied ones would carry rounding errors.
+    is_taken = program.integer | (tight.lower == tight.upper)
+    lower = np.where(is_taken & (np.abs(tight.lower) < LARGEST_BOUND), tight.lower, program.lower)
+    upper = np.where(is_taken & (np.abs(tight.upper) < LARGEST_BOUND), tight.upper, program.upper)
+    program = _without_redundant_sides(replace(program, lower=lower, upper=upper))
+
+    # Dual fixing: a variable goes to a bound if neither its cost nor any row is against that.
+    falls = ~_is_locked(program, -1) & (program.cost >= 0) & np.isfinite(lower)
+    rises = ~_is_locked(program, 1) & (program.cost <= 0) & np.isfinite(upper) & ~falls
+    is_free = (lower < upper) & ~falls & ~rises
+    if not is_free.any():
+        return None
+    part = around(program, np.where(rises, upper, lower), is_free)
+    is_limited = np.isfinite(part.program.row_lower) | np.isfinite(part.program.row_upper)
+    return part._replace(program=part.program.part(is_limited, np.arange(len(part.columns))))
+
+
+def _without_redundant_sides(program: Program) -> Program:
+    program = program.with_coefficients(program.coefficients)
+    at_lower, at_upper = (program.coefficients * ends[program.columns] for ends in (program.lower, program.upper))
+    least, most = program.by_row(np.minimum(at_lower, at_upper)), program.by_row(np.maximum(at_lower, at_upper))
+    is_inequality = program.row_lower < program.row_upper
+    row_lower = np.where(is_inequality & (least >= program.row_lower), -np.inf, program.row_lower)
+    row_upper = np.where(is_inequality & (most <= program.row_upper), np.inf, program.row_upper)
+    return replace(program, row_lower=row_lower, row_upper=row_upper)
+
+
+def _is_locked(program: Program, direction: int) -> Mask:
+    """Return for each column whether some row could break as it moves up (1) or down (-1)."""
+    is_raising = direction * program.coefficients > 0
+    sides = np.where(is_raising, program.row_upper[program.rows], program.row_lower[program.rows])
+    return np.bincount(program.columns, np.isfinite(sides), len(program.cost)) > 0
+
+
+def _substituted(program: Program) -> Transformed | None:
+    """Replace some continuous variables by what an equality makes of each. Their bounds become rows."""
+    rows, columns = _pivots(program)
+    count = len(program.cost)
+    if not 0 < len(rows) < count:
+        return None
+    kept = np.setdiff1d(np.arange(count), columns)
+    equalities = program.matrix.tocsr()[rows]
+    pivots = equalities[:, columns].diagonal()
+    follows = sparse.diags_array(-1 / pivots) @ equalities[:, kept]
+    origin = np.zeros(count)
+    origin[columns] = program.row_upper[rows] / pivots
+    basis = selection(count, kept) + selection(count, columns) @ follows
+
+    bounded = columns[np.isfinite(program.lower[columns]) | np.isfinite(program.upper[columns])]
+    whole = program.part(np.setdiff1d(np.arange(len(program.row_lower)), rows), np.arange(count))
+    whole = whole.with_rows(Rows(selection(count, bounded).T, program.lower[bounded], program.upper[bounded]))
+    matrix, taken = (whole.matrix @ basis).tocsc(), whole.matrix @ origin
+    matrix.eliminate_zeros()
+    smaller = Program(
+        cost=program.cost @ basis,
+        offset=program.objective(origin),
+        lower=program.lower[kept],
+        upper=program.upper[kept],
+        integer=program.integer[kept],
+        row_lower=whole.row_lower - taken,
+        row_upper=whole.row_upper - taken,
+        matrix=matrix.sorted_indices(),
+        scale=program.scale,
+    )
+    return Transformed(smaller, origin, kept, basis)
+
+
+def _pivots(program: Program) -> tuple[Indices, Indices]:
+    """Choose equalities, each with a continuous column that is in no other of them, so as to add few nonzeros."""
+    rows, columns, sizes = program.rows, program.columns, np.abs(program.coefficients)
+    largest = np.zeros(len(program.row_lower))
+    np.maximum.at(largest, rows, sizes)
+    is_equality = program.row_lower == program.row_upper
+    suited = np.flatnonzero(is_equality[rows] & ~program.integer[columns] & (sizes > LEAST_PIVOT * largest[rows]))
+
+    # Markowitz's count of the fill. Random ties let every other link of a chain of balances go in one round.
+    row_lengths, column_lengths = program.by_row(sizes > 0), np.diff(program.matrix.indptr)
+    fill = (row_lengths[rows[suited]] - 1) * (column_lengths[columns[suited]] - 1)
+    suited = suited[np.argsort(fill + np.random.default_rng(0).random(len(suited)))]
+    _, firsts = np.unique(rows[suited], return_index=True)
+    chosen = suited[np.sort(firsts)]
+
+    # Of two pivots that clash, the one with more fill waits for a later round.
+    clashes = program.matrix[:, columns[chosen]][rows[chosen]].tocoo()
+    waiting = np.maximum(clashes.row, clashes.col)[clashes.row != clashes.col]
+    chosen = np.delete(chosen, waiting)
+    return rows[chosen], columns[chosen]
