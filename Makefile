@@ -10,7 +10,7 @@ demo: install
 	@$(BIN)/lotbench study run demo --brief
 
 test: lint
-	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+	$(BIN)/pytest -q --numprocesses 2 --dist worksteal
 
 # The engine, the checkers and the readers, without what compiles kernels or runs studies.
 QUICK := tests/solvers/test_tightening.py tests/problems/*/test_checker.py tests/problems/model/test_linear.py \

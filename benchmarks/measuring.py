@@ -12,7 +12,7 @@ import pandas as pd
 import psutil
 
 import opt
-from opt.study.store import read_contents
+from opt.study.contents import read_contents
 
 
 def in_fresh_process(instance: opt.Instance, method: str, seconds: float, **params: object) -> dict:

@@ -83,7 +83,7 @@ def write_cover(path: Path, nonzeros: int) -> None:
 def load_and_check(targets: Targets, folder: str) -> None:
     """In a process of its own. Prints CPU seconds without the imports, and the peak in MB."""
     opt.check("model/workshop", {"values": {}})
-    importlib.import_module("opt.problems.model.files")
+    importlib.import_module("opt.model.files")
 
     began = time.process_time()
     assert opt.check(Path(folder, "cover.mps.gz"), Path(folder, "all.sol")).feasible

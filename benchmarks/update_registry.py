@@ -15,8 +15,8 @@ from opt.core.lookup import PROBLEMS
 from opt.library import registry
 from opt.library.registry import Known
 from opt.report.measures.metrics import reaches
+from opt.study.contents import read_contents
 from opt.study.design import read_design
-from opt.study.store import read_contents
 
 
 def sources_in(path: Path) -> dict[str, str]:

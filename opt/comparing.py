@@ -40,7 +40,7 @@ class Study:
 
     name: str
     table: DataFrame
-    _compared: Sequence[Comparison] = ()
+    _compared: Sequence[Comparison]
 
     @cached_property
     def traces(self) -> DataFrame:
@@ -63,8 +63,6 @@ class Study:
 
     @cached_property
     def _trials(self) -> DataFrame:
-        if len(self.table) and not self._compared:
-            raise InputError("this study was made from a table alone. opt.open_study gives one with its trials.")
         return concat([each.trials for each in self._compared] or [DataFrame({"trace": []})]).sort_index()
 
     def __repr__(self) -> str:

@@ -2,12 +2,15 @@ import json
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+from opt.study import running
 from tests.forking import CAN_FORK, run_forked
+from tests.in_process import InProcessRunner, run_here
 from tests.processes import IS_WINDOWS, LOTBENCH, wait_until
 
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
@@ -17,14 +20,27 @@ DASK = sys.executable, "-m", "dask"
 LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 
 
+@pytest.fixture(autouse=True)
+def runner(request):
+    """Run a study's trials in the test's own process, unless it is marked `processes` or `installed`."""
+    with nullcontext() if _needs_processes(request) else patch.object(running, "Pool", InProcessRunner):
+        yield
+
+
+def _needs_processes(request):
+    return any(request.node.get_closest_marker(name) for name in ("processes", "installed"))
+
+
 @pytest.fixture
 def lotbench(tmp_path, request):
-    """Runs the command in an empty folder, and in a process of its own."""
+    """Run the command in an empty folder."""
     may_fork = CAN_FORK and not ("monkeypatch" in request.fixturenames or request.node.get_closest_marker("installed"))
 
     def run(*arguments):
         command = [LOTBENCH, *map(str, arguments)]
-        if may_fork:
+        if not _needs_processes(request):
+            done = run_here(command, tmp_path)
+        elif may_fork:
             done = run_forked(command, tmp_path, seconds=300)
         else:
             done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

@@ -9,9 +9,15 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from typer.main import get_command
 
 import opt
+from opt.cli.commands import app
+from opt.core.lookup import BUILT_IN, PROBLEMS
+from opt.methods.registry import methods_of
+from opt.report.results import FIXED
 from opt.study.design import read_design
+from tests.planning import bundled_methods
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -60,7 +66,7 @@ def test_the_tutorial(lotbench, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("page", "last"),
     [
-        ("how-to/spreadsheets.md", "feasible"),
+        ("how-to/spreadsheets.md", "feasible yes"),
         ("how-to/simulate.md", "simulated"),
         ("how-to/benchmark.md", "benchmark.solu"),
         ("how-to/tuning.md", "The gain is significant"),
@@ -69,13 +75,13 @@ def test_the_tutorial(lotbench, tmp_path, monkeypatch, capsys):
 )
 def test_a_pages_commands_run(page, last, lotbench, tmp_path):
     _, printed = follow(page, lotbench, tmp_path, hurry=("--time-limit", "0.2"))
-    assert last.lower() in " ".join(printed.lower().split())
+    assert re.search(rf"\b{re.escape(last.lower())}\b", " ".join(printed.lower().split()))
 
 
 def test_from_a_cost_function_to_a_papers_table(lotbench, tmp_path):
     shutil.copy(ROOT / "examples/jobshop.py", tmp_path)
     text, _ = follow("how-to/metaheuristics.md", lotbench, tmp_path)
-    assert "sa" in (tmp_path / re.search(r"\\input{(.*?)}", text)[1]).read_text()
+    assert re.search(r"\bsa\b", (tmp_path / re.search(r"\\input{(.*?)}", text)[1]).read_text())
 
 
 def test_the_notebook_runs(tmp_path):
@@ -89,6 +95,38 @@ def test_the_notebook_runs(tmp_path):
 def test_the_python_reference_is_that_of_the_docstrings():
     maker = runpy.run_path(str(ROOT / "docs/make_python_reference.py"))
     assert maker["PAGE"].read_text(encoding="utf-8") == maker["page"](), "run docs/make_python_reference.py"
+
+
+def page_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_the_reference_has_every_command_and_flag_and_no_other():
+    synopsis = re.search(r"```\n(.*?)```", page_of("reference/solving.md"), re.DOTALL)[1]
+    documented = {
+        re.match(r"[a-z ]*", usage)[0].strip(): set(re.findall(r"--[\w-]+", usage))
+        for usage in synopsis.split("lotbench ")[1:-1]
+    }
+    commands = get_command(app).commands
+    commands |= {f"study {name}": command for name, command in commands.pop("study").commands.items()}
+    shared = {"--plugin", "--problem", "--set", "--read", "--figures"}
+    flags = {name: {flag for p in each.params for flag in p.opts + p.secondary_opts} for name, each in commands.items()}
+    assert documented == {name: {flag for flag in own if flag[:2] == "--"} - shared for name, own in flags.items()}
+
+
+def test_the_reference_has_every_column_of_the_results():
+    section = page_of("reference/studies.md").partition("### The columns of results.csv")[2].partition("\n## ")[0]
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", section)))
+    assert listed == [*FIXED, "cpu_seconds"]
+
+
+@pytest.mark.parametrize("problem", BUILT_IN)
+def test_the_manual_names_every_method_and_parameter(problem):
+    pages = f"problems/{problem}.md", "problems/arp-lots.md", "reference/solving.md", "reference/solver-gaps.md"
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", "".join(map(page_of, pages))))))
+    methods = methods_of(PROBLEMS[problem])
+    for name in bundled_methods(problem, parts=True):
+        assert not {name, *methods[name].params.model_fields} - words, name
 
 
 def test_the_example_study_is_valid(tmp_path):

@@ -94,3 +94,16 @@ def test_a_stored_false_proof_is_flagged_and_run_again(lotbench, tmp_path):
     assert "2 trials, of which 1 remain" in lotbench("study", "run", "study.toml", "--output=.", "--no-figures").stderr
     assert opt.open_study(tmp_path).table["objective"].tolist() == [498, 498]
     assert lotbench("study", "verify", ".").returncode == 0
+
+
+def test_a_stored_study_resumes_without_running_a_trial_again(lotbench, tmp_path):
+    def trials():
+        with closing(sqlite3.connect(tmp_path / "study.sqlite")) as store:
+            provenance = "json_remove(provenance, '$.question', '$.version', '$.label')"  # which resuming adds
+            return store.execute(f"SELECT key, objective, seconds, {provenance} FROM trials ORDER BY key").fetchall()
+
+    shutil.copytree(STORED / "format-2/resumable", tmp_path, dirs_exist_ok=True)
+    before = trials()
+    done = lotbench("study", "run", "study.toml", "--output", ".", "--no-figures")
+    assert "76 trials, of which 0 remain" in done.stderr and "76 of 76 trials finished" in done.stdout
+    assert trials() == before

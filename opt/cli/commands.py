@@ -9,21 +9,18 @@ from typer import Argument, Exit, Option, Typer
 
 import opt
 from instances.errors import choose
-from opt.cli import describing, folders, simulation, solving, study, tuning
+from opt.cli import folders, simulation, solving, study, tuning
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
+    Loading,
     ParamOption,
     PluginOption,
-    ProblemOption,
-    ReadOption,
     SeedOption,
-    SetOption,
+    add_commands,
     assignments,
     formulation_in,
-    reading,
 )
-from opt.cli.versions import show_versions
 from opt.system.foreign import printing_to_stderr
 
 app = Typer(
@@ -35,6 +32,18 @@ app = Typer(
 )
 
 
+def show_versions(asked: bool) -> None:
+    if not asked:
+        return
+    from opt.cli.catalogue import version_of
+    from opt.solvers.backends import BACKENDS, REQUIRED
+    from opt.study.provenance import versions
+
+    found = versions() | {BACKENDS[name].title: version_of(name) or "cannot be run" for name in REQUIRED}
+    print(f"lotbench {found.pop('lotbench', 'not installed')}", *(f"{name} {found[name]}" for name in found), sep="\n")
+    raise Exit
+
+
 @app.callback()
 def options(
     version: Annotated[bool, Option("--version", callback=show_versions, help="Of lotbench and its solvers.")] = False,
@@ -43,24 +52,18 @@ def options(
     pass
 
 
-app.command()(solving.solve)
-
-
-@app.command()
 def check(
     source: InstanceArgument,
     solution: Annotated[Path, Argument(metavar="SOLUTION", help="A solution, or a result that holds one.")],
     as_json: JsonOption = False,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Test a solution against every rule, and score it."""
     from opt.cli import display
 
     with printing_to_stderr():
-        instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+        instance = opt.load(source, **loading)
         verdict = opt.check(instance, solution)
     if as_json:
         print(json.dumps(verdict.to_dict(), allow_nan=False))
@@ -69,7 +72,26 @@ def check(
     raise Exit(0 if verdict.feasible else 1)
 
 
-@app.command()
+def describe(
+    source: InstanceArgument,
+    params: ParamOption = None,
+    time_limit: Annotated[float, Option(metavar="S", help="Seconds for the relaxation, at most.")] = 60.0,
+    as_json: JsonOption = False,
+    *,
+    loading: Loading,
+) -> None:
+    """Print an instance's features, and its MILP's size and LP bound. Choose that with --param formulation=F."""
+    from opt.cli.display import show_description
+
+    with printing_to_stderr():  # a user's code may print
+        instance = opt.load(source, **loading)
+        description = opt.describe(instance, formulation_in(params), time_limit=time_limit)
+    if as_json:
+        print(json.dumps(description, allow_nan=False))
+    else:
+        show_description(instance, description)
+
+
 def generate(
     suite: Annotated[str, Argument(metavar="SUITE-OR-PROBLEM", help="A name from `lotbench list suites`.")],
     output: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
@@ -79,7 +101,6 @@ def generate(
     mps: Annotated[bool, Option("--mps", help="Also write each MILP, and a .solu file of known values.")] = False,
     formulation: Annotated[str | None, Option(metavar="F", help="Of the MPS files; implies --mps.")] = None,
     solutions: Annotated[bool, Option("--solutions", help="Also write the best known, to DIR/solutions.")] = False,
-    plugins: PluginOption = None,
 ) -> None:
     """Write a suite of instances, or instances of any size."""
     from opt.solving.exporting import write_library
@@ -91,56 +112,47 @@ def generate(
     print(f"Wrote {len(instances)} instance{'s' * (len(instances) > 1)} to {output}")
 
 
-@app.command()
 def export(
     source: InstanceArgument,
     output: Annotated[Path, Option(metavar="FILE", help="The file to write (.mps or .lp).")],
     params: ParamOption = None,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Write an instance's MILP for another solver. Choose it with --param formulation=F."""
     from opt.solving import exporting
 
     formulation = formulation_in(params)
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+    instance = opt.load(source, **loading)
     exporting.export(instance, formulation, output)
     print(f"Wrote {output}")
 
 
-@app.command()
 def convert(
     source: Annotated[str, Argument(metavar="SOURCE", help="A file, or a bundled name.")],
     target: Annotated[
         Path, Argument(metavar="TARGET", help=".json, .xlsx, a folder for CSV files, .txt for cyclic, or .mps or .lp.")
     ],
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Write an instance in another format."""
-    opt.save(opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read)), target)
+    opt.save(opt.load(source, **loading), target)
     print(f"Wrote {target}")
 
 
-@app.command()
 def probe(
     source: InstanceArgument,
     samples: Annotated[int, Option(metavar="N", help="How many tests of each kind.")] = 2000,
     seed: SeedOption = 1,
     as_json: JsonOption = False,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Test whether an arp-lots objective is convex in the lot sizes."""
     from opt.cli import display
 
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+    instance = opt.load(source, **loading)
     tests = asdict(opt.probe_convexity(instance, samples=samples, seed=seed))
     if as_json:
         print(json.dumps(tests))
@@ -148,11 +160,9 @@ def probe(
         display.show_convexity(tests)
 
 
-@app.command()
 def schema(
     problem: Annotated[str, Argument(metavar="PROBLEM")],
     solution: Annotated[bool, Option("--solution", help="Of its solutions, and not its instances.")] = False,
-    plugins: PluginOption = None,
 ) -> None:
     """Print a problem's JSON Schema."""
     from opt.core.lookup import problem_named
@@ -163,19 +173,8 @@ def schema(
     print(format_json(schema_of(entry.solution_type if solution else entry.instance_type)))
 
 
-app.command()(describing.describe)
-app.command()(simulation.simulate)
-app.command()(tuning.tune)
-for command in (folders.status, folders.verify, folders.rescore, folders.prune, folders.merge, folders.select):
-    study.app.command()(command)
-study.app.command("import")(folders.import_)
-app.add_typer(study.app, name="study")
-
-
-@app.command("list")
 def list_(
     what: Annotated[str | None, Argument(metavar="[problems|methods|solvers|instances|suites|studies]")] = None,
-    plugins: PluginOption = None,
 ) -> None:
     """List what lotbench has."""
     from opt.cli.catalogue import LISTS
@@ -183,3 +182,10 @@ def list_(
 
     for table in [choose("list", what, LISTS)] if what else LISTS.values():
         show_table(table(), numeric=False)
+
+
+add_commands(app, solving.solve, check, describe, generate, export, convert, probe, schema)
+add_commands(app, simulation.simulate, tuning.tune, list_)
+add_commands(study.app, study.run, study.report, folders.status, folders.verify, folders.rescore, folders.prune)
+add_commands(study.app, folders.merge, folders.select, folders.import_)
+app.add_typer(study.app, name="study")

@@ -10,14 +10,14 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from instances.errors import InputError, choose
-from opt.cli.options import JsonOption, PluginOption
+from opt.cli.options import JsonOption
 from opt.cli.study import WROTE, FiguresOption, FolderArgument, duration, report
 from opt.system.foreign import printing_to_stderr
 
 MOST_LINES = 100
 
 
-def status(folder: FolderArgument, as_json: JsonOption = False, plugins: PluginOption = None) -> None:
+def status(folder: FolderArgument, as_json: JsonOption = False) -> None:
     """Say what is done, failed and left, and the time to go, also while the study runs."""
     from opt.cli.display import show_table
     from opt.core.tables import Table
@@ -36,7 +36,7 @@ def status(folder: FolderArgument, as_json: JsonOption = False, plugins: PluginO
     show_table(Table(["Method", "Done", "Failed", "Left"], [list(each.values()) for each in found["methods"]]))
 
 
-def rescore(folder: FolderArgument, figures: FiguresOption = True, plugins: PluginOption = None) -> None:
+def rescore(folder: FolderArgument, figures: FiguresOption = True) -> None:
     """Score the stored solutions again with today's checker, keep their times, say what changed, and report."""
     from opt.study import rescoring
 
@@ -52,7 +52,7 @@ def rescore(folder: FolderArgument, figures: FiguresOption = True, plugins: Plug
         print(f"Solutions that had been refused, and so were not stored: {found.unstored:,}. Run those trials again.")
 
 
-def prune(folder: FolderArgument, plugins: PluginOption = None) -> None:
+def prune(folder: FolderArgument) -> None:
     """Drop the stored trials and instances that the study, as it was last run, no longer lists."""
     from opt.study import pruning
 
@@ -65,7 +65,7 @@ def prune(folder: FolderArgument, plugins: PluginOption = None) -> None:
     print(f"Trials dropped: {sum(trials.values()):,}. Instances dropped: {len(instances):,}.")
 
 
-def verify(folder: FolderArgument, plugins: PluginOption = None) -> None:
+def verify(folder: FolderArgument) -> None:
     """Score every stored solution again, and test bounds and statuses. Exit with 1 unless all is confirmed."""
     from opt.report import verifying
 
@@ -83,7 +83,6 @@ def merge(
     folders: Annotated[list[Path], Argument(metavar="DIR...", help="Studies' folders, which are left as they are.")],
     output: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
     figures: FiguresOption = True,
-    plugins: PluginOption = None,
 ) -> None:
     """Join studies into one, say if their machines or limits differ, and report."""
     from opt.cli.comparing import show_report
@@ -108,7 +107,6 @@ def select(
     count: Annotated[int, Option(metavar="N", help="How many instances.")],
     output: Annotated[Path, Option(metavar="DIR", help="A new folder.")],
     by: Annotated[str, Option(metavar="hardest|divisive|diverse", help="What to choose by.")] = "hardest",
-    plugins: PluginOption = None,
 ) -> None:
     """Cut a study's instances down to a benchmark set, with its best solutions and bounds."""
     from opt.cli.comparing import show_warnings
@@ -136,7 +134,6 @@ def import_(
     folder: FolderArgument,
     results: Annotated[Path, Argument(metavar="RESULTS.csv", help="instance, method, and objective or solution.")],
     figures: FiguresOption = True,
-    plugins: PluginOption = None,
 ) -> None:
     """Add another program's results, and report. A row without a solution file is marked as unchecked."""
     from opt.study import importing

@@ -1,10 +1,12 @@
 """Arguments that several commands share."""
 
+import inspect
 import json
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, Typer
 
 from instances.errors import InputError, unknown
 
@@ -46,6 +48,36 @@ PluginOption = Annotated[
     list[Path] | None,
     Option("--plugin", metavar="FILE", callback=_load_plugins, help="A Python file with problems of your own."),
 ]
+
+
+Loading = Mapping[str, Any]  # the keywords of `opt.load`
+
+
+def add_commands(app: Typer, *commands: Callable[..., None]) -> None:
+    """Give each command --plugin. One with a parameter `loading` gets the options by which instances are read, too."""
+    for command in commands:
+        app.command(command.__name__.rstrip("_"))(_with_shared_options(command))
+
+
+def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    own = dict(inspect.signature(command).parameters)
+    is_loading = own.pop("loading", None) is not None
+
+    def run(
+        problem: ProblemOption = None,
+        overrides: SetOption = None,
+        read: ReadOption = None,
+        plugins: PluginOption = None,
+        **given: Any,
+    ) -> None:
+        if is_loading:
+            given["loading"] = {"problem": problem, "overrides": assignments(overrides), "read": reading(read)}
+        command(**given)
+
+    *loading, plugins, _ = inspect.signature(run).parameters.values()
+    shared = [*loading, plugins] if is_loading else [plugins]
+    vars(run)["__signature__"], run.__doc__ = inspect.Signature([*own.values(), *shared]), command.__doc__
+    return run
 
 
 def assignments(pairs: list[str] | None) -> dict[str, object]:

@@ -12,13 +12,8 @@ import opt
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
-    PluginOption,
-    ProblemOption,
-    ReadOption,
+    Loading,
     SeedOption,
-    SetOption,
-    assignments,
-    reading,
 )
 
 if TYPE_CHECKING:
@@ -35,17 +30,15 @@ def simulate(
     seed: SeedOption = 1,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the comparison (.png, .svg or .pdf).")] = None,
     as_json: JsonOption = False,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Simulate a plan with queues, and set the figures beside the model's. Ctrl-C gives the estimates so far."""
     from opt.plots import PLOT_SUFFIXES
     from opt.solving.simulation import Request, execute
     from opt.system.disk import require_writable
 
-    instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+    instance = opt.load(source, **loading)
     request = Request.parse({"time_limit": time_limit, "precision": precision, "seed": seed})
     if plot:
         require_writable(plot, PLOT_SUFFIXES)

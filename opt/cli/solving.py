@@ -14,15 +14,11 @@ from instances.errors import InputError
 from opt.cli.options import (
     InstanceArgument,
     JsonOption,
+    Loading,
     ParamOption,
-    PluginOption,
-    ProblemOption,
-    ReadOption,
     SeedOption,
-    SetOption,
     TimeLimitOption,
     assignments,
-    reading,
 )
 from opt.system.foreign import blaming, printing_to_stderr
 
@@ -42,10 +38,8 @@ def solve(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the plan (.png, .svg or .pdf).")] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Write the solver's log.")] = None,
     as_json: JsonOption = False,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Solve an instance, by default within 10 s. Ctrl-C gives the best so far."""
     from instances.sheets.fields import sheet_names
@@ -63,7 +57,7 @@ def solve(
     from opt.system.interrupts import ending_if_stuck
 
     with printing_to_stderr():
-        instance = opt.load(source, problem=problem, overrides=assignments(overrides), read=reading(read))
+        instance = opt.load(source, **loading)
     settings = Settings.parse({"time_limit": time_limit, "max_evaluations": max_evaluations, "seed": seed})
     pool = pool_size(pool)
     if output:

@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 from instances.errors import InputError, located
-from opt.cli.options import PluginOption, ProblemOption, ReadOption, SetOption, TimeLimitOption, assignments, reading
+from opt.cli.options import (
+    Loading,
+    TimeLimitOption,
+)
 from opt.system.foreign import printing_to_stderr
 
 if TYPE_CHECKING:
@@ -33,7 +36,6 @@ BriefOption = Annotated[bool, Option("--brief", help="Print only each problem's 
 app = Typer(help="Compare methods over many instances and seeds.", no_args_is_help=True)
 
 
-@app.command()
 def run(
     source: Annotated[str, Argument(metavar="STUDY", help="A TOML file, or a name from `lotbench list studies`.")],
     output: Annotated[Path | None, Option(metavar="DIR", help="The study's folder.  [default: results/NAME]")] = None,
@@ -47,10 +49,8 @@ def run(
     dry_run: Annotated[bool, Option("--dry-run", help="Validate, say what is due and for how long, and stop.")] = False,
     figures: FiguresOption = True,
     brief: BriefOption = False,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Run the trials that the folder does not hold yet, and report."""
     from opt.study import running, store, unchanged
@@ -61,7 +61,6 @@ def run(
     from opt.study.status import status
 
     limits = {"time_limit": time_limit, "memory_limit": memory_limit}
-    loading: dict[str, Any] = {"problem": problem, "overrides": assignments(overrides), "read": reading(read)}
     wishes, path = Wishes(WHOLE if shard is None else read_shard(shard), keep, rerun or ()), study_file(source)
     with located(source):
         request = Request.parse(
@@ -106,7 +105,6 @@ def _conclude(folder: Path, inputs: str | None, was_finished: bool, figures: boo
     print(WROTE.format(folder / "report.html"))
 
 
-@app.command()
 def report(
     folder: FolderArgument,
     shift: Annotated[float | None, Option(metavar="S", help="Seconds by which geometric means are shifted.")] = None,
@@ -119,7 +117,6 @@ def report(
     output: Annotated[Path | None, Option(metavar="DIR", help="For the report.  [default: the study's]")] = None,
     figures: FiguresOption = True,
     brief: BriefOption = False,
-    plugins: PluginOption = None,
 ) -> None:
     """Print the comparison, and write the report from the stored trials, however few have finished."""
     from opt.cli.comparing import show_report
@@ -153,7 +150,7 @@ def default_folder(name: str) -> Path:
 @contextmanager
 def resumable(folder: Path, command: str = "the same command") -> Iterator[None]:
     from opt.study.cluster import ClusterError
-    from opt.study.store import StoreError
+    from opt.study.database import StoreError
 
     try:
         yield

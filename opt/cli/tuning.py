@@ -8,13 +8,8 @@ from typer import Argument, Option
 
 from opt.cli.options import (
     JsonOption,
-    PluginOption,
-    ProblemOption,
-    ReadOption,
-    SetOption,
+    Loading,
     TimeLimitOption,
-    assignments,
-    reading,
 )
 from opt.cli.study import SchedulerOption, WorkersOption, default_folder, resumable, say
 from opt.system.foreign import printing_to_stderr
@@ -28,10 +23,8 @@ def tune(
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     time_limit: TimeLimitOption = None,
-    problem: ProblemOption = None,
-    overrides: SetOption = None,
-    read: ReadOption = None,
-    plugins: PluginOption = None,
+    *,
+    loading: Loading,
 ) -> None:
     """Search a method's parameters on training instances, and test the best on others."""
     from opt.cli.comparing import show_warnings
@@ -45,7 +38,7 @@ def tune(
 
     with printing_to_stderr():  # a user's code may print
         changes = {} if time_limit is None else {"time_limit": time_limit}
-        plan = tuning.read_plan(source, changes, problem=problem, overrides=assignments(overrides), read=reading(read))
+        plan = tuning.read_plan(source, changes, **loading)
         folder = output or default_folder(plan.training.request.name)
         say(f"Tuning {plan.label}: each setting has up to {len(plan.training.trials):,} runs.")
         with resumable(folder):

@@ -1,6 +1,7 @@
 """Loading only what a run needs: Pyomo and numba each take longer to import than a small instance takes to solve."""
 
 import functools
+import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
@@ -8,10 +9,13 @@ T = TypeVar("T")
 
 
 class OnDemand(Mapping[str, T]):
-    """Each value is made when it is first asked for. Listing the names makes none."""
+    """Each value is made by a function, or imported from "module:name", when it is first asked for."""
 
-    def __init__(self, makers: Mapping[str, Callable[[], T]]) -> None:
-        self._makers = {name: functools.cache(make) for name, make in makers.items()}
+    def __init__(self, makers: Mapping[str, Callable[[], T] | str]) -> None:
+        self._makers = {
+            name: functools.partial(pkgutil.resolve_name, make) if isinstance(make, str) else functools.cache(make)
+            for name, make in makers.items()
+        }
 
     def __getitem__(self, name: str) -> T:
         return self._makers[name]()

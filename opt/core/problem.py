@@ -71,7 +71,7 @@ class Extras:
     caveat: Callable[[Any], str | None] | None = None  # a line for every summary of an instance's figures
     convexity_probe: Callable[[Any, int, Any], Any] | None = None  # (instance, samples, rng)
     simulation: Callable[[Any, Any, dict[str, Any], Any], Any] | None = None  # (instance, solution, breakdown, rng)
-    revisions: Mapping[str, int] = field(default_factory=dict)  # by method, from 1; see `opt.study.revisions`
+    revisions: Mapping[str, int] = field(default_factory=dict)  # by method, from 1; see `opt.study.provenance`
     folder: Path | None = None  # with its best known values, published figures and bundled studies
     paper: str | None = None  # the module whose `reproduce` makes its paper's tables; a name, since it imports pandas
 

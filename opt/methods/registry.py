@@ -1,7 +1,6 @@
 """The methods that a problem has: its own, and those that follow from having a formulation or an encoding."""
 
 import functools
-import pkgutil
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -52,7 +51,7 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     def alone(name: str) -> Method:
         from opt.methods.parts import part
 
-        return part(pkgutil.resolve_name(MILP_HEURISTICS[name]), problem.formulations, method_for)
+        return part(MILP_HEURISTICS[name], problem.formulations, method_for)
 
     def on_encoding(name: str) -> Method:
         require_unshadowed("heuristics")

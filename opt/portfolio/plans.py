@@ -1,7 +1,6 @@
 """The plans that problems share: heuristics in turns with the solver, and a problem's own search around a proof."""
 
 import math
-import pkgutil
 import time
 from collections.abc import Iterator, Sequence
 
@@ -31,7 +30,7 @@ CLOSE_GAP = 0.005  # within which the heuristics have little left to gain
 
 def any_milp(state: State, rng: Generator, opening: float, claim: float) -> Plan:
     """Plan for the solver to go first, and then to take turns with the heuristics. `claim` weighs its turns."""
-    heuristics = [pkgutil.resolve_name(kind)(state, rng) for kind in MILP_HEURISTICS.values()]
+    heuristics = [kind(state, rng) for kind in MILP_HEURISTICS.values()]
     if shadow := shadow_of("heuristics"):
         state.ledger.note(f"{shadow} So the compiled heuristics are left out.")
         heuristics = [heuristic for heuristic in heuristics if not heuristic.has_kernels]

@@ -30,8 +30,8 @@ from opt.report.steering import UNSTEERED, Steering, chosen_methods, on_instance
 from opt.report.tables import solvers, summary
 from opt.report.tables.objectives import objectives
 from opt.study.clocks import unfairness
-from opt.study.contents import RUN, UNCHECKED, Contents
-from opt.study.revisions import outdated
+from opt.study.contents import RUN, UNCHECKED, Contents, from_provenance
+from opt.study.provenance import revision_of
 from opt.study.suspects import WHY_SUSPECT
 from opt.study.verification import Findings, examine, without_faults
 
@@ -75,7 +75,15 @@ class Comparison:
 
     @cached_property
     def outdated(self) -> list[str]:
-        return outdated(self.problem, self.trials[self.trials["origin"] == RUN])
+        """A sentence for each method that has trials by another revision than today's."""
+        notices = []
+        for name, own in self.trials[self.trials["origin"] == RUN].groupby("method_name", sort=False):
+            if count := int((from_provenance(own, "version.revision") != revision_of(self.problem, name)).sum()):
+                share = f"{count:,} of its {len(own):,} trials" if count < len(own) else "all of its trials"
+                effect = "pool the two versions" if count < len(own) else "are not those of today's version"
+                advice = "Run the study in a new folder."
+                notices.append(f"{name} has changed since {share} were run, so its figures {effect}. {advice}")
+        return notices
 
     @cached_property
     def suspect(self) -> list[str]:
@@ -118,7 +126,10 @@ class Comparison:
         ):
             lines += [line for text in said if (line := f"{method}: {text}") not in lines]
         for who, what in [
-            (trials["method"][unpacked(trials["provenance"], "kept", False)], "Run by earlier code of yours, and kept"),
+            (
+                trials["method"][from_provenance(trials, "is_kept").astype(bool)],
+                "Run by earlier code of yours, and kept",
+            ),
             (trials["method"][trials["is_rescored"]], "Scored again by a changed checker, so without bounds or traces"),
         ]:
             if len(who):

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import json
 import re
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from opt.report.exhibits import FORMATS, Bold, Chart, Exhibit, as_plain_text
 from opt.report.figures import charts
 from opt.report.results import trial_table
 from opt.study.contents import RUN, Contents, budget_of
+from opt.study.provenance import Provenance
 from opt.system.disk import write_bytes, write_csv, write_text
 
 MADE = ".made"  # lists the tables and figures of the last report, so that only those are ever removed
@@ -46,7 +46,7 @@ def write_report(
         sections=sections,
         faults=list(trials[trials["status"].isin(["error", "invalid"])].itertuples()),
         methods=[(row, budget_of(row), row.origin != RUN, _libraries(trials, row.method)) for row in _entries(trials)],
-        settings=sorted({_setting(json.loads(stored)) for stored in set(trials["provenance"])}),
+        settings=sorted(set(map(_setting, trials["provenance"]))),
         most_rows=MOST_ROWS,
         most_faults=MOST_FAULTS,
         most_seeds=charts.MOST_SEEDS,
@@ -146,12 +146,10 @@ def _remove_outdated(folder: Path, made: list[str]) -> None:
 
 
 def _libraries(trials: pd.DataFrame, method: str) -> list[str]:
-    stored = (
-        json.loads(text).get("libraries", {}) for text in set(trials.loc[trials["method"] == method, "provenance"])
-    )
-    return sorted({f"{library} {version}" for each in stored for library, version in each.items()})
+    stored = trials.loc[trials["method"] == method, "provenance"]
+    return sorted({f"{library} {version}" for each in stored for library, version in each.libraries.items()})
 
 
-def _setting(provenance: dict[str, Any]) -> str:
-    versions = ", ".join(f"{library} {version}" for library, version in provenance["versions"].items())
-    return provenance["machine"] + f", {provenance['workers']} at a time; {versions}" * bool(versions)
+def _setting(provenance: Provenance) -> str:
+    versions = ", ".join(f"{library} {version}" for library, version in provenance.versions.items())
+    return f"{provenance.machine}, {provenance.workers} at a time; {versions}" if versions else provenance.machine

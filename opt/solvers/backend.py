@@ -172,7 +172,7 @@ class Backend:
     refused: ClassVar[Mapping[str, str]]  # by a pattern for a setting's whole name, in any case
     handicap: ClassVar[tuple[str, str, str] | None] = None  # a setting of ours that slows it, its value, and a remark
     caveat: ClassVar[str | None] = None  # on this machine, for a result of the solver alone that has no proof
-    revision: ClassVar[int] = 1  # see `opt.study.revisions`
+    revision: ClassVar[int] = 1  # see `opt.study.provenance`
 
     @property
     def varying(self) -> dict[str, str]:

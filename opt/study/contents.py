@@ -2,6 +2,7 @@
 
 import functools
 import json
+import operator
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,8 @@ import numpy as np
 
 from instances.base import LEANS
 from opt.core.lookup import PROBLEMS
-from opt.study.database import SEAL, reading
+from opt.study.database import CHECKSUM, reading
+from opt.study.provenance import Provenance
 from opt.study.suspects import suspect_keys
 
 if TYPE_CHECKING:
@@ -20,19 +22,19 @@ if TYPE_CHECKING:
 COLUMNS = ["instance", "method", "seed", "status", "objective", "bound", "gap", "seconds"]
 COLUMNS += ["evaluations", "problem", "time_limit", "max_evaluations", "message"]
 DETAILS = ["method_name", "params", "key", "instance_key", "statistics", "provenance", "bound_kind"]
-DETAILS += ["origin", "sense", "is_edited", "leans", "is_rescored", "cpu_seconds", "position", "question"]
+DETAILS += ["origin", "sense", "is_edited", "leans", "is_rescored", "cpu_seconds", "position"]
 DETAILS += ["solver", "model", "trace"]
 RUN, IMPORTED, UNCHECKED = "run", "imported", "unchecked"  # origins; the last was imported without a solution
 
 _FINISHED = f"""
 SELECT instances.name, coalesce(design.label, method), seed, status, objective, bound, gap, seconds, evaluations,
        problem, time_limit, max_evaluations, message, method, params, trials.key, instances.key,
-       json_extract(breakdown, '$.statistics'), json_remove(provenance, '$.finished', '$.log', '$.question', '$.label'),
+       json_extract(breakdown, '$.statistics'), provenance,
        coalesce(json_extract(details.value, '$.bound_kind'), CASE WHEN bound IS NOT NULL THEN 'proved' END),
        coalesce(json_extract(details.value, '$.origin'), '{RUN}'), json_extract(details.value, '$.sense'),
-       coalesce(seals.value != {SEAL}, 0), json_type(breakdown, '$.{LEANS}') IS 'true',
+       coalesce(seals.value != {CHECKSUM}, 0), json_type(breakdown, '$.{LEANS}') IS 'true',
        json_type(details.value, '$.rescored') IS NOT NULL, json_extract(details.value, '$.cpu_seconds'), position,
-       json_extract(provenance, '$.question'), json_extract(details.value, '$.solver'), descriptions.value, trace
+       json_extract(details.value, '$.solver'), descriptions.value, trace
 FROM trials JOIN instances ON instances.key = trials.instance {{join}} design ON trials.key = design.trial
      LEFT JOIN details ON details.trial = trials.key LEFT JOIN seals ON seals.trial = trials.key
      LEFT JOIN formulations ON formulations.trial = trials.key
@@ -105,18 +107,14 @@ def read_contents(folder: Path, unlisted: bool = False) -> Contents:
         finished = store.execute(_FINISHED.format(join="LEFT JOIN" if unlisted else "JOIN"))
         rows = [(*row, parsed(solver), parsed(model), _trace(trace)) for *row, solver, model, trace in finished]
         trials = pd.DataFrame(rows, columns=[*COLUMNS, *DETAILS]).astype(types)
+        trials["provenance"] = trials["provenance"].map(Provenance.parse)
         trials["is_suspect"] = trials["key"].isin(suspect_keys(store))
         return Contents(folder, name, planned, json.loads(skipped), layout, trials, features)
 
 
-def provenance_of(trials: "DataFrame") -> "Series":
-    """Each trial's, as a dict. Most are alike, so each text is parsed once."""
-    return trials["provenance"].map({text: json.loads(text) for text in set(trials["provenance"])})
-
-
-def versions_of(trials: "DataFrame", part: str) -> "Series":
-    """Of the user's code for each trial's "method" or "problem". It is empty where the store does not say."""
-    return provenance_of(trials).map(lambda each: each.get("version", {}).get(part, ""))
+def from_provenance(trials: "DataFrame", field: str) -> "Series":
+    """Return one field of each trial's `Provenance`, such as "version.problem"."""
+    return trials["provenance"].map(operator.attrgetter(field))
 
 
 def budget_of(trial: Any) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import quote
@@ -12,6 +12,7 @@ from urllib.parse import quote
 import filelock
 
 from instances.errors import InputError
+from opt.study.provenance import Provenance
 
 FILE_NAME = "study.sqlite"
 FORMAT = 3
@@ -34,7 +35,7 @@ TABLES = {
     "layout": "name TEXT PRIMARY KEY, value TEXT NOT NULL",
     # Format 3
     "details": "trial TEXT PRIMARY KEY, value TEXT NOT NULL",  # a JSON object with a result's later fields
-    "seals": "trial TEXT PRIMARY KEY, value TEXT NOT NULL",  # see SEAL
+    "seals": "trial TEXT PRIMARY KEY, value TEXT NOT NULL",  # see CHECKSUM
     "logs": "trial TEXT PRIMARY KEY, value BLOB NOT NULL",  # the solver's, compressed by zlib
     "formulations": "trial TEXT PRIMARY KEY, value TEXT NOT NULL",  # the key of its model's description
     "descriptions": "key TEXT PRIMARY KEY, value TEXT NOT NULL",  # an instance's features, or a model's size and LP
@@ -42,8 +43,8 @@ TABLES = {
 BY_TRIAL = "details", "seals", "logs", "formulations"
 
 # A checksum of all that a report takes on trust. It shows an edit, but anyone could make a new one.
-SEAL = """seal(trials.instance, method, params, seed, time_limit, max_evaluations, status, objective, bound, gap,
-               seconds, evaluations, trace, details.value)"""
+CHECKSUM = """checksum(trials.instance, method, params, seed, time_limit, max_evaluations, status, objective, bound,
+                       gap, seconds, evaluations, trace, details.value)"""
 
 
 class StoreError(Exception):
@@ -95,11 +96,16 @@ def is_locked(folder: Path) -> bool:
     return False
 
 
-def seal(store: sqlite3.Connection, key: str, details: dict[str, object]) -> None:
+def store_details(store: sqlite3.Connection, key: str, details: dict[str, object]) -> None:
     """Store a trial's details, and its checksum."""
     store.execute("INSERT OR REPLACE INTO details VALUES (?, ?)", (key, as_json(details)))
-    sealed = f"SELECT key, {SEAL} FROM trials JOIN details ON trial = key WHERE key = ?"
-    store.execute(f"INSERT OR REPLACE INTO seals {sealed}", (key,))
+    checksums = f"SELECT key, {CHECKSUM} FROM trials JOIN details ON trial = key WHERE key = ?"
+    store.execute(f"INSERT OR REPLACE INTO seals {checksums}", (key,))
+
+
+def update_identities(store: sqlite3.Connection, by_key: Mapping[str, Provenance]) -> None:
+    patches = ((as_json(provenance.identity()), key) for key, provenance in by_key.items())
+    store.executemany("UPDATE trials SET provenance = json_patch(provenance, ?) WHERE key = ?", patches)
 
 
 def as_json(value: object) -> str:
@@ -120,11 +126,11 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
         if script := [f"CREATE {kind} {name} ({columns})" for name, columns in TABLES.items() if name not in present]:
             script += [f"PRAGMA user_version = {FORMAT}"] * (mode == "rwc")
             store.executescript(";".join(["BEGIN", *script, "COMMIT"]))
-        store.create_function("seal", -1, _seal, deterministic=True)
+        store.create_function("checksum", -1, _checksum, deterministic=True)
         return store
 
 
-def _seal(*values: object) -> str:
+def _checksum(*values: object) -> str:
     return hashlib.sha256(json.dumps(values, default=repr).encode()).hexdigest()[:32]
 
 

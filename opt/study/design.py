@@ -24,6 +24,7 @@ from opt.methods.registry import Wanted, methods_of
 from opt.solving.choice import Choice, choose_method
 from opt.study.cases import Case, Entry, cases_of, fewest_cases
 from opt.study.commands import command_of, files_of, identity_of, with_source
+from opt.study.provenance import Version, revision_of
 from opt.study.request import MOST_TRIALS, MethodEntry, Request, joined, points, read_fields, size_of, study_file
 from opt.study.shipping import Origin, origin_of, unknowable
 from opt.system.sources import Files, Source, read_source
@@ -41,12 +42,16 @@ class Trial:
     method: Wanted
     params: Mapping[str, Any]
     settings: Settings
-    key: str  # of all that decides the result, so a stored trial is reused only for the same question
+    key: str  # of its row in the store: a digest of its question, and of the user's files byte by byte
     code: Code = field(default_factory=dict)
     model: str | None = None  # the key of its formulation on its instance
     files: Files | None = None  # in whose folder it runs
-    question: str = ""  # as `key`, but of no code of a user's
-    version: Mapping[str, str] = field(default_factory=dict)  # of that code, as `method` and `problem`
+    question: str = ""  # a digest of its instance, method, parameters, limits and seed
+    version: Version = field(default_factory=Version)
+
+    @property
+    def label_digest(self) -> str:
+        return digest(self.label)[:16]
 
     @property
     def arguments(self) -> Mapping[str, Any]:
@@ -137,7 +142,9 @@ def with_methods(gathered: Design, methods: Sequence[MethodEntry]) -> Design:
                 model = problems[instance.problem] and digest([instance_key, problems[instance.problem], *code])
                 with located(f"methods: {label}"):
                     method, named, source = with_source(method, named, case)
-                versions = {"method": version} | design.origins[instance.problem].version
+                versions = Version(
+                    version, design.origins[instance.problem].version, revision_of(instance.problem, method)
+                )
                 for seed in entry.seeds or request.seeds:
                     asked = [params, dict(budget) | memory, seed]
                     key = digest([instance_key, identity, *asked, *code, *source])

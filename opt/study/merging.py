@@ -11,7 +11,7 @@ import pandas as pd
 
 from instances.errors import InputError, shown
 from instances.records import require_distinct
-from opt.study.contents import Contents, budget_of, provenance_of, read_contents, versions_of
+from opt.study.contents import Contents, budget_of, from_provenance, read_contents
 from opt.study.database import BY_TRIAL, FILE_NAME, as_json, building, reading
 from opt.study.design import IN_MEMORY, digest
 from opt.study.package import FOLDER, copy_package
@@ -22,7 +22,7 @@ PLACE = ["instance", "method", "seed"]
 
 
 def merge(folders: Sequence[Path], output: Path, name: str) -> None:
-    """The layout gets what a reader should know of the parts. Seals are copied, and never renewed."""
+    """The layout gets what a reader should know of the parts. Checksums are copied, and never renewed."""
     require_distinct("the folders", (str(folder.resolve()) for folder in folders))
     parts = [read_contents(folder) for folder in folders]
     _require_same_instances(parts)
@@ -76,7 +76,7 @@ def _joined(parts: list[Contents], names: list[str]) -> tuple[pd.DataFrame, list
     """A label is pooled only where it means one method, and no two different trials then take the same place."""
     joined, notices = parts[0].trials[:0].assign(part=0, code=""), []
     for n, (part, name) in enumerate(zip(parts, names, strict=True)):
-        own = part.trials.assign(part=n, code=versions_of(part.trials, "method"))
+        own = part.trials.assign(part=n, code=from_provenance(part.trials, "version.method"))
         if (unfinished := part.planned - len(own)) and not part.layout.get("shards"):
             notices.append(f"{name} had not finished {unfinished:,} of its {part.planned:,} trials.")
         for label in _ambiguous(joined, own):
@@ -112,7 +112,10 @@ def _labels_of_other_methods(earlier: pd.DataFrame, later: pd.DataFrame) -> set[
 
 def _labels_of_other_trials(earlier: pd.DataFrame, later: pd.DataFrame) -> set[str]:
     """Those of which both have a trial on one instance and seed, and not the same trial."""
-    places = [t[[*PLACE, "key", "question"]].assign(plugin=versions_of(t, "problem")) for t in (earlier, later)]
+    places = [
+        t[[*PLACE, "key"]].assign(question=from_provenance(t, "question"), plugin=from_provenance(t, "version.problem"))
+        for t in (earlier, later)
+    ]
     pairs = places[0].merge(places[1], on=PLACE)
     is_same = pairs["question_x"].notna() & (pairs["question_x"] == pairs["question_y"])  # but for comments in its code
     is_same = (pairs["key_x"] == pairs["key_y"]) | is_same & (pairs["plugin_x"] == pairs["plugin_y"])
@@ -120,15 +123,15 @@ def _labels_of_other_trials(earlier: pd.DataFrame, later: pd.DataFrame) -> set[s
 
 
 def _differences(trials: pd.DataFrame, names: list[str]) -> Iterator[str]:
-    stored = provenance_of(trials)
-    versions = sorted({library for each in stored for library in each["versions"]})
+    stored = trials["provenance"]
+    versions = sorted({library for each in stored for library in each.versions})
     aspects = {
-        "The machines differ, so times do not compare": stored.map(lambda each: each["machine"]),
+        "The machines differ, so times do not compare": from_provenance(trials, "machine"),
         "The limits differ": pd.Series(map(budget_of, trials.itertuples()), trials.index, object),
-        "The numbers of trials at a time differ": stored.map(lambda each: str(each["workers"])),
-        **{f"The versions of {name} differ": stored.map(lambda e, k=name: e["versions"].get(k)) for name in versions},
+        "The numbers of trials at a time differ": stored.map(lambda each: str(each.workers)),
+        **{f"The versions of {name} differ": stored.map(lambda e, k=name: e.versions.get(k)) for name in versions},
     }
-    plugins = versions_of(trials, "problem").replace("", None)
+    plugins = from_provenance(trials, "version.problem").replace("", None)
     for problem in (counts := plugins.groupby(trials["problem"]).nunique()).index[counts > 1]:
         yield f"The code of {problem} differs between the folders. If its checker has changed, use `rescore`."
     for what, values in aspects.items():

@@ -15,8 +15,9 @@ from opt.core.objectives import ROUNDING, relative_gap
 from opt.core.tables import number
 from opt.solving.running import check
 from opt.study.contents import RUN, UNCHECKED, Contents, read_contents
-from opt.study.database import as_json, locked, require_store, seal
+from opt.study.database import as_json, locked, require_store, store_details, update_identities
 from opt.study.package import keep_checker
+from opt.study.provenance import Provenance
 from opt.study.shipping import origin_of
 from opt.study.verification import faults_in, intact_instance, turned, without_superseded
 
@@ -103,25 +104,25 @@ def _replace(store: sqlite3.Connection, trial: Any, verdict: Verdict | None) -> 
         "WHERE key = ?",
         (status, objective, as_json(points), as_json(breakdown), message, trial.key),
     )
-    seal(store, trial.key, details)
+    store_details(store, trial.key, details)
 
 
 def _adopt_checkers(store: sqlite3.Connection, contents: Contents, trials: DataFrame) -> None:
     """So that the next run takes these trials for today's, and a reader has the checker that scored them."""
     plugins = contents.layout.get("plugins", {})
     for problem, own in trials.groupby("problem"):
-        if version := (origin := origin_of(PROBLEMS[problem])).version:
-            for trial in own.itertuples():
-                is_kept = json.loads(trial.provenance).get("version", {}).get("problem") not in (
-                    None,
-                    *version.values(),
-                )
-                marks = as_json({"version": version} | ({"kept": True} if is_kept and trial.origin == RUN else {}))
-                store.execute(
-                    "UPDATE trials SET provenance = json_patch(provenance, ?) WHERE key = ?", (marks, trial.key)
-                )
+        origin = origin_of(PROBLEMS[problem])
+        if origin.version:
+            update_identities(store, {trial.key: _rescored(trial, origin.version) for trial in own.itertuples()})
             plugins = plugins | keep_checker(contents.folder, problem, origin.cargo)
     store.execute("INSERT OR REPLACE INTO layout VALUES ('plugins', ?)", (as_json(plugins),))
+
+
+def _rescored(trial: Any, checker: str) -> Provenance:
+    """Return a trial's provenance under today's checker. If it ran under another, it counts as kept."""
+    before: Provenance = trial.provenance
+    has_changed = trial.origin == RUN and before.version.problem not in ("", checker)
+    return before._replace(version=before.version._replace(problem=checker), is_kept=before.is_kept or has_changed)
 
 
 def _who(trial: Any) -> str:

@@ -1,12 +1,10 @@
 """Which of a study's trials its store already answers, and why each of the others is due.
 
-A trial's key covers users' files byte by byte. So that an edit need not discard it, its provenance also has its
-`question`, which leaves that code out, and the code's `version`, which leaves out comments and docstrings.
+A stored trial is reused if it has the same question and the same version of the user's code.
 """
 
 import glob
 import itertools
-import json
 import sqlite3
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -19,6 +17,7 @@ from opt.core.lookup import problem_of
 from opt.study.design import Design, Trial, digest, identity_of_all
 from opt.study.package import FOLDER
 from opt.study.paths import portable
+from opt.study.provenance import Provenance, Version
 from opt.study.shards import WHOLE, Shard
 from opt.study.shipping import origin_in
 from opt.study.suspects import WHY_SUSPECT, suspect_keys
@@ -29,7 +28,7 @@ EDITED = {"method": "the method's code has changed", "problem": "the problem's c
 
 _STORED = """
 SELECT key, status = 'error', json_type(details.value, '$.rescored') IS NOT NULL, formulations.value,
-       json_extract(details.value, '$.sense'), json_remove(provenance, '$.log')
+       json_extract(details.value, '$.sense'), provenance
 FROM trials LEFT JOIN details ON details.trial = key LEFT JOIN formulations ON formulations.trial = key
 ORDER BY key IN (SELECT trial FROM design) DESC, trials.rowid DESC
 """
@@ -50,13 +49,14 @@ class Wishes(NamedTuple):
 NO_WISHES = Wishes()
 
 
-class Stored(NamedTuple):
+@dataclass
+class Stored:
     key: str
     is_error: bool
     is_rescored: bool
     model: str | None
     sense: int | None
-    marks: dict[str, Any]  # its provenance
+    provenance: Provenance
 
 
 @dataclass
@@ -64,26 +64,28 @@ class Plan:
     trials: dict[int, Trial]  # by place in the whole study. One that is reused has the stored trial's key
     due: dict[str, tuple[Trial, str]] = field(default_factory=dict)  # by key, each with the reason
     kept: int = 0  # by the user's wish
-    marks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by key: changes to a stored trial's provenance
+    updated: dict[str, Provenance] = field(default_factory=dict)  # by key: of the stored trials whose identity changes
     dropped: list[str] = field(default_factory=list)  # keys
 
-
-def marks_of(trial: Trial) -> dict[str, Any]:
-    """A label may hold a path of this machine."""
-    return {"question": trial.question, "version": trial.version, "label": digest(trial.label)[:16]}
+    def update(self, stored: Stored, **changes: Any) -> None:
+        before = self.updated.get(stored.key, stored.provenance)
+        if (after := before._replace(**changes)) != before:
+            self.updated[stored.key] = after
 
 
 def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wishes: Wishes = NO_WISHES) -> Plan:
-    """Nothing is written."""
+    """Compare a design with its store. Nothing is written."""
     plan, again = Plan(wishes.shard.trials(design)), _labels(design, wishes.rerun)
+    rows = store.execute(_STORED) if store else ()
     stored = {
-        row[0]: Stored._make([*row[:-1], json.loads(row[-1])]) for row in (store.execute(_STORED) if store else ())
+        key: Stored(key, bool(is_error), bool(is_rescored), model, sense, Provenance.parse(text))
+        for key, is_error, is_rescored, model, sense, text in rows
     }
-    if any("question" not in each.marks for each in stored.values()):
-        _mark_released(plan, stored, design, folder)
+    if any(each.provenance.question is None for each in stored.values()):
+        _recover_questions(plan, stored, design, folder)
     answers: dict[str | None, list[Stored]] = defaultdict(list)
     for each in stored.values():
-        answers[each.marks.get("question")].append(each)
+        answers[each.provenance.question].append(each)
     listed = {tuple(place): key for *place, key in (store.execute(_LISTED) if store else ())}
     suspects = suspect_keys(store) if store else set()
     labels, settled = portable(trial.label for trial in design.trials), dict[str, Trial]()
@@ -91,37 +93,45 @@ def plan_for(design: Design, store: sqlite3.Connection | None, folder: Path, wis
     for trial in sorted(plan.trials.values(), key=lambda trial: trial.label not in again):
         if trial.key in settled:  # the same trial, under another label
             continue
-        marks, exact = marks_of(trial), stored.get(trial.key)
+        exact, is_asked = stored.get(trial.key), trial.label in again
         sound = [each for each in answers[trial.question] if not each.is_error]
-        same = [each for each in sound if each.marks["version"] == trial.version]
-        edited = [each for each in sound if each.marks.get("label") == marks["label"]]
+        same = [each for each in sound if each.provenance.version.users == trial.version.users]
+        edited = [each for each in sound if each.provenance.label == trial.label_digest]
+        is_kept = bool(same) and same[0].provenance.is_kept
         if exact and not exact.is_error and not _is_scored_otherwise(exact, trial):
-            same, marks = [exact, *same], marks | ({} if exact.is_rescored else {"kept": None})
-        elif not same and edited and wishes.keep and trial.label not in again and _has_sense_of(edited[0], trial):
-            same, marks, plan.kept = edited, marks | {"kept": True}, plan.kept + 1
-        is_suspect = bool(same) and same[0].key in suspects
-        if same and trial.label not in again and not is_suspect:
+            same, is_kept = [exact, *same], exact.is_rescored and exact.provenance.is_kept
+        elif not same and edited and wishes.keep and not is_asked and _has_sense_of(edited[0], trial):
+            same, is_kept = edited, True
+            plan.kept += 1
+
+        if same and not is_asked and same[0].key not in suspects:
             settled[trial.key] = replace(trial, key=same[0].key, model=trial.model and (same[0].model or trial.model))
-            if any(same[0].marks.get(name) != value for name, value in marks.items()):
-                plan.marks[same[0].key] = marks
+            _identify(plan, same[0], trial, trial.version, is_kept)
             continue
-        before = listed.get((labels[trial.label], trial.instance.name, trial.settings.seed))
-        has_failed = not edited and any(each and each.is_error for each in (exact, *answers[trial.question]))
-        reason = WHY_SUSPECT if is_suspect else ASKED
-        if not same:
-            reason = ERROR if has_failed else _reason(trial, edited, before)
+        if same:
+            reason = WHY_SUSPECT if same[0].key in suspects else ASKED
+        elif not edited and any(each and each.is_error for each in (exact, *answers[trial.question])):
+            reason = ERROR
+        else:
+            reason = _reason(trial, edited, listed.get((labels[trial.label], trial.instance.name, trial.settings.seed)))
         settled[trial.key], plan.due[trial.key] = trial, (trial, reason)
         plan.dropped += [each.key for each in same]
-        if trial.label in again:  # or a later --keep would fill the gaps of an interrupted run with older code's trials
-            plan.marks |= {each.key: plan.marks.get(each.key, {}) | {"label": None} for each in edited}
+        for each in edited if is_asked else ():
+            plan.update(each, label=None)  # or a later --keep would fill the gaps of an interrupted run with it
     plan.due = {trial.key: plan.due[trial.key] for trial in plan.trials.values() if trial.key in plan.due}
     plan.trials = {n: replace(t, key=settled[t.key].key, model=settled[t.key].model) for n, t in plan.trials.items()}
     return plan
 
 
+def _identify(plan: Plan, stored: Stored, trial: Trial, version: Version, is_kept: bool) -> None:
+    """Record that a stored trial answers this one. It keeps the revision by which it was run."""
+    version = version._replace(revision=stored.provenance.version.revision)
+    plan.update(stored, question=trial.question, version=version, label=trial.label_digest, is_kept=is_kept)
+
+
 def _is_scored_otherwise(stored: Stored, trial: Trial) -> bool:
-    """It was scored again, and then the plugin was changed back."""
-    return stored.is_rescored and stored.marks.get("version", {}).get("problem") != trial.version.get("problem")
+    """Return whether it was scored again, and then the plugin was changed back."""
+    return stored.is_rescored and stored.provenance.version.problem != trial.version.problem
 
 
 def _has_sense_of(stored: Stored, trial: Trial) -> bool:
@@ -130,14 +140,11 @@ def _has_sense_of(stored: Stored, trial: Trial) -> bool:
 
 def _reason(trial: Trial, edited: list[Stored], instance_before: str | None) -> str:
     if edited:
-        return ", and ".join(
-            why for part, why in EDITED.items() if edited[0].marks["version"].get(part) != trial.version.get(part)
-        )
-    if instance_before:
-        return (
-            "the instance has changed" if instance_before != trial.instance_key else "the method or its limits differ"
-        )
-    return NEW
+        then, now = edited[0].provenance.version.users, trial.version.users
+        return ", and ".join(why for part, why in EDITED.items() if then.get(part) != now.get(part))
+    if not instance_before:
+        return NEW
+    return "the instance has changed" if instance_before != trial.instance_key else "the method or its limits differ"
 
 
 def _labels(design: Design, wanted: Collection[str]) -> set[str]:
@@ -151,23 +158,23 @@ def _labels(design: Design, wanted: Collection[str]) -> set[str]:
     return found
 
 
-def _mark_released(plan: Plan, stored: Mapping[str, Stored], design: Design, folder: Path) -> None:
-    """Format 3 was released without these marks, but with a copy of the code, from which its keys can be made again."""
+def _recover_questions(plan: Plan, stored: Mapping[str, Stored], design: Design, folder: Path) -> None:
+    """Migrate the trials that were stored with a key alone, by making their keys again from the copy of the code."""
     memory = {"memory_limit": design.request.memory_limit} if design.request.memory_limit else {}
-    copies: dict[tuple[str, str], list[tuple[str, list[str], dict[str, str]]]] = {}
+    copies: dict[tuple[str, str], list[tuple[str, list[str], Version]]] = {}
     for trial in plan.trials.values():
         if (kind := (trial.label, trial.instance.problem)) not in copies:
             copies[kind] = list(_copied(trial, design, folder))
         limits, seed = trial.settings.model_dump(exclude={"seed"}) | memory, trial.settings.seed
         for identity, plugin, version in copies[kind]:
             found = stored.get(digest([trial.instance_key, identity, trial.params, limits, seed, *plugin]))
-            if found and "question" not in found.marks:
-                now = version | found.marks.get("version", {})  # which `rescore` may have begun
-                plan.marks[found.key] = marks_of(trial) | {"version": now, "kept": now != version or None}
-                found.marks.update(plan.marks[found.key])
+            if found and found.provenance.question is None:
+                now = version._replace(problem=found.provenance.version.problem or version.problem)  # if rescored
+                _identify(plan, found, trial, now, is_kept=now != version)
+                found.provenance = plan.updated[found.key]
 
 
-def _copied(trial: Trial, design: Design, folder: Path) -> Iterator[tuple[str, list[str], dict[str, str]]]:
+def _copied(trial: Trial, design: Design, folder: Path) -> Iterator[tuple[str, list[str], Version]]:
     """For each copy of its files, their parts of its key, and their version. They are read, and never run."""
 
     def copies(code: Any) -> list[Any]:
@@ -179,4 +186,4 @@ def _copied(trial: Trial, design: Design, folder: Path) -> Iterator[tuple[str, l
     for cargo, *parts in itertools.product(*map(copies, [origin.cargo, trial.method, *trial.code.values()])):
         then = origin_in(cargo) if isinstance(cargo, Source) else origin
         identity, version = identity_of_all(parts)
-        yield identity, [digest(then.identity)] * bool(then.identity), {"method": version} | then.version
+        yield identity, [digest(then.identity)] * bool(then.identity), Version(version, then.version)

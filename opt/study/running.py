@@ -19,7 +19,6 @@ from opt.study.design import Design, Trial
 from opt.study.package import FOLDER, Package
 from opt.study.pool import Pool
 from opt.study.reuse import NO_WISHES, Plan, Wishes
-from opt.study.revisions import revision_of
 from opt.study.shards import WHOLE
 from opt.study.shipping import pickled, send_by_value
 from opt.study.supervisor import Finished, Order
@@ -101,8 +100,7 @@ def run_trials(
     by_key = {trial.key: trial for trial in trials}
     for order, finished in runner.run(map(order_for, trials)):
         trial = by_key[order.key]
-        revision = {"revision": revision_of(trial.instance.problem, trial.method)}
-        writer.add(trial, finished.result, finished.provenance | revision | SAFEGUARDS, finished.cpu_seconds)
+        writer.add(trial, finished.result, finished.provenance | SAFEGUARDS, finished.cpu_seconds)
         yield trial, finished
 
 

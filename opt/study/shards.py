@@ -23,7 +23,7 @@ class Shard(NamedTuple):
     def record(self, design: Design) -> dict[str, object]:
         """Return what a merge needs: which study this is a shard of, and how many trials each method has in all."""
         labels = portable(trial.label for trial in design.trials)
-        study = digest([(trial.question, trial.version) for trial in design.trials])
+        study = digest([(trial.question, trial.version.users) for trial in design.trials])
         return self._asdict() | {"study": study, "trials": Counter(labels[trial.label] for trial in design.trials)}
 
 

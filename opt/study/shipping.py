@@ -27,7 +27,7 @@ class Origin(NamedTuple):
 
     identity: list[str]  # joins its trials' keys, so that they run again when the code changes
     cargo: Source | Problem | None  # None if a worker has the problem already
-    version: dict[str, str]  # its part of a trial's
+    version: str  # its part of a trial's
 
 
 class SolutionData(Solution):
@@ -45,7 +45,7 @@ class SolutionData(Solution):
 
 def origin_of(problem: Problem) -> Origin:
     if problem.is_built_in:
-        return Origin([], None, {})
+        return Origin([], None, "")
     if files := [(file.name, file.read_bytes()) for file in package_of(problem)]:
         identity = [hashlib.sha256(content).hexdigest() for _, content in files]
         return Origin(identity, None, _version(code_digest(*file) for file in files))
@@ -58,8 +58,8 @@ def origin_in(plugin: Source) -> Origin:
     return Origin(plugin.contents, plugin, _version(plugin.version))
 
 
-def _version(digests: Iterable[str]) -> dict[str, str]:
-    return {"problem": hashlib.sha256(" ".join(digests).encode()).hexdigest()}
+def _version(digests: Iterable[str]) -> str:
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
 def unknowable() -> str:

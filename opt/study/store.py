@@ -14,13 +14,19 @@ from instances.errors import InputError
 from opt.core.budget import Settings
 from opt.core.lookup import PROBLEMS, problem_of
 from opt.core.result import Result
-from opt.study.contents import RUN, Contents, read_contents
-from opt.study.database import BY_TRIAL, FILE_NAME, StoreError, as_json, locked, reading, seal
+from opt.study.contents import RUN
+from opt.study.database import (
+    BY_TRIAL,
+    FILE_NAME,
+    as_json,
+    locked,
+    reading,
+    store_details,
+    update_identities,
+)
 from opt.study.design import Design, Trial
 from opt.study.paths import portable, without_folders, without_own_folders
-from opt.study.reuse import NO_WISHES, Plan, Wishes, marks_of, plan_for
-
-__all__ = ["Contents", "Entry", "StoreError", "Writer", "planned", "read_contents", "writing"]
+from opt.study.reuse import NO_WISHES, Plan, Wishes, plan_for
 
 LATER_FIELDS = ["bound_kind", "solver"]  # of a result, which the table `details` holds
 NOT_STORED = "duals", "reduced_costs", "pool"  # which no comparison uses
@@ -54,8 +60,7 @@ class Writer:
         """Decide which stored trials answer the design, and record that."""
         with self.store as store:
             plan = _plan(design, store, self.folder, wishes)
-            marks = ((as_json(each), key) for key, each in plan.marks.items())
-            store.executemany("UPDATE trials SET provenance = json_patch(provenance, ?) WHERE key = ?", marks)
+            update_identities(store, plan.updated)
             for table, column in ({"trials": "key"} | dict.fromkeys(BY_TRIAL, "trial")).items():
                 store.executemany(f"DELETE FROM {table} WHERE {column} = ?", zip(plan.dropped))
         return plan
@@ -91,8 +96,10 @@ class Writer:
     def add(self, trial: Trial, result: Result, provenance: dict[str, Any], cpu_seconds: float | None = None) -> None:
         sense = problem_of(trial.instance).sense_of(trial.instance)
         entry = Entry(trial.key, trial.instance_key, trial.params, trial.settings, sense, RUN, cpu_seconds)
+        identity = {"question": trial.question, "label": trial.label_digest}
+        version = {"version": trial.version.users, "revision": trial.version.revision}
         with self.store:
-            self._insert(entry, result, provenance | marks_of(trial))
+            self._insert(entry, result, provenance | identity | version)
 
     def adopt(self, imported: Sequence[tuple[Entry, Result]], provenance: dict[str, Any]) -> None:
         """All or none. They join the study as last run."""
@@ -130,7 +137,9 @@ class Writer:
         }
         store.execute(f"INSERT OR REPLACE INTO trials ({', '.join(row)}) VALUES (:{', :'.join(row)})", row)
         details = {name: fields[name] for name in LATER_FIELDS}
-        seal(store, entry.key, details | {name: getattr(entry, name) for name in ("origin", "sense", "cpu_seconds")})
+        store_details(
+            store, entry.key, details | {name: getattr(entry, name) for name in ("origin", "sense", "cpu_seconds")}
+        )
         log = without_folders(_abridged(result.solver.log if result.solver else "")).encode(errors="replace")
         store.execute("INSERT OR REPLACE INTO logs VALUES (?, ?)", (entry.key, zlib.compress(log, 1)))
 

@@ -15,7 +15,7 @@ from opt.core.result import sentence
 from opt.core.tables import number
 from opt.files.documents import load
 from opt.solving.running import check
-from opt.study.contents import UNCHECKED, Contents, provenance_of, versions_of
+from opt.study.contents import UNCHECKED, Contents, from_provenance
 from opt.study.design import digest
 from opt.study.shipping import origin_of
 
@@ -71,9 +71,9 @@ def examine(contents: Contents, thorough: bool) -> Findings:
 def _is_current(trials: "DataFrame") -> "Series":
     """Whether the checker at hand is known to be the one that scored each trial."""
     loaded = [name for name in trials["problem"].unique() if name in PROBLEMS]
-    today = trials["problem"].map({name: origin_of(PROBLEMS[name]).version.get("problem", "") for name in loaded})
-    is_kept = provenance_of(trials).map(lambda each: "kept" in each)
-    return (today == "") | (versions_of(trials, "problem") == today) & ~is_kept.astype(bool)
+    today = trials["problem"].map({name: origin_of(PROBLEMS[name]).version for name in loaded})
+    is_kept = from_provenance(trials, "is_kept")
+    return (today == "") | (from_provenance(trials, "version.problem") == today) & ~is_kept.astype(bool)
 
 
 def turned(instance: Instance, sense: int) -> str | None:
@@ -102,7 +102,7 @@ def without_superseded(contents: Contents) -> Contents:
     """An unlisted trial is superseded by a listed one in its place, or by listed ones with another plugin."""
     trials = contents.trials
     is_listed = trials["position"].notna()
-    plugins = versions_of(trials, "problem")
+    plugins = from_provenance(trials, "version.problem")
     has_successor = is_listed.groupby([trials[name] for name in ("instance", "method_name", "params", "seed")])
     is_superseded = has_successor.transform("any") | (
         is_listed.groupby(trials["problem"]).transform("any")

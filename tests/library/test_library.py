@@ -18,10 +18,10 @@ from opt.plots import new_figure
 from opt.report.comparison import comparisons
 from opt.solvers.backends import BACKENDS
 from opt.solving.exporting import write_library
+from opt.study.contents import read_contents
 from opt.study.design import read_design
 from opt.study.request import bundled_studies
 from opt.study.running import worst_case_seconds
-from opt.study.store import read_contents
 from tests.planning import PLANNING
 
 

@@ -1,7 +1,6 @@
 """The heuristics for any MILP, each alone, against exact enumeration and on models where a solver finds nothing."""
 
 import itertools
-import pkgutil
 import subprocess
 import sys
 import time
@@ -107,7 +106,7 @@ def test_propagation_breaks_only_where_there_is_no_solution():
 )
 def test_each_part_alone_finds_a_first_solution(part, case):
     state, optimum = state_of(case), opt.solve(case, "highs", time_limit=600).objective
-    heuristic = pkgutil.resolve_name(MILP_HEURISTICS[part])(state, state.ledger.rng)
+    heuristic = MILP_HEURISTICS[part](state, state.ledger.rng)
     while not state.ledger.best and state.ledger.time_left() > 570:
         state.take(heuristic.step(Turn(time.perf_counter() + 0.2)), part)
     state.take(heuristic.stop())

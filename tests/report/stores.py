@@ -10,6 +10,7 @@ from opt.report.comparison import comparisons
 from opt.report.results import trial_table
 from opt.study import store
 from opt.study.cases import Case
+from opt.study.contents import read_contents
 from opt.study.design import Design, Trial
 from opt.study.request import Request
 
@@ -42,7 +43,7 @@ def stored(folder, problem, rows, planned=(), features=None):
             writer.add(trial, result, {"machine": "test", "workers": 1, "versions": {}})
         for key, model in models.items():
             writer.describe(key, model)
-    return store.read_contents(folder)
+    return read_contents(folder)
 
 
 def measures(contents, *columns, at=None):

@@ -317,7 +317,7 @@ def test_a_finished_study_is_not_read_again_until_a_file_changes(monkeypatch):
     assert table()["group"].item().startswith("*.lp (size=")
     Path("out/results.csv").unlink()
     with monkeypatch.context() as patch:
-        patch.delattr("opt.problems.model.lp.parse_lp")
+        patch.delattr("instances.model.formats.lp.parse_lp")
         assert run().endswith(printed) and len(table()) == 1
     assert "1 trial of highs: the method or its limits differ" in run("--dry-run", "--time-limit", 3)
     shutil.copy("a.lp", "b.lp")

@@ -31,6 +31,8 @@ from tests.processes import (
 )
 from tests.study.test_faults import CASE, compare, noted, write_study
 
+pytestmark = pytest.mark.processes
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

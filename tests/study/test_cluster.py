@@ -14,6 +14,8 @@ METHOD = """
 import os, time
 import helper
 
+pytestmark = pytest.mark.processes
+
 def solve(instance, run):
     time.sleep(0.3)
     return helper.plan(instance)

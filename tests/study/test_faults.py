@@ -22,6 +22,8 @@ from tests.processes import (
     weighs_processes,
 )
 
+pytestmark = pytest.mark.processes
+
 FAULTY = Path(__file__).with_name("faulty.py")
 CASE, LOT_FOR_LOT = "freight/wagner-whitin", 1234
 

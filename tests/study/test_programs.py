@@ -48,6 +48,8 @@ params = {{ step = 12 }}
 """
 PRELUDE = """
 import json, os, subprocess, sys, time
+
+pytestmark = pytest.mark.processes
 demand = json.load(open(sys.argv[1]))["products"][0]["demand"]
 GOOD, POOR = json.dumps({"orders": [demand]}), json.dumps({"orders": [[sum(demand)] + [0] * 11]})
 """

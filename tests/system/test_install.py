@@ -8,6 +8,8 @@ import pytest
 
 from tests.processes import run_script
 
+pytestmark = pytest.mark.processes
+
 MINE = "def solve(instance, run):\n    return {'orders': [product.demand for product in instance.products]}\n"
 
 

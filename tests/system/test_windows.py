@@ -9,6 +9,8 @@ from opt.system.programs import lines_of
 from opt.system.sources import read_file
 from tests.processes import IS_WINDOWS
 
+pytestmark = pytest.mark.processes
+
 CASE = "freight/wagner-whitin"
 only_there = pytest.mark.skipif(not IS_WINDOWS, reason="only Windows has this rule")
 

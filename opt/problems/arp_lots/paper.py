@@ -15,7 +15,7 @@ from opt.report.exhibits import Chart, Exhibit
 from opt.report.figures.drawing import plot_population
 from opt.report.replication.papers import HERE, PUBLISHED, Reproduction, whole_mean
 from opt.solving.probe import probe_convexity
-from opt.study.store import Contents
+from opt.study.contents import Contents
 
 CAVEAT = (
     "The authors' data are unpublished. Our plants are new draws at the same four sizes, so only relative figures "

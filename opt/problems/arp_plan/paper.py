@@ -12,7 +12,7 @@ from opt.report.measures.trials import unpacked
 from opt.report.replication import verdicts
 from opt.report.replication.papers import HERE, PUBLISHED, Reproduction, cut_short, factor, published, readings
 from opt.report.replication.verdicts import Evidence, Finding, judged
-from opt.study.store import Contents
+from opt.study.contents import Contents
 
 WHOLE = ",.0f"
 MODES = {  # Table 4: the lot sizing and the method, with the published profit, evaluations and lots

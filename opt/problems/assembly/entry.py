@@ -58,7 +58,7 @@ ASSEMBLY = Problem(
         suites=generator.SUITES,
         layout=layout,
         tables=tables,
-        revisions={"ga": 2, "auto": 4},
+        revisions={"ga": 2, "auto": 5},
         folder=Path(__file__).parent,
         paper="opt.problems.assembly.paper",
     ),

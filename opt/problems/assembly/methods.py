@@ -8,24 +8,6 @@ from opt.core.on_demand import OnDemand
 from opt.portfolio.sliced import Sliced
 
 
-def automatic() -> Formulation:
-    from formulations.assembly.automatic import AUTOMATIC
-
-    return AUTOMATIC
-
-
-def patterns() -> Formulation:
-    from formulations.assembly.patterns import PATTERNS
-
-    return PATTERNS
-
-
-def compact() -> Formulation:
-    from formulations.assembly.compact import COMPACT
-
-    return COMPACT
-
-
 def auto() -> Method:
     from formulations.assembly.automatic import FOR_PROOFS
     from opt.methods.portfolio import scheduled
@@ -48,5 +30,11 @@ def ga() -> Method:
     return Sliced("The paper's genetic algorithm", Genetic, GeneticParams).method()
 
 
-FORMULATIONS = OnDemand({"automatic": automatic, "patterns": patterns, "compact": compact})
+FORMULATIONS = OnDemand[Formulation](
+    {
+        "automatic": "formulations.assembly.automatic:AUTOMATIC",
+        "patterns": "formulations.assembly.patterns:PATTERNS",
+        "compact": "formulations.assembly.compact:COMPACT",
+    }
+)
 METHODS = OnDemand({"auto": auto, "search": lambda: search().method(), "ga": ga})

@@ -21,7 +21,7 @@ from opt.report.replication.papers import (
     whole_mean,
 )
 from opt.report.replication.verdicts import Evidence, Finding, judged
-from opt.study.store import Contents
+from opt.study.contents import Contents
 
 LOST = "start_range", "quote_range", "release_range"
 PAPER_RUNS = 1000  # on each instance; it says "almost 1100"

@@ -46,7 +46,7 @@ CYCLIC = Problem(
         file_formats={".txt": FileFormat(rows.read, rows.write)},
         layout=rows_by_period,
         tables=tables,
-        revisions={"sa": 2, "search": 3, "auto": 4, "branch": 2},
+        revisions={"sa": 2, "search": 3, "auto": 5, "branch": 2},
         folder=Path(__file__).parent,
         paper="opt.problems.cyclic.paper",
     ),

@@ -10,18 +10,6 @@ from opt.portfolio.sliced import Sliced
 PAPER_SECONDS = 60  # section 6.2
 
 
-def compact() -> Formulation:
-    from formulations.cyclic.compact import COMPACT
-
-    return COMPACT
-
-
-def paper() -> Formulation:
-    from formulations.cyclic.paper import PAPER
-
-    return PAPER
-
-
 def auto() -> Method:
     from opt.methods.portfolio import scheduled
     from opt.problems.cyclic.stages import BRANCHING, plan_for
@@ -62,7 +50,9 @@ def random() -> Sliced:
     return Sliced("The paper's best of many random plans", Sampling, PaperParams, PAPER_SECONDS, starts_at_once=True)
 
 
-FORMULATIONS = OnDemand({"compact": compact, "paper": paper})
+FORMULATIONS = OnDemand[Formulation](
+    {"compact": "formulations.cyclic.compact:COMPACT", "paper": "formulations.cyclic.paper:PAPER"}
+)
 METHODS = OnDemand[Method](
     {
         "auto": auto,

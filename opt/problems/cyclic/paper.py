@@ -22,7 +22,7 @@ from opt.report.replication.papers import (
 )
 from opt.report.replication.verdicts import Evidence, Finding, judged
 from opt.solvers.backends import DEFAULT
-from opt.study.store import Contents
+from opt.study.contents import Contents
 
 MILP, STARTED, GA, SA, RANDOM = THEIRS = ["MILP", "MILP with start", "GA", "SA", "Random"]
 METHODS = [*THEIRS, "search", "auto"]

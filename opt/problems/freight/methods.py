@@ -8,18 +8,6 @@ from opt.core.on_demand import OnDemand
 from opt.portfolio.sliced import Sliced
 
 
-def strong() -> Formulation:
-    from formulations.freight.strong import STRONG
-
-    return STRONG
-
-
-def paper() -> Formulation:
-    from formulations.freight.paper import PAPER
-
-    return PAPER
-
-
 def auto() -> Method:
     from formulations.freight.blocks import BLOCKS
     from opt.methods.portfolio import scheduled
@@ -54,5 +42,7 @@ def sea() -> Method:
     return Sliced("The paper's self-evolution algorithm", SelfEvolution, SelfEvolutionParams).method()
 
 
-FORMULATIONS = OnDemand({"strong": strong, "paper": paper})
+FORMULATIONS = OnDemand[Formulation](
+    {"strong": "formulations.freight.strong:STRONG", "paper": "formulations.freight.paper:PAPER"}
+)
 METHODS = OnDemand({"auto": auto, "search": lambda: search().method(), "ga": ga, "sa": sa, "sea": sea})

@@ -14,7 +14,7 @@ from opt.report.replication.papers import NEW_DRAWS, PUBLISHED, Reproduction, cu
 from opt.report.replication.verdicts import Evidence, Finding, judged
 from opt.report.statistics import inference
 from opt.solvers.backends import DEFAULT
-from opt.study.store import Contents
+from opt.study.contents import Contents
 
 THEIRS, OURS = ["ga", "sa", "sea"], ["search", "auto"]
 FACTORS = {"T": "periods", "M": "products", "W": "container_capacity"}

@@ -10,21 +10,21 @@ from instances.model.generator import SUITES
 from instances.model.types import ModelInstance, ModelSolution
 from opt.core.problem import Adopted, Extras, NativeFiles, Problem
 from opt.core.tables import Table
-from opt.problems.model import sol
-from opt.problems.model.adopting import from_pulp
+from opt.model import sol
+from opt.model.pulp import from_pulp
 from opt.problems.model.features import features
 from opt.problems.model.methods import FORMULATIONS, METHODS, settling, why_unsuited
 from opt.solvers.backends import REQUIRED
 
 
 def read(path: Path, options: Mapping[str, object]) -> dict[str, Any]:
-    from opt.problems.model.files import read_model
+    from opt.model.files import read_model
 
     return read_model(path, options)
 
 
 def write(instance: ModelInstance, path: Path) -> None:
-    from opt.problems.model.files import write_model
+    from opt.model.files import write_model
 
     write_model(instance, path)
 
@@ -32,7 +32,7 @@ def write(instance: ModelInstance, path: Path) -> None:
 def adopt(source: Any) -> Adopted:
     if any(kind.__name__ == "LpProblem" for kind in type(source).__mro__):
         return from_pulp(source)
-    from opt.problems.model.from_pyomo import from_pyomo
+    from opt.model.pyomo import from_pyomo
 
     return from_pyomo(source)
 
@@ -60,6 +60,6 @@ MODEL = Problem(
         native=NativeFiles(read, write, (".sol", ".sol.gz"), sol.read_sol, sol.write_sol),
         adopt=adopt,
         tables=tables,
-        revisions=dict.fromkeys(REQUIRED, 2) | {"de": 3, "auto": 5, "search": 5},
+        revisions=dict.fromkeys(REQUIRED, 2) | {"de": 3, "auto": 6, "search": 6, "local": 2},
     ),
 )

@@ -23,12 +23,6 @@ if TYPE_CHECKING:
     from formulations.matrices import Program
 
 
-def as_given() -> Formulation:
-    from formulations.model.given import AS_GIVEN
-
-    return AS_GIVEN
-
-
 def evolution() -> Sliced:
     from heuristics.model.evolution import ModelEvolution, ModelEvolutionParams
 
@@ -121,7 +115,7 @@ def _require_room(instance: ModelInstance) -> None:
             raise InfeasibleError(f"the {kind} {shown(names[at])} has no value within its limits")
 
 
-FORMULATIONS = OnDemand({"given": as_given})
+FORMULATIONS = OnDemand[Formulation]({"given": "formulations.model.given:AS_GIVEN"})
 METHODS = OnDemand(
     {
         "auto": lambda: staged("auto", 0.3, 2.0),

@@ -11,8 +11,7 @@ from opt.core.budget import DEFAULT_SECONDS
 from opt.core.objectives import ROUNDING
 from opt.report.measures import metrics
 from opt.solvers.backends import BACKENDS
-from opt.study.contents import RUN, UNCHECKED
-from opt.study.revisions import stored_revisions
+from opt.study.contents import RUN, UNCHECKED, from_provenance
 
 PROOFS = "optimal", "infeasible", "unbounded"
 PRIMAL = ["excess", "rpd", "primal_gap", "primal_integral", "excess_integral", "seconds_to_best"]
@@ -30,7 +29,7 @@ def with_records(trials: pd.DataFrame) -> pd.DataFrame:
     columns = pd.DataFrame(rows, trials.index, MODEL[: MODEL.index("lp_gap")])
     stored = zip(
         trials["method_name"],
-        stored_revisions(trials),
+        from_provenance(trials, "version.revision"),
         trials["solver"].notna() | trials["objective"].isna(),
         strict=True,
     )

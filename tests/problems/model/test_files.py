@@ -6,7 +6,7 @@ import pytest
 
 import opt
 from instances.model import types
-from opt.problems.model import packed
+from opt.model import packed
 from opt.solving.exporting import export
 from tests.problems.model.cases import BEST, EVERYTHING, LP, OPTIMUM
 

@@ -16,7 +16,7 @@ from instances.errors import InputError, located, shown, unknown
 from instances.model.checker import check
 from instances.model.types import ModelInstance, ModelSolution
 from opt.core.tables import number
-from opt.problems.model.packed import packed, read_packed
+from opt.model.packed import packed, read_packed
 from opt.system.disk import parse_number, write_bytes
 
 OBJECTIVE = re.compile(r"(?i)(?:=obj=|objective value:|# objective value =)\s*(.*)")  # MIPLIB's, SCIP's and Gurobi's

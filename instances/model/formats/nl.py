@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from instances.errors import InputError, shown
+from instances.model.formats.drafts import OBJECTIVE, Draft, number_in
 from instances.model.types import require_size
-from opt.problems.model.drafts import OBJECTIVE, Draft, number_in
 
 UNARY = {13: "floor", 14: "ceil", 15: "abs", 16: "negate", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin"}
 UNARY |= {42: "log10", 43: "log", 44: "exp", 45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin"}

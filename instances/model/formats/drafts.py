@@ -5,6 +5,7 @@ import math
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +119,42 @@ class Draft:
             "semicontinuous": sorted(self.semicontinuous),
             "initial": sorted(self.initial.items()),
         }
+
+
+@dataclass
+class Rows:
+    """The data of `Constraints`, as it is gathered."""
+
+    names: list[str] = field(default_factory=list)
+    lower: list[float | None] = field(default_factory=list)
+    upper: list[float | None] = field(default_factory=list)
+    starts: list[int] = field(default_factory=lambda: [0])
+    variables: list[int] = field(default_factory=list)
+    coefficients: list[float] = field(default_factory=list)
+
+    def add(self, name: str, terms: Iterable[tuple[int, float]], constant: float, low: Any, high: Any) -> None:
+        self.names.append(name)
+        self.lower.append(None if low is None else float(low - constant))
+        self.upper.append(None if high is None else float(high - constant))
+        for variable, coefficient in terms:
+            if coefficient:
+                self.variables.append(variable)
+                self.coefficients.append(float(coefficient))
+        self.starts.append(len(self.variables))
+
+
+def variables_data(domains: list[tuple[str, Any, Any, bool]], costs: dict[int, float]) -> dict[str, Any]:
+    """Return the data of `Variables`, from each one's name, bounds and wholeness."""
+    if not domains:
+        raise InputError("the model has no variables")
+    names, lower, upper, integer = zip(*domains, strict=True)
+    return {
+        "names": names,
+        "lower": [None if bound in (None, -math.inf) else float(bound) for bound in lower],
+        "upper": [None if bound in (None, math.inf) else float(bound) for bound in upper],
+        "integer": integer,
+        "costs": [float(costs.get(place, 0)) for place in range(len(names))],
+    }
 
 
 def sos_data(name: str, kind: int, members: Iterable[tuple[int, float]]) -> dict[str, Any]:

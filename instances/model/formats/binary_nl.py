@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 
 from instances.errors import InputError
-from opt.problems.model.nl import LISTS
+from instances.model.formats.nl import LISTS
 
 HEADER_LINES = 10
 BIG_ENDIAN = "2"  # the third number on the header's sixth line

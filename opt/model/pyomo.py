@@ -19,10 +19,9 @@ from pyomo.repn.util import VarRecorder
 
 from formulations.expressions import quadratic_forms
 from instances.errors import InputError, located, shown
+from instances.model.formats.drafts import Rows, Steps, sos_data, variables_data
 from instances.model.formulas import UNARY
 from opt.core.problem import Adopted
-from opt.problems.model.adopting import Rows, variables_data
-from opt.problems.model.drafts import Steps, sos_data
 
 # Any other active component may restrict the model in a way that we would miss.
 UNDERSTOOD = {

@@ -9,9 +9,9 @@ from itertools import takewhile
 import numpy as np
 
 from instances.errors import InputError, choose, shown
+from instances.model.formats.drafts import OBJECTIVE, Draft, number_in
+from instances.model.formats.reading import EITHER_BOUND, KEEP_UNUSED, ModelReading, doubt
 from instances.model.types import require_size
-from opt.problems.model.drafts import OBJECTIVE, Draft, number_in
-from opt.problems.model.reading import EITHER_BOUND, KEEP_UNUSED, ModelReading, doubt
 
 FIXED_FIELDS = (1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None)
 FIXED_GAPS = (0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49)

@@ -5,8 +5,8 @@ import re
 from bisect import bisect_right
 
 from instances.errors import InputError, shown
-from opt.problems.model.drafts import OBJECTIVE, Draft, number_in
-from opt.problems.model.reading import EITHER_BOUND, KEEP_UNUSED, SKIP_COMMENTS, ModelReading, doubt
+from instances.model.formats.drafts import OBJECTIVE, Draft, number_in
+from instances.model.formats.reading import EITHER_BOUND, KEEP_UNUSED, SKIP_COMMENTS, ModelReading, doubt
 
 _PLAIN = r"[^-+*^<>=:\[\]\s]"
 TOKEN = re.compile(

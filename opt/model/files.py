@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from instances.errors import InputError, located
+from instances.model.formats import lp, mps
+from instances.model.formats.binary_nl import text_of_binary
+from instances.model.formats.nl import parse_nl
+from instances.model.formats.reading import ModelReading
 from instances.model.types import ModelInstance
-from opt.problems.model import lp, mps
-from opt.problems.model.binary_nl import text_of_binary
-from opt.problems.model.nl import parse_nl
-from opt.problems.model.packed import as_text, packed, read_packed, unpacked_bytes
-from opt.problems.model.reading import ModelReading
+from opt.model.packed import as_text, packed, read_packed, unpacked_bytes
 from opt.system.disk import scratch_folder, write_bytes
 
 WRITABLE = 1e-12, 1e15  # the coefficients that HiGHS can be told to keep

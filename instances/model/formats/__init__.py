@@ -1,0 +1,1 @@
+"""The parsers of MPS, LP and .nl. They take text, and know nothing of files."""

@@ -1,0 +1,1 @@
+"""Anyone's model, to and from files, Pyomo and PuLP."""
