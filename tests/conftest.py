@@ -1,20 +1,22 @@
+import gc
 import json
 import os
 import subprocess
 import sys
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 
-from opt.study import running
 from tests.forking import CAN_FORK, run_forked
-from tests.in_process import InProcessRunner, run_here
+from tests.in_process import in_process, run_here
 from tests.processes import IS_WINDOWS, LOTBENCH, wait_until
 
 # Ciw installs a package called `tests`, which a study's worker would find before this one.
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, (str(Path(__file__).parents[1]), os.getenv("PYTHONPATH"))))
+
+# The collector would search all that numba, Pyomo and pandas hold, again and again.
+gc.set_threshold(200_000, 20, 1000)
 
 DASK = sys.executable, "-m", "dask"
 LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
@@ -23,7 +25,7 @@ LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-da
 @pytest.fixture(autouse=True)
 def runner(request):
     """Run a study's trials in the test's own process, unless it is marked `processes` or `installed`."""
-    with nullcontext() if _needs_processes(request) else patch.object(running, "Pool", InProcessRunner):
+    with nullcontext() if _needs_processes(request) else in_process():
         yield
 
 

@@ -11,12 +11,14 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, chdir, contextmanager, nullcontext, redirect_stderr, redirect_stdout
+from functools import partial
 from unittest.mock import patch
 
-from opt import cli
+from opt import cli, comparing
 from opt.core import lookup
 from opt.core.result import Result
-from opt.study import worker
+from opt.report import writing
+from opt.study import running, worker
 from opt.study.provenance import provenance
 from opt.study.supervisor import Finished
 from opt.system import foreign, machine, sources
@@ -53,6 +55,14 @@ class InProcessRunner:
         cpu_seconds = last[worker.Stopped].cpu_seconds - last[worker.Clock].cpu_before if is_timed else None
         facts = provenance() | {"workers": self.workers, "libraries": machine.libraries(order.imports)}
         return Finished(ended.result or failed, facts, ended.description, cpu_seconds)
+
+
+@contextmanager
+def in_process():
+    """Meanwhile studies have the runner above, and `opt.compare` draws no figures, which the command still does."""
+    without_figures = partial(writing.write_report, figures=False)
+    with patch.object(running, "Pool", InProcessRunner), patch.object(comparing, "write_report", without_figures):
+        yield
 
 
 def run_here(command, folder):

@@ -39,9 +39,14 @@ def test_an_example(code, output, capsys):
     assert capsys.readouterr().out == output
 
 
+def hurried(text):
+    """Shorten the time limits of a page's studies, which is all that a test does differently from a reader."""
+    return re.sub(r"(time_limit ?= ?|each within )[\d.]+", r"\g<1>0.1", text)
+
+
 def follow(page, lotbench, folder, hurry=()):
     """As a reader would: save what the page says to, run its commands, and find its `text` in what they print."""
-    printed, text = "", (ROOT / "docs" / page).read_text(encoding="utf-8")
+    printed, text = "", hurried((ROOT / "docs" / page).read_text(encoding="utf-8"))
     for name, language, block in re.findall(r"(?:Save this as `(\S+)`:\n\n)?```(\w*)\n(.*?)```", text, re.DOTALL):
         if name:
             (folder / name).parent.mkdir(exist_ok=True)
@@ -86,6 +91,8 @@ def test_from_a_cost_function_to_a_papers_table(lotbench, tmp_path):
 
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples/gap_study.ipynb", as_version=4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("time_limit=1,", "time_limit=0.2,")
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", ()) for output in outputs) == 2

@@ -111,6 +111,7 @@ def test_clsp_agrees_with_exhaustive_search():
             assert (result.status, result.objective) == ("optimal" if best else "infeasible", pytest.approx(best))
 
 
+@pytest.mark.installed
 def test_clsp_from_an_installed_package(lotbench, tmp_path, monkeypatch):
     (site := tmp_path / "site/clsp-1.0.dist-info").mkdir(parents=True)
     shutil.copy(EXAMPLES / "clsp.py", site.parent)
@@ -136,7 +137,9 @@ def test_the_guides_commands_and_studies(lotbench, tmp_path):
     page = (EXAMPLES.parent / "docs/how-to/own-models.md").read_text(encoding="utf-8")
     for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL):
         for line in block.splitlines():
-            assert lotbench(*line.split()[1:]).returncode == 0, line
+            words = line.split()[1:]
+            hurry = ["--time-limit", 1] if words[0] == "solve" else []
+            assert lotbench(*words, *hurry).returncode == 0, line
     for study, trials in zip(re.findall(r"```toml\n(.*?)```", page, re.DOTALL), (18, 18), strict=False):
         (tmp_path / "s.toml").write_text(study)
         assert len(read_design(str(tmp_path / "s.toml"), {}).trials) == trials

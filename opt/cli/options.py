@@ -63,21 +63,20 @@ def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     own = dict(inspect.signature(command).parameters)
     is_loading = own.pop("loading", None) is not None
 
-    def run(
-        problem: ProblemOption = None,
-        overrides: SetOption = None,
-        read: ReadOption = None,
-        plugins: PluginOption = None,
-        **given: Any,
-    ) -> None:
+    def run(plugins: object, **given: Any) -> None:
         if is_loading:
-            given["loading"] = {"problem": problem, "overrides": assignments(overrides), "read": reading(read)}
+            given["loading"] = _loading(**{name: given.pop(name) for name in loading})
         command(**given)
 
-    *loading, plugins, _ = inspect.signature(run).parameters.values()
-    shared = [*loading, plugins] if is_loading else [plugins]
-    vars(run)["__signature__"], run.__doc__ = inspect.Signature([*own.values(), *shared]), command.__doc__
+    loading = inspect.signature(_loading).parameters if is_loading else dict[str, inspect.Parameter]()
+    plugins = inspect.Parameter("plugins", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=PluginOption)
+    vars(run)["__signature__"] = inspect.Signature([*own.values(), *loading.values(), plugins])
+    run.__doc__ = command.__doc__
     return run
+
+
+def _loading(problem: ProblemOption = None, overrides: SetOption = None, read: ReadOption = None) -> Loading:
+    return {"problem": problem, "overrides": assignments(overrides), "read": reading(read)}
 
 
 def assignments(pairs: list[str] | None) -> dict[str, object]:

@@ -91,7 +91,7 @@ def test_a_square_whose_terms_cancel_gets_no_false_bound():
     optimum = ((1 / 6.931 - products[:, None] / products) ** 2).min()
     case = opt.load(model)
     for seed in (1, 2, 3):
-        assert not list(cases.false_numbers(case, optimum, opt.solve(case, "scip", seed=seed)))
+        assert not list(cases.false_numbers(case, optimum, opt.solve(case, "scip", seed=seed, time_limit=1)))
 
 
 def test_a_dual_is_the_slope_of_the_exact_optimum(solver, on_continuous):  # noqa: F811

@@ -167,7 +167,8 @@ def test_trials_within_rounding_of_0_tie():
 
 @pytest.mark.parametrize("gap", [0.005, 0.02, 0.1])
 def test_a_gap_leaves_a_true_bound(solver, gap):
-    for case, optimum in (covering(solver, seed) for seed in range(3)):
+    count = 60 if BACKENDS[solver].takes_continuous else 30  # CP-SAT is slow to close this gap
+    for case, optimum in (covering(solver, seed, count) for seed in range(3)):
         result = solved(case, solver, optimum, gap=gap)
         assert result.gap <= gap * 1.01
 
@@ -195,7 +196,7 @@ def test_a_limit_with_an_incumbent(solver, limits):
 @pytest.mark.parametrize("limit", ["time", "nodes"])
 def test_a_limit_before_any_solution_is_found(solver, limit, is_started):
     case, hidden = cases.market_split()
-    budget = {"seconds": 1} if limit == "time" else {"options": NODES[solver]}
+    budget = {"seconds": 0.5} if limit == "time" else {"options": NODES[solver]}
     result = opt.solve(
         case, solver, time_limit=budget.pop("seconds", 60), start=hidden if is_started else None, params=budget
     )

@@ -371,7 +371,8 @@ def test_every_command_that_reads_an_instance_takes_read_and_hands_it_on():
         if flags & {"--problem", "--set"} or {each.metavar for each in command.params} & {"INSTANCE", "SOURCE"}:
             readers.append(words)
             assert "--read" in flags, words
-            assert re.search(r'(read=|"read": )reading\(read\)', inspect.getsource(command.callback)), words
+            own = inspect.getclosurevars(inspect.unwrap(command.callback)).nonlocals["command"]
+            assert "**loading" in inspect.getsource(own), words
     assert {("solve",), ("check",), ("convert",), ("study", "run")} < set(readers)
 
 

@@ -194,6 +194,7 @@ def test_an_exception_has_its_line_and_keeps_what_was_found(cost, has_solution):
     assert f"(test_encoded.py, line {cost.__code__.co_firstlineno + 1})" in result.message
 
 
+@pytest.mark.processes
 def test_a_crash_in_a_study_keeps_the_incumbent_and_the_other_trials(tmp_path):
     def crashing(x, weights):
         weights[0, 1] += 1

@@ -22,6 +22,7 @@ from opt.portfolio.state import State
 from tests.conformance import cases
 from tests.conformance.cases import INF, false_numbers, model
 from tests.core.knapsack import KNAPSACK, Knapsack
+from tests.reaching import solved_until
 
 
 def latin_square(size=7):
@@ -120,7 +121,7 @@ def test_each_part_alone_finds_a_first_solution(part, case):
 def test_each_part_is_a_method_of_any_problem_with_a_formulation(part, source):
     exact = opt.solve(source, "highs")
     sense = lookup.problem_of(opt.load(source)).sense_of(opt.load(source))
-    result = opt.solve(source, part, time_limit=2 if part in ("rounding", "lns") else 30, max_evaluations=5000)
+    result = solved_until(source, part, sense * np.inf)
     assert opt.check(source, result.solution).objective == result.objective
     assert sense * result.objective >= sense * exact.objective - 1e-6
     assert result.bound is None or sense * result.bound <= sense * exact.objective + 1e-6
@@ -170,7 +171,7 @@ def test_the_fallback_goes_on_when_the_solver_gives_up():
     """No point of CP-SAT's grid is a solution."""
     pytest.importorskip("ortools")
     case = model([1, 1, 0], [[3, 3, -3]], 1, 1.0001, 0, [1, 10, 10], [True, False, False])
-    result = opt.solve(case, "auto", time_limit=3, params={"solver": "cpsat"})
+    result = solved_until(case, "auto", 1 / 3, {"solver": "cpsat"}, seconds=6)
     assert result.objective == pytest.approx(1 / 3)
 
 

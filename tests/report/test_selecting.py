@@ -6,6 +6,7 @@ import pytest
 import opt
 from opt.library import registry
 from opt.library.solu import read_solu
+from tests.in_process import in_process
 
 
 def lot_for_lot(instance, run):
@@ -84,7 +85,9 @@ def test_a_claim_is_no_bound_and_problems_take_turns(lotbench, tmp_path):
 
 @pytest.fixture(scope="module")
 def pool(tmp_path_factory):
-    opt.compare([single("a", 5), single("b", 6)], [lot_for_lot], output=(folder := tmp_path_factory.mktemp("pool")))
+    folder = tmp_path_factory.mktemp("pool")
+    with in_process():
+        opt.compare([single("a", 5), single("b", 6)], [lot_for_lot], output=folder)
     return folder
 
 

@@ -137,7 +137,7 @@ def test_auto_goes_on_when_its_solver_is_killed(monkeypatch):
     split, start = cases.market_split()
     monkeypatch.setattr(session.Session, "__init__", begin_and_kill)
     result = opt.solve(split, time_limit=1, start=start)
-    assert result.status == "feasible" and "Went on with the heuristics alone, because HiGHS crashed" in result.message
+    assert result.status == "feasible" and "Went on without highs. HiGHS crashed" in result.message
 
 
 @sends_signals

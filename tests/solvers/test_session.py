@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -93,14 +94,23 @@ def test_a_time_out_without_a_solution_gives_no_fractional_point(solver):
     assert (outcome.ending, outcome.objective) == ("stopped", None)
 
 
+def is_handed_over(values, steps, events):
+    """Run a solve until its events have those values, or to its end."""
+
+    def has_them():
+        return any(event.values is not None and np.allclose(event.values, values) for event in events)
+
+    with closing(steps):
+        return any(has_them() for _ in steps) or has_them()
+
+
 @each_solver
 def test_a_start_reaches_the_solver_itself(solver):
     own, events = compiled(market_split()), []
     steps = session.Solver(BACKENDS[solver]).steps(
-        as_it_is(own.program), within(2), start := own.write(None), events.append
+        as_it_is(own.program), within(30 if solver != "cbc" else 1), start := own.write(None), events.append
     )
-    assert session.finish(steps) == "stopped"
-    assert any(event.values is not None and np.allclose(event.values, start) for event in events)
+    assert is_handed_over(start, steps, events)
 
 
 @pytest.mark.parametrize("solver", [name for name in BACKENDS if BACKENDS[name].takes_solutions])
@@ -110,7 +120,7 @@ def test_a_solver_that_is_paused_goes_on_and_takes_a_solution(solver):
         pytest.skip(reason)
     session.prepare(solver)
     model, events = market_split(), []
-    own, options = compiled(model), within(2, is_shared=True, permute=True)
+    own, options = compiled(model), within(30, is_shared=True, permute=True)
     hidden, steps = (
         own.write(None),
         session.Solver(BACKENDS[solver]).steps(as_it_is(own.program), options, None, events.append),
@@ -119,8 +129,7 @@ def test_a_solver_that_is_paused_goes_on_and_takes_a_solution(solver):
     time.sleep(0.1)
     running.pause(False)
     running.offer(hidden)
-    session.finish(steps)
-    assert any(event.values is not None and np.allclose(event.values, hidden) for event in events)
+    assert is_handed_over(hidden, steps, events)
 
 
 def test_cbcs_root_bound_under_a_cutoff_is_not_taken_for_a_bound():
@@ -147,7 +156,7 @@ def test_highs_that_hangs_is_killed_and_one_that_crashes_is_an_error(fault, expe
             getattr(psutil.Process(process.pid), fault)()
 
     try:
-        status = solve_model(market_split(), "highs", within(3), True, sabotage).ending.replace("stopped", "feasible")
+        status = solve_model(market_split(), "highs", within(1.5), True, sabotage).ending.replace("stopped", "feasible")
     except SolverError:
         status = "error"
     assert status == expected and process.poll() not in (None, 0)

@@ -10,11 +10,11 @@ import pytest
 import opt
 from tests.processes import IS_WINDOWS, has_ended, kills_dask, start_interruptible, wait_for_line, wait_until
 
+pytestmark = pytest.mark.processes
+
 METHOD = """
 import os, time
 import helper
-
-pytestmark = pytest.mark.processes
 
 def solve(instance, run):
     time.sleep(0.3)

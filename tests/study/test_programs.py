@@ -10,6 +10,8 @@ import pytest
 
 import opt
 
+pytestmark = pytest.mark.processes
+
 CASE = "freight/wagner-whitin"
 C_PROGRAM = r"""
 #include <stdio.h>
@@ -48,8 +50,6 @@ params = {{ step = 12 }}
 """
 PRELUDE = """
 import json, os, subprocess, sys, time
-
-pytestmark = pytest.mark.processes
 demand = json.load(open(sys.argv[1]))["products"][0]["demand"]
 GOOD, POOR = json.dumps({"orders": [demand]}), json.dumps({"orders": [[sum(demand)] + [0] * 11]})
 """

@@ -79,6 +79,7 @@ def test_ctrl_c_keeps_the_finished_trials(lotbench, study, tmp_path):
     assert "4 of 8 trials finished" in lotbench("study", "report", "results/mine", "--no-figures").stdout
 
 
+@pytest.mark.processes
 def test_compare_takes_functions_and_survives_one_that_crashes():
     def crash(instance, run):
         os._exit(9)
@@ -194,13 +195,13 @@ def test_scip_proves_what_highs_does_and_is_skipped_where_there_is_no_milp():
 
 
 def test_the_demo_proves_one_model_and_has_an_answer_for_the_other(lotbench, tmp_path):
-    assert lotbench("study", "run", "demo", "--no-figures", "--brief").returncode == 0
+    assert lotbench("study", "run", "demo", "--time-limit", 1, "--no-figures", "--brief").returncode == 0
     statuses = pd.read_csv(tmp_path / "results/demo/results.csv").set_index(["group", "method"])["status"]
     assert set(statuses["easy"]) == {"optimal"} and not set(statuses) & {"error", "invalid", "infeasible"}
 
 
 def test_the_study_of_the_five_problems_runs_and_fits_a_screen(lotbench, tmp_path):
-    done = lotbench("study", "run", "five-problems", "--time-limit", 0.2, "--no-figures", "--brief")
+    done = lotbench("study", "run", "five-problems", "--time-limit", 0.1, "--no-figures", "--brief")
     lines = [line for line in (done.stderr + done.stdout).splitlines() if "CLOCK" not in line]  # as on a busy machine
     assert done.returncode == 0 and len(lines) <= 20
     assert "is skipped on arp-lots" in (tmp_path / "results/five-problems/report.html").read_text()
