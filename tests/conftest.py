@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.forking import CAN_FORK, run_forked
+from tests.forking import CAN_FORK, Forked, run_forked
 from tests.in_process import in_process, run_here
 from tests.processes import IS_WINDOWS, LOTBENCH, wait_until
 
@@ -36,7 +36,7 @@ def _needs_processes(request):
 @pytest.fixture
 def lotbench(tmp_path, request):
     """Run the command in an empty folder."""
-    may_fork = CAN_FORK and not ("monkeypatch" in request.fixturenames or request.node.get_closest_marker("installed"))
+    may_fork = CAN_FORK and not request.node.get_closest_marker("installed")
 
     def run(*arguments):
         command = [LOTBENCH, *map(str, arguments)]
@@ -60,9 +60,11 @@ def cluster(tmp_path):
     with ExitStack() as stack:
 
         def start(*arguments):
-            process = stack.enter_context(
-                subprocess.Popen([*DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
-            )
+            if CAN_FORK:
+                process = Forked("dask.cli:run_cli", ["dask", *arguments, *LOOPBACK], "/")
+            else:
+                process = subprocess.Popen([*DASK, *arguments, *LOOPBACK], cwd="/", stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
             stack.callback(process.kill)
             return process
 

@@ -10,6 +10,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from tests.forking import CAN_FORK, Forked
+
 LOTBENCH = str(Path(sysconfig.get_path("scripts"), "lotbench"))
 IS_WINDOWS = sys.platform == "win32"
 IS_WINE = IS_WINDOWS and hasattr(ctypes.windll.ntdll, "wine_get_version")
@@ -38,6 +40,8 @@ def limit_files_to(size):
 
 def start_interruptible(folder, *arguments):
     """The command, with Ctrl-C enabled even where the tests were started with it ignored."""
+    if CAN_FORK:
+        return Forked("opt.cli:main", [LOTBENCH, *arguments], folder)
     return subprocess.Popen(
         [LOTBENCH, *arguments],
         cwd=folder,

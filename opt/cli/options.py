@@ -63,14 +63,15 @@ def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     own = dict(inspect.signature(command).parameters)
     is_loading = own.pop("loading", None) is not None
 
-    def run(plugins: object, **given: Any) -> None:
+    def run(plugins: PluginOption = None, **given: Any) -> None:
         if is_loading:
             given["loading"] = _loading(**{name: given.pop(name) for name in loading})
         command(**given)
 
     loading = inspect.signature(_loading).parameters if is_loading else dict[str, inspect.Parameter]()
-    plugins = inspect.Parameter("plugins", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=PluginOption)
+    plugins = inspect.signature(run).parameters["plugins"]
     vars(run)["__signature__"] = inspect.Signature([*own.values(), *loading.values(), plugins])
+    run.__annotations__ = {name: each.annotation for name, each in inspect.signature(run).parameters.items()}
     run.__doc__ = command.__doc__
     return run
 

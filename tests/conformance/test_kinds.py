@@ -160,7 +160,7 @@ def test_lazy_constraints_and_cuts_leave_the_optimum(solver, kind, big_m):  # no
 def test_what_a_solver_takes_for_0_gives_no_false_proof(method, bounds, objective, rule, optimum):
     model = free_model(objective, *[rule] * bool(rule))
     model.x.bounds = model.y.bounds = bounds
-    result = opt.solve(model, method, time_limit=0.7)
+    result = opt.solve(model, method, time_limit=0.4)
     assert result.status != "infeasible" and (result.bound is None or result.bound <= optimum + 1e-7 * abs(optimum))
     assert result.bound is not None or "There is no" in result.message
     if method == "auto" and 1 < abs(optimum) < 100:

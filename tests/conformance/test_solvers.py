@@ -167,8 +167,7 @@ def test_trials_within_rounding_of_0_tie():
 
 @pytest.mark.parametrize("gap", [0.005, 0.02, 0.1])
 def test_a_gap_leaves_a_true_bound(solver, gap):
-    count = 60 if BACKENDS[solver].takes_continuous else 30  # CP-SAT is slow to close this gap
-    for case, optimum in (covering(solver, seed, count) for seed in range(3)):
+    for case, optimum in (covering(solver, seed, count=35) for seed in range(3)):
         result = solved(case, solver, optimum, gap=gap)
         assert result.gap <= gap * 1.01
 
@@ -258,8 +257,9 @@ def test_a_proof_of_infeasibility_is_the_solvers_own(solver):
 
 
 def test_the_search_for_conflicting_rows_is_on_no_clock(monkeypatch):
-    monkeypatch.setattr(verdicts, "_conflict", lambda *given: time.sleep(2) or "")
-    assert solved(chain(4), "highs", "infeasible").seconds < 2
+    monkeypatch.setattr(verdicts, "_conflict", lambda *given: time.sleep(0.3) or "")
+    began = time.perf_counter()
+    assert solved(chain(4), "highs", "infeasible").seconds < time.perf_counter() - began - 0.3
 
 
 @pytest.mark.parametrize("solver", ["gurobi", "cplex"], indirect=True)

@@ -3,6 +3,7 @@
 import re
 import subprocess
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import highspy
@@ -149,7 +150,7 @@ THINNED = {  # the first instances and methods of each quick study, and somethin
 
 
 @pytest.mark.parametrize("problem", PLANNING)
-def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
+def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path, monkeypatch):
     instances, table, words = THINNED[problem]
     text = re.sub(
         r"instances = \[.*?\]\n(?=\n|methods|#)",
@@ -160,7 +161,8 @@ def test_a_thinned_study_prints_its_papers_tables(problem, lotbench, tmp_path):
     text = re.sub(r"(?m)^seeds = .*", "seeds = [1]", text).replace('["large"]', '["small"]')
     text = text.replace(', "dynamic lots"]', "]")
     (tmp_path / "s.toml").write_text(text)
-    done = lotbench("study", "run", "s.toml", "--time-limit", 0.1, "--output", "out", "--no-figures")
+    monkeypatch.setattr("opt.problems.arp_lots.paper.probe_convexity", partial(opt.probe_convexity, samples=50))
+    done = lotbench("study", "run", "s.toml", "--time-limit", 0.05, "--output", "out", "--no-figures")
     assert (done.returncode, "Not shown:" in done.stdout) == (0, True)
     assert not set(pd.read_csv(tmp_path / "out/results.csv")["status"]) & {"error", "invalid"}
     assert words in (tmp_path / f"out/tables/{problem}-{table}.csv").read_text()

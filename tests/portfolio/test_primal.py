@@ -153,10 +153,10 @@ def test_time_off_the_clock_is_in_no_figure():
     time.sleep(0.05)
     before, deadline = time.perf_counter(), ledger.deadline
     with ledger.off_the_clock():
-        time.sleep(1)
+        time.sleep(0.2)
     ledger.tighten(1, before)
     (point,) = (result := ledger.result("any")).trace
-    assert 0.05 <= point.seconds <= result.seconds < time.perf_counter() - before and ledger.deadline >= deadline + 1
+    assert 0.05 <= point.seconds <= result.seconds < time.perf_counter() - before and ledger.deadline >= deadline + 0.2
 
 
 @pytest.mark.parametrize("source", ["model/workshop", "freight/wagner-whitin", "cyclic/illustrative-1"])

@@ -108,7 +108,7 @@ def is_handed_over(values, steps, events):
 def test_a_start_reaches_the_solver_itself(solver):
     own, events = compiled(market_split()), []
     steps = session.Solver(BACKENDS[solver]).steps(
-        as_it_is(own.program), within(30 if solver != "cbc" else 1), start := own.write(None), events.append
+        as_it_is(own.program), within(1), start := own.write(None), events.append
     )
     assert is_handed_over(start, steps, events)
 
@@ -120,7 +120,7 @@ def test_a_solver_that_is_paused_goes_on_and_takes_a_solution(solver):
         pytest.skip(reason)
     session.prepare(solver)
     model, events = market_split(), []
-    own, options = compiled(model), within(30, is_shared=True, permute=True)
+    own, options = compiled(model), within(2, is_shared=True, permute=True)
     hidden, steps = (
         own.write(None),
         session.Solver(BACKENDS[solver]).steps(as_it_is(own.program), options, None, events.append),

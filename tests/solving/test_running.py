@@ -44,7 +44,7 @@ def test_the_first_budget_reached_ends_the_run():
 @pytest.mark.parametrize("method", METHODS)
 def test_no_method_ends_worse_than_its_start_and_the_trace_ends_at_the_result(method):
     start = opt.solve(HARD, "ga", max_evaluations=300)
-    result = opt.solve(HARD, method, time_limit=0.5, start=start)
+    result = opt.solve(HARD, method, time_limit=0.25, start=start)
     assert result.status in ("feasible", "optimal")
     assert result.objective <= start.objective == result.trace[0].objective
     assert (result.trace[-1].objective, result.trace[-1].bound) == (result.objective, result.bound)
@@ -217,7 +217,7 @@ for problem in PROBLEMS.values():
     for name in bundled_methods(problem.name, parts=problem.name == "model"):
         (method := methods_of(problem)[name]).prepare(problem, method.params())
         before = loaded()
-        opt.solve(case, name, time_limit=0.3)
+        opt.solve(case, name, time_limit=0.1)
         assert loaded() == before, (problem.name, name)
 assert before
 """

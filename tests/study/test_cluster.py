@@ -17,7 +17,7 @@ import os, time
 import helper
 
 def solve(instance, run):
-    time.sleep(0.3)
+    time.sleep(0.15)
     return helper.plan(instance)
 
 def crash(instance, run):

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import scipy  # which imports `scipy.stats` on first use. That takes half a second, and a small study needs none
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from opt.report.statistics import inference
 from opt.report.statistics.inference import FEWEST_INSTANCES, LEVEL
@@ -107,7 +107,7 @@ def below(values: ArrayLike, limit: float) -> Evidence:
         return UNDECIDED
     if np.allclose(values, values[0], rtol=1e-9, atol=0):
         return ahead(limit - values)
-    return _tested(stats.ttest_1samp(values, limit).pvalue, values.mean() < limit)
+    return _tested(scipy.stats.ttest_1samp(values, limit).pvalue, values.mean() < limit)
 
 
 def exceeds(first: ArrayLike, second: ArrayLike) -> Evidence:
@@ -115,7 +115,7 @@ def exceeds(first: ArrayLike, second: ArrayLike) -> Evidence:
     first, second = _known(first), _known(second)
     if min(len(first), len(second)) < 2 or not np.ptp([*first, *second]):
         return UNDECIDED
-    test = stats.mannwhitneyu(first, second)
+    test = scipy.stats.mannwhitneyu(first, second)
     return _tested(test.pvalue, test.statistic > len(first) * len(second) / 2)
 
 
@@ -123,7 +123,7 @@ def rises(values: pd.Series, along: ArrayLike) -> Evidence:
     """That values grow with a factor, by Kendall's tau."""
     if len(values) < FEWEST_INSTANCES or values.nunique() < 2 or not np.ptp(along):
         return UNDECIDED
-    test = stats.kendalltau(values, along)
+    test = scipy.stats.kendalltau(values, along)
     return _tested(test.pvalue, test.statistic > 0)
 
 
@@ -133,7 +133,7 @@ def alike(first: ArrayLike, second: ArrayLike, margin: float) -> Evidence:
     if min(len(first), len(second)) < FEWEST_INSTANCES or not (np.ptp(first) and np.ptp(second)):
         return UNDECIDED
     low, high = sorted((first, second), key=np.mean)
-    test = stats.ttest_ind(low + margin, high, equal_var=False)
+    test = scipy.stats.ttest_ind(low + margin, high, equal_var=False)
     return _tested(test.pvalue, test.statistic > 0)
 
 

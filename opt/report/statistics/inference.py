@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import pandas as pd
+import scipy  # which imports `scipy.stats` on first use. That takes half a second, and a small study needs none
 
 from opt.report.measures.metrics import Reals
 
@@ -32,14 +33,14 @@ class Interval(NamedTuple):
 
 
 def mean_ranks(losses: Reals) -> Reals:
-    return stats.rankdata(losses, axis=1).mean(axis=0)
+    return pd.DataFrame(losses).rank(axis=1).to_numpy().mean(axis=0)
 
 
 def friedman(losses: Reals) -> float:
     """The p-value, by the chi-squared approximation with ties corrected; NaN for too few instances or methods."""
     if losses.shape[0] < FEWEST_INSTANCES or losses.shape[1] < 3:
         return np.nan
-    return float(stats.friedmanchisquare(*losses.T).pvalue) if np.ptp(losses, axis=1).any() else 1.0
+    return float(scipy.stats.friedmanchisquare(*losses.T).pvalue) if np.ptp(losses, axis=1).any() else 1.0
 
 
 def pairwise(losses: Reals, control: int | None = None) -> list[Pair]:
@@ -83,7 +84,7 @@ def tukey(groups: Sequence[Reals]) -> list[Interval]:
     """
     freedom = sum(map(len, groups)) - len(groups)
     variance = sum(((group - group.mean()) ** 2).sum() for group in groups) / freedom
-    studentised = stats.studentized_range.ppf(1 - LEVEL, len(groups), freedom)
+    studentised = scipy.stats.studentized_range.ppf(1 - LEVEL, len(groups), freedom)
     inverse, count = 1 / np.array([len(group) for group in groups]), len(groups)
     least = studentised * np.sqrt(variance / 2 * np.add.outer(inverse, inverse)) * (1 - np.eye(count))
     sums = least.sum(axis=1)
@@ -93,15 +94,15 @@ def tukey(groups: Sequence[Reals]) -> list[Interval]:
 
 def _leans(differences: Reals) -> bool:
     differences = differences[differences != 0]
-    return bool(np.sign(differences) @ stats.rankdata(np.abs(differences)) <= 0)
+    return bool(np.sign(differences) @ scipy.stats.rankdata(np.abs(differences)) <= 0)
 
 
 def _wilcoxon(differences: Reals) -> float:
     """Exact up to 50 pairs, ties in size included, which SciPy would approximate or take seconds to enumerate."""
     differences = differences[differences != 0]
     if len(differences) > 50:
-        return float(stats.wilcoxon(differences).pvalue)
-    ranks = (2 * stats.rankdata(np.abs(differences))).round().astype(int)  # doubled, since a tie gives halves
+        return float(scipy.stats.wilcoxon(differences).pvalue)
+    ranks = (2 * scipy.stats.rankdata(np.abs(differences))).round().astype(int)  # doubled, since a tie gives halves
     chances = np.zeros(ranks.sum() + 1)
     chances[0] = 1
     for rank in ranks:

@@ -116,7 +116,7 @@ def test_algorithm_1(hours, expected):
 @pytest.mark.parametrize(("method", "evaluations"), [("auto", 300_000), ("de", 600_000)])
 def test_the_papers_optimum_is_reached_and_no_bound_is_claimed(method, evaluations):
     runs = (opt.solve(BASE, method, max_evaluations=evaluations, seed=seed) for seed in (1, 2, 3))
-    result = max(runs, key=lambda run: run.objective)
+    result = next(run for run in runs if run.objective > 40_346)
     assert (result.status, result.bound, result.objective) == ("feasible", None, pytest.approx(40_347.3, abs=1))
     assert all(a.objective < b.objective for a, b in itertools.pairwise(result.trace))
 

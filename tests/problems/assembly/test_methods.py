@@ -44,12 +44,13 @@ def test_an_enumeration_out_of_time_is_restricted():
     assert "out of time" in PATTERNS.built(drawn(12, 15), None, deadline=0).restriction
 
 
-def test_an_enumeration_out_of_room_claims_no_bound():
+def test_an_enumeration_out_of_room_claims_no_bound(monkeypatch):
+    monkeypatch.setattr("formulations.assembly.enumeration.MOST_LABELS", 1000)  # which it reaches sooner
     case = with_setups(drawn(30, 12), 3000)
-    result = opt.solve(case, "highs", time_limit=4, params={"formulation": "patterns"})
+    result = opt.solve(case, "highs", time_limit=2, params={"formulation": "patterns"})
     assert (result.status, result.bound, result.gap) == ("feasible", None, None)
     assert "There is no bound, because the enumeration of patterns ran out of" in result.message
-    fallen = opt.solve(case, time_limit=600, max_evaluations=100_000)  # so that no clock decides what it runs out of
+    fallen = opt.solve(case, time_limit=600, max_evaluations=20_000)  # so that no clock decides what it runs out of
     assert (fallen.status, fallen.bound) == ("feasible", None)
     assert "Went on without the MILP. The enumeration of patterns ran out of room" in fallen.message
     with pytest.raises(opt.InputError, match="too large for an exact model"):

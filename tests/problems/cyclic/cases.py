@@ -1,5 +1,6 @@
 """Published plans, tiny random instances, and an exhaustive search that shares nothing with the product."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -46,6 +47,7 @@ def tiny(seed):
             )
 
 
+@functools.cache
 def exhaustive(case):
     """The optimum over every timing. Stock at t must cover the worst run of shortfalls that follows it."""
     periods = case.periods

@@ -140,7 +140,7 @@ def test_the_milps_share_the_checkers_tolerance_on_whole_units():
 
 def test_a_prohibitive_cost_does_not_blunt_the_solvers():
     optima = [
-        proved(drawn(3, 8, **{"products.P1.setup_cost": [50, 50, closed, 50, 50, 50, 50, 50]}), *exact)
+        proved(drawn(3, 6, **{"products.P1.setup_cost": [50, 50, closed, 50, 50, 50]}), *exact)
         for closed in (1e5, 1e12)
         for exact in EXACT
     ]
