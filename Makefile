@@ -4,12 +4,16 @@ BIN := .venv/bin
 # Every worker and test process would otherwise compile our source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint install
+.PHONY: demo test pytest quick lint install
 
 demo: install
 	@$(BIN)/lotbench study run demo --brief
 
-test: lint
+# The lint keeps only one core busy, so the tests begin beside it.
+test: .venv/with-dev-tools
+	$(MAKE) --jobs 2 --no-print-directory lint pytest
+
+pytest: .venv/with-dev-tools
 	$(BIN)/pytest -q --numprocesses 2 --dist worksteal
 
 # The engine, the checkers and the readers, without what compiles kernels or runs studies.

@@ -35,12 +35,12 @@ def _needs_processes(request):
 
 @pytest.fixture
 def lotbench(tmp_path, request):
-    """Run the command in an empty folder."""
-    may_fork = CAN_FORK and not request.node.get_closest_marker("installed")
+    """Run the command in an empty folder. With `installed`, that one call has a new interpreter."""
 
-    def run(*arguments):
+    def run(*arguments, installed=False):
+        may_fork = CAN_FORK and not (installed or request.node.get_closest_marker("installed"))
         command = [LOTBENCH, *map(str, arguments)]
-        if not _needs_processes(request):
+        if not (installed or _needs_processes(request)):
             done = run_here(command, tmp_path)
         elif may_fork:
             done = run_forked(command, tmp_path, seconds=300)

@@ -17,7 +17,8 @@ IMPORT_PATH = list(sys.path)  # before any test has added to it
 PRELOADED = """
     dask.cli distributed.cli.dask_scheduler distributed.cli.dask_worker highspy matplotlib.backends.backend_pdf
     matplotlib.backends.backend_svg matplotlib.figure numba openpyxl pyomo.environ pytest rich.table scipy.optimize
-    scipy.stats opt.cli opt.cli.comparing opt.comparing opt.methods.exact opt.methods.portfolio opt.problems.freight.entry
+    scipy.stats opt.cli opt.cli.comparing opt.comparing opt.methods.exact opt.methods.portfolio
+    opt.problems.freight.entry
 """
 
 
@@ -86,6 +87,7 @@ def _be_the_command(main, command, folder, writers, environment, import_path):
     for descriptor, writer in enumerate(writers, start=1):
         os.dup2(writer.fileno(), descriptor)
         writer.close()
+    sys.stdout, sys.stderr = (os.fdopen(number, "w", 1, "utf-8", closefd=False) for number in (1, 2))
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)

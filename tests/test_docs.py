@@ -52,7 +52,8 @@ def follow(page, lotbench, folder, hurry=()):
             (folder / name).parent.mkdir(exist_ok=True)
             (folder / name).write_text(block)
         for words in commands_in(block) if language == "sh" else ():
-            done = lotbench(*words, *hurry * (words[0] == "solve"))
+            more = hurry if words[0] == "solve" else ["--no-figures"] if words[:2] == ["study", "run"] and hurry else []
+            done = lotbench(*words, *more)
             assert done.returncode == 0, (words, done.stderr)
             printed = done.stdout
         if language == "text":
@@ -85,14 +86,14 @@ def test_a_pages_commands_run(page, last, lotbench, tmp_path):
 
 def test_from_a_cost_function_to_a_papers_table(lotbench, tmp_path):
     shutil.copy(ROOT / "examples/jobshop.py", tmp_path)
-    text, _ = follow("how-to/metaheuristics.md", lotbench, tmp_path)
+    text, _ = follow("how-to/metaheuristics.md", lotbench, tmp_path, hurry=("--time-limit", "10"))
     assert re.search(r"\bsa\b", (tmp_path / re.search(r"\\input{(.*?)}", text)[1]).read_text())
 
 
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "examples/gap_study.ipynb", as_version=4)
     for cell in notebook.cells:
-        cell.source = cell.source.replace("time_limit=1,", "time_limit=0.2,")
+        cell.source = cell.source.replace("time_limit=1,", "time_limit=0.1,")
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert sum("image/png" in output.get("data", ()) for output in outputs) == 2

@@ -72,10 +72,9 @@ def test_a_mistake_gets_its_file_and_line(lotbench, tmp_path, right, wrong, comm
     assert done.returncode == status and f"(mine.py, line {line})" in done.stdout + done.stderr
 
 
-@pytest.mark.installed
 def test_a_study_resumes_reruns_after_an_edit_and_reports_without_the_plugin(lotbench, tmp_path):
     run = "study", "run", "s.toml", "--output", "out", "--no-figures", "--workers", "1"
-    assert lotbench(*run).returncode == 0
+    assert lotbench(*run, installed=True).returncode == 0
     first = pd.read_csv(tmp_path / "out/results.csv")
     assert first.loc[:1, ["objective", "excess", "reference_kind"]].values.tolist() == [
         [7, 1, "proved"],
@@ -89,8 +88,12 @@ def test_a_study_resumes_reruns_after_an_edit_and_reports_without_the_plugin(lot
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "out/results.csv"), first)
 
 
-@pytest.mark.parametrize("beginning", [KNAPSACK, "import opt\nfrom mine import KNAPSACK\n"], ids=["script", "module"])
-def test_a_registered_problem_reaches_the_workers(tmp_path, beginning):
+@pytest.mark.parametrize(
+    ("beginning", "method"),
+    [(KNAPSACK, "auto"), ("import opt\nfrom mine import KNAPSACK\n", "highs")],
+    ids=["script", "module"],
+)
+def test_a_registered_problem_reaches_the_workers(tmp_path, beginning, method):
     code = """
 def stalls(instance, run):
     run.report({"chosen": [False, True, False]})
@@ -101,4 +104,7 @@ opt.register(KNAPSACK)
 table = opt.compare(["sack.json"], ["greedy", "auto", {"name": stalls, "time_limit": 0.5}], workers=1).table
 print(table["objective"].tolist(), table["bound_kind"].fillna("").tolist())
 """
-    assert run_script(tmp_path, beginning + code).stdout == "[7.0, 8.0, 4.0] ['', 'proved', 'claimed']\n"
+    assert (
+        run_script(tmp_path, beginning + code.replace("auto", method)).stdout
+        == "[7.0, 8.0, 4.0] ['', 'proved', 'claimed']\n"
+    )

@@ -38,9 +38,8 @@ def study(tmp_path):
     return tmp_path / "work/study.toml"
 
 
-@pytest.mark.installed
 def test_a_study_is_stored_reported_and_reused(lotbench, study, tmp_path):
-    done, folder = lotbench("study", "run", study), tmp_path / "results/mine"
+    done, folder = lotbench("study", "run", study, installed=True), tmp_path / "results/mine"
     assert (done.returncode, done.stderr.count("/8]")) == (0, 8)
     table, page = (folder / "results.csv").read_text(), (folder / "report.html").read_text()
     assert table.startswith("instance,method,seed,status,objective,bound,gap,seconds")

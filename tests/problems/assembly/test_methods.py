@@ -50,7 +50,7 @@ def test_an_enumeration_out_of_room_claims_no_bound(monkeypatch):
     result = opt.solve(case, "highs", time_limit=2, params={"formulation": "patterns"})
     assert (result.status, result.bound, result.gap) == ("feasible", None, None)
     assert "There is no bound, because the enumeration of patterns ran out of" in result.message
-    fallen = opt.solve(case, time_limit=600, max_evaluations=20_000)  # so that no clock decides what it runs out of
+    fallen = opt.solve(case, time_limit=600, max_evaluations=100_000)  # so that no clock decides what it runs out of
     assert (fallen.status, fallen.bound) == ("feasible", None)
     assert "Went on without the MILP. The enumeration of patterns ran out of room" in fallen.message
     with pytest.raises(opt.InputError, match="too large for an exact model"):
