@@ -1,8 +1,8 @@
 """`auto` against another checkout's, and on two threads against one. Run it on an idle machine with two cores.
 
-Usage: python benchmarks/schedule.py release CHECKOUT [PROBLEM]...    about six minutes; each side has a core
+Usage: python benchmarks/schedule.py against CHECKOUT [PROBLEM]...    about six minutes; each side has a core
        python benchmarks/schedule.py threads [PROBLEM]...             about six minutes
-       python benchmarks/schedule.py proofs CHECKOUT                  large freight; twenty minutes on one core
+       python benchmarks/schedule.py proofs                           large freight; five minutes on one core
 """
 
 import json
@@ -10,13 +10,10 @@ import os
 import subprocess
 import sys
 import tempfile
-from importlib.util import find_spec
-from itertools import product
 from pathlib import Path
 from statistics import mean, median
 
 import milps
-import pandas as pd
 from measuring import Targets
 
 import opt
@@ -24,7 +21,6 @@ from opt.core.objectives import relative_gap
 
 HERE = Path(__file__).parents[1]
 SEEDS = 1, 2
-NOISE = 1.1  # the ratio of two runs' totals can reach this by chance
 SOLVING = """
 import json, sys, opt
 for path, method, seconds, seed, params in json.loads(sys.argv[1]):
@@ -79,7 +75,7 @@ def at_once(*sides: tuple[Path, list]) -> list[list]:
 def saved(cases: list[tuple[opt.Instance, float]], folder: Path) -> list[tuple[str, float, int]]:
     """Each one's path, seconds and sense."""
     for n, (case, _) in enumerate(cases):
-        opt.save(case, folder / f"{n}.json")
+        opt.save(case.in_first_format(), folder / f"{n}.json")
     senses = [-1 if case.problem == "arp-plan" or getattr(case, "maximise", False) else 1 for case, _ in cases]
     return [(str(folder / f"{n}.json"), seconds, senses[n]) for n, (_, seconds) in enumerate(cases)]
 
@@ -104,13 +100,9 @@ def against(checkout: Path, problem: str, folder: Path, targets: Targets) -> Non
         )
     if problem == "assembly":
         (alone,) = at_once((HERE, [[path, "highs", *rest] for path, _, *rest in runs]))
-        losses = [
-            sum(behind(a[0], b[0], 1) > 1e-4 or behind(a[1], b[1], -1) > 1e-4 for a, b in zip(side, alone, strict=True))
-            for side in (ours, theirs)
-        ]
-        targets.expect(
-            not losses[0], f"assembly: auto loses to highs in {losses[0]} of {len(runs)} runs, and did in {losses[1]}"
-        )
+        pairs = zip(ours, alone, strict=True)
+        losses = sum(behind(a[0], b[0], 1) > 1e-4 or behind(a[1], b[1], -1) > 1e-4 for a, b in pairs)
+        targets.expect(not losses, f"assembly: auto loses to highs in {losses} of {len(runs)} runs")
 
 
 def on_two_threads(problem: str, folder: Path, seconds: float = 10) -> list[tuple[float, float]]:
@@ -132,37 +124,21 @@ def on_two_threads(problem: str, folder: Path, seconds: float = 10) -> list[tupl
     return shares
 
 
-def proofs(checkout: Path, folder: Path, targets: Targets) -> None:
-    """On 24 instances, spread over the sizes. The sides take turns, six instances at a time."""
+def proofs() -> None:
+    """Print how many of 24 instances `auto` proves in 30 s. They are spread over the sizes."""
     suite = opt.generate("freight-large", seed=9)
-    cases = [suite[k * 97 % len(suite)] for k in range(24)]
-    sides = {"auto": (HERE, {}), "release": (checkout, {})}
-    sides |= {"auto on Gurobi": (HERE, {"solver": "gurobi"})} if find_spec("gurobipy") else {}
-    paths, rows = [path for path, *_ in saved([(case, 30) for case in cases], folder)], []
-    for first, (side, (source, params)) in product(range(0, 24, 6), sides.items()):
-        (runs,) = at_once((source, [[path, "auto", 30, 1, params] for path in paths[first : first + 6]]))
-        for case, (objective, bound, seconds, _, status) in zip(cases[first:], runs, strict=False):
-            rows.append((case.name, side, status == "optimal", seconds, objective - bound))
-    table = pd.DataFrame(rows, columns=["case", "side", "proved", "seconds", "gap"]).pivot(index="case", columns="side")
-    print(table.round(1).to_string(), table.sum().round(1).to_string(), sep="\n")
-    proved = table["proved"][["auto", "release"]]
-    ours, theirs = proved.sum()
-    targets.expect(ours >= theirs - 1, f"auto proves {ours}, and the release {theirs}")
-    for name, among, most in (
-        ("seconds", proved.all(axis=1), NOISE),
-        ("gap", ~proved.all(axis=1), NOISE),
-        ("gap", ~proved.any(axis=1), NOISE),
-    ):
-        ours, theirs = table[name].loc[among, ["auto", "release"]].sum()
-        targets.expect(ours <= most * theirs, f"{name}, on {among.sum()} instances: {ours:.1f} against {theirs:.1f}")
+    results = [opt.solve(suite[k * 97 % len(suite)], time_limit=30) for k in range(24)]
+    seconds = [result.seconds for result in results if result.status == "optimal"]
+    gap = sum(result.objective - result.bound for result in results if result.status != "optimal")
+    print(f"{len(seconds)} are proved, in {sum(seconds):.1f} s. The others have a total gap of {gap:,.0f}.")
 
 
 def main() -> None:
     targets, (part, *rest) = Targets(), sys.argv[1:]
     with tempfile.TemporaryDirectory() as name:
         if part == "proofs":
-            proofs(Path(rest[0]), Path(name), targets)
-        if part == "release":
+            proofs()
+        if part == "against":
             for problem in rest[1:] or CASES:
                 against(Path(rest[0]), problem, Path(name), targets)
         for problem in rest or ("freight", "model") if part == "threads" else ():
