@@ -15,6 +15,7 @@ from opt.core.lookup import problem_of
 from opt.core.result import InfeasibleError, MethodError
 from opt.methods.portfolio import setup_of
 from opt.methods.registry import methods_of
+from opt.portfolio.catalogue import MILP_HEURISTICS
 from opt.portfolio.heuristic import run_alone
 from opt.portfolio.state import State
 from opt.portfolio.tree import Proof
@@ -33,6 +34,12 @@ from tests.fuzzing.freight import freight, freight_as_a_model
 from tests.fuzzing.linear import bad_magnitudes, lazy_constraints, tiny_integers
 
 SECONDS = 1.0  # a proof of a case takes hundredths, but `auto` uses all of its time where there is none
+PARTS = {
+    "model": ["solver", "presolve", "lns"],
+    "freight": ["solver", "search", "blocks", "search,lns,formula"],
+    "cyclic": ["solver", "search", "branch"],
+    "assembly": ["solver", "search"],
+}
 
 
 def any_solver(instance, rng):
@@ -55,8 +62,14 @@ def solver_alone(instance, start, rng):
 
 def auto(instance, start, rng):
     chosen = {"solver": any_solver(instance, rng)}, {"formulation": any_formulation(instance, rng)}
-    params = pick(rng, {}, {}, {}, {}, *chosen, {"threads": 2})
+    params = pick(rng, {}, {}, {}, {}, *chosen, {"threads": 2}, {"without": pick(rng, *PARTS[instance.problem])})
     return opt.solve(instance, time_limit=SECONDS, seed=int(rng.integers(99)), start=start, params=params)
+
+
+def one_part(instance, start, rng):
+    """Of these, the dive gives a bound, and the others work on a presolved model or on sub-models."""
+    part, params = pick(rng, "dive", "dive", *MILP_HEURISTICS), {"formulation": any_formulation(instance, rng)}
+    return opt.solve(instance, part, time_limit=SECONDS / 10, start=start, params=params, pool=3)
 
 
 def branch(instance, start, rng):
@@ -100,14 +113,14 @@ FAMILIES = {  # each with its share of the seeds, and its routes
     "freight": (
         freight,
         5,
-        [solver_alone] * 3 + [auto, auto, under_a_cutoff, under_a_cutoff, under_a_cutoff, by_blocks],
+        [solver_alone] * 3 + [auto, auto, under_a_cutoff, under_a_cutoff, under_a_cutoff, by_blocks, one_part],
     ),
     "freight as a model": (freight_as_a_model, 2, [solver_alone, solver_alone, auto, under_a_cutoff, under_a_cutoff]),
-    "cyclic": (cyclic, 2, [solver_alone, solver_alone, auto, branch, under_a_cutoff]),
-    "assembly": (assembly, 2, [solver_alone, solver_alone, auto, under_a_cutoff]),
-    "tiny integers": (tiny_integers, 2, [solver_alone, solver_alone, auto, under_a_cutoff]),
-    "bad magnitudes": (bad_magnitudes, 2, [solver_alone, solver_alone, auto]),
-    "lazy constraints": (lazy_constraints, 2, [solver_alone, solver_alone, auto]),
+    "cyclic": (cyclic, 2, [solver_alone, solver_alone, auto, branch, under_a_cutoff, one_part]),
+    "assembly": (assembly, 2, [solver_alone, solver_alone, auto, under_a_cutoff, one_part]),
+    "tiny integers": (tiny_integers, 2, [solver_alone, solver_alone, auto, under_a_cutoff, one_part]),
+    "bad magnitudes": (bad_magnitudes, 2, [solver_alone, solver_alone, auto, one_part]),
+    "lazy constraints": (lazy_constraints, 2, [solver_alone, solver_alone, auto, one_part]),
     "domains": (partial(nonlinear.solved, nonlinear.domains), 3, NONLINEAR_ROUTES),
     "any functions": (partial(nonlinear.solved, nonlinear.any_functions), 2, NONLINEAR_ROUTES),
     "huge parts": (partial(nonlinear.solved, nonlinear.huge_parts), 1, NONLINEAR_ROUTES),
@@ -133,4 +146,5 @@ def trial_of(seed):
     draw, _, routes = FAMILIES[family]
     case, route, start = draw(rng), pick(rng, *routes), pick(rng, "none", "poor", "second_best")
     result = route(case.instance, None if start == "none" else getattr(case, start), rng)
-    return Trial(seed, family, route.__name__, start, result, next(false_numbers(case, result), None))
+    unforeseen = result.message if " failed with " in result.message else None  # which the other parts would hide
+    return Trial(seed, family, route.__name__, start, result, next(false_numbers(case, result), unforeseen))
