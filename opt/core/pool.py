@@ -57,6 +57,6 @@ def _are_same(a: Any, b: Any) -> bool:
         return all(_are_same(a.get(key, 0), b.get(key, 0)) for key in a.keys() | b.keys())
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
         return len(a) == len(b) and all(map(_are_same, a, b))
-    if isinstance(a, int | float) and isinstance(b, int | float) and not (a == round(a) and b == round(b)):
+    if isinstance(a, int | float) and isinstance(b, int | float) and (a % 1 or b % 1):
         return math.isclose(a, b, rel_tol=SAME, abs_tol=SAME)
     return a == b

@@ -13,7 +13,7 @@ from instances.records import require_distinct
 from opt.core.ledger import Ledger
 from opt.core.method import Method
 from opt.core.problem import Problem
-from opt.core.result import sentence
+from opt.core.result import InfeasibleError, UnboundedError, sentence
 from opt.methods.milp import SolverParams, WarmStart, WarmStartParams, handover, installed, prepare_milp
 from opt.portfolio.heuristic import run_alone
 from opt.portfolio.milp import OutOfTimeError
@@ -64,7 +64,11 @@ def exact(solver: str, formulations: Mapping[str, Any], method_for: Callable[[Pr
 
     def run(ledger: Ledger, params: Any) -> None:
         ledger.require_time_limit()
-        warm_start.run(ledger, params)
+        try:
+            warm_start.run(ledger, params)
+        except (InfeasibleError, UnboundedError):  # as with a bound, this solver must reach the verdict by itself
+            if ledger.ended:
+                raise
         if ledger.proved:
             return
         state = State(ledger, Setup(solver, solver, params.formulation, params.threads, params.gap))

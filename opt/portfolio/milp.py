@@ -38,11 +38,12 @@ class Milp:
         """`prover` takes the place of `solver` for a model that has callbacks, or is beyond it."""
         began = time.perf_counter()
         self.ledger, self.backend = ledger, BACKENDS[solver]
-        self.restriction: str | None = None  # why it gives no bound
+        self._is_restricted = False
         compiled = self._built(formulation, deadline - SOLVING_SHARE * (deadline - began))
         if not compiled:
             raise self.without_solution(self.backend.title)
-        self.compiled, self.program, self.restriction = compiled, compiled.program, compiled.restriction
+        self.compiled, self.program, self._is_restricted = compiled, compiled.program, bool(compiled.restriction)
+        self.restriction = compiled.restriction  # why it gives no bound
         if ledger.is_shared:
             self.restriction = "it is the warm start of another solver, which must find its own bound"
         has_callbacks = compiled.lazy or compiled.cuts
@@ -102,7 +103,7 @@ class Milp:
 
     def without_solution(self, title: str) -> Exception:
         """Return what it comes to when the solver of that title calls the model infeasible."""
-        if self.restriction or self._is_known_to_be_feasible():
+        if self._is_restricted or self._is_known_to_be_feasible():
             return SolverError(f"{title} calls the model infeasible, though the instance has a solution")
         return InfeasibleError(f"{title} proved that the model has no solution")
 

@@ -58,9 +58,10 @@ def schedule(state: State, plan_for: Planner) -> None:
         else:
             _run_side_by_side(state, [Scheduler(state, *each, busy) for each in _divided(state, first, plan_for)])
         if state.failures and not ledger.best:
-            failure = next(iter(state.failures.values()))
-            state.failures = {name: other for name, other in state.failures.items() if other is not failure}
-            raise failure
+            raise next(iter(state.failures.values()))
+    except Exception as ending:  # which the result will state by itself
+        state.failures = {name: failure for name, failure in state.failures.items() if failure is not ending}
+        raise
     finally:
         ledger.halted.clear()
         _report_failures(state)
@@ -183,7 +184,8 @@ def _divided(state: State, first: Plan, plan_for: Planner) -> list[tuple[Plan, i
     divided = []
     for number, plan in enumerate(plans):
         opening = [_scaled(stage, 1 / copies, copies) for stage in plan.opening if not stage.heuristic.is_exact]
-        exact = [stage._replace(weight=EXACT_THREAD_WEIGHT) for stage in plan.stages if stage.heuristic.is_exact]
+        exact = [stage for stage in plan.stages if stage.heuristic.is_exact]
+        exact = [stage._replace(weight=EXACT_THREAD_WEIGHT * stage.weight) for stage in exact]
         stages = [stage for stage in plan.stages if not stage.heuristic.is_exact]
         if number == searchers:
             stages = exact + [stage for stage in stages if not (plan.in_turns and stage.heuristic.has_kernels)]
@@ -232,6 +234,5 @@ def _report_failures(state: State) -> None:
     """Say each cause once. When the MILP cannot be built, every part that needs it fails in the same way."""
     names = {failure: name for name, failure in reversed(state.failures.items())}
     for failure, name in reversed(names.items()):
-        if not isinstance(failure, InfeasibleError | UnboundedError):
-            say = state.ledger.warn if isinstance(failure, CodeError) else state.ledger.note
-            say(f"Went on without {name}. {sentence(str(failure) or 'it ran out of memory')}")
+        say = state.ledger.warn if isinstance(failure, CodeError) else state.ledger.note
+        say(f"Went on without {name}. {sentence(str(failure) or 'it ran out of memory')}")

@@ -62,7 +62,16 @@ def solver_alone(instance, start, rng):
 
 def auto(instance, start, rng):
     chosen = {"solver": any_solver(instance, rng)}, {"formulation": any_formulation(instance, rng)}
-    params = pick(rng, {}, {}, {}, {}, *chosen, {"threads": 2}, {"without": pick(rng, *PARTS[instance.problem])})
+    params = pick(
+        rng,
+        {},
+        {},
+        {},
+        {},
+        *chosen,
+        {"threads": 2},
+        {"without": pick(rng, *PARTS.get(instance.problem, PARTS["model"]))},
+    )
     return opt.solve(instance, time_limit=SECONDS, seed=int(rng.integers(99)), start=start, params=params)
 
 

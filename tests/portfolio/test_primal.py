@@ -178,3 +178,12 @@ def test_the_fallback_goes_on_when_the_solver_gives_up():
 def test_local_stays_finite_on_an_unbounded_model_and_says_so():
     result = opt.solve(model([1, 0], [[1, -1]], -INF, 1, -INF, INF, True), "local", max_evaluations=100_000)
     assert -1e12 <= result.objective < -1e11 and "may be unbounded" in result.message
+
+
+@pytest.mark.parametrize(("method", "params"), [("lns", {}), ("cbc", {"warm_start": "search"})])
+def test_a_warm_start_leaves_the_verdict_on_a_model_without_an_optimum_as_it_is(method, params):
+    infeasible, unbounded = model([1, 1], [[2, 2]], 3, 3, 0, 5, True), model([-1, 0], [[1, -1]], -INF, 1, 0, INF, True)
+    assert [opt.solve(case, method, params=params).status for case in (infeasible, unbounded)] == [
+        "infeasible",
+        "unbounded",
+    ]
