@@ -16,6 +16,7 @@ from heuristics.kernel import Integers, Reals, Scalars, kernel
 from heuristics.milp.layout import Lines, lines_of, tolerances_of
 
 FAR = 1e9  # stands for a missing bound
+BACKTRACKS = 200  # in one dive
 WORTH_TIGHTENING = 0.05  # of a continuous variable's range, so that two rows cannot creep on for ever
 
 
@@ -87,11 +88,12 @@ class Propagation:
             widest=widest,
             is_waiting=True,
         )
-        trail = records(column=np.zeros(6 * len(lower) + 100, np.int64), lower=0.0, upper=0.0)
+        # Half of the trail is kept for what must go on it: each variable that is fixed, and each backtrack.
+        trail = records(column=np.zeros(6 * len(lower) + 2 * BACKTRACKS + 2, np.int64), lower=0.0, upper=0.0)
         levels = records(trailed=np.zeros(len(order) + 1, np.int64), position=0, value=0.0)
         columns, now = (
             records(lower=lower, upper=upper, integer=program.integer),
-            Now(waiting=len(rows), backtracks=200),
+            Now(waiting=len(rows), backtracks=BACKTRACKS),
         )
         return Dive(*self.lines, rows, columns, order, targets, trail, levels, np.arange(len(rows)), now)
 

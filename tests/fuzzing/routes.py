@@ -78,6 +78,8 @@ def auto(instance, start, rng):
 def one_part(instance, start, rng):
     """Of these, the dive gives a bound, and the others work on a presolved model or on sub-models."""
     part, params = pick(rng, "dive", "dive", *MILP_HEURISTICS), {"formulation": any_formulation(instance, rng)}
+    if instance.problem == "model" and why_unsuited(instance, part):
+        part = "lns"
     return opt.solve(instance, part, time_limit=SECONDS / 10, start=start, params=params, pool=3)
 
 

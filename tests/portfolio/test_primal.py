@@ -187,3 +187,14 @@ def test_a_warm_start_leaves_the_verdict_on_a_model_without_an_optimum_as_it_is(
         "infeasible",
         "unbounded",
     ]
+
+
+def test_backtracking_through_wide_ranges_stays_within_the_trail():
+    """No value of the first variable leaves a solution, so every backtrack adds to the trail."""
+    program = compiled(
+        model([1, 1, 1], [[1, -1, 0], [1, 0, -1], [0, 1, -1]], [0, 0, 1], [0, 0, 1], 0, 1e6, True)
+    ).program
+    for dive in itertools.islice(Propagation(program, np.random.default_rng(0)).dives(), 6):
+        roomy = dive._replace(trail=np.resize(dive.trail, 10_000))
+        assert go_on(roomy, 10**9) and roomy.now.is_broken
+        assert 200 < roomy.now.trailed <= len(dive.trail)
