@@ -144,7 +144,8 @@ def auto(
         plan = any_milp(state, rng, 0.25, 1.0) if formulations else Plan()
         if methods:
             own = user.OwnMethods(state, rng, methods, OWN_SHARE)
-            plan = plan._replace(opening=[Stage(own, OWN_SHARE), *plan.opening], fallback=[Stage(own)])
+            fallback = partial(Plan, (), [Stage(own)]) if formulations else None
+            plan = plan._replace(opening=[Stage(own, OWN_SHARE), *plan.opening], fallback=fallback)
         return _with_encoding(state, rng, plan) if has_encoding else plan
 
     if not (formulations or has_encoding):
@@ -191,11 +192,16 @@ def _with_encoding(state: State, rng: Generator, plan: Plan) -> Plan:
     except CodeError as failure:
         state.failures["metaheuristics"] = failure
         return plan
+
+    def the_rest() -> Plan:
+        ledger.require_time_limit()
+        return plan
+
     if has_no_clock:
         ledger.lift_time_limit()
         if plan.opening:
             ledger.note("Used the metaheuristics alone: the rest needs a time limit.")
-        return Plan((), [Stage(heuristic)])
+        return Plan((), [Stage(heuristic)], fallback=the_rest)
     if is_alone:
         return plan._replace(stages=[Stage(heuristic)])
     first, later = Stage(heuristic, min(0.3, AT_ONCE_SECONDS / state.seconds)), Stage(heuristic, 0.12, weight=6.0)

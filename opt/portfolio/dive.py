@@ -37,8 +37,10 @@ class Dive(Primal):
             self.is_done = self._solve.result is not None
 
     def stop(self) -> Iterator[Finding]:
-        for event in self._solve.stop() if self._solve else ():
-            yield from self._findings(event)
+        if self._solve:
+            for event in self._solve.stop():
+                yield from self._findings(event)
+            self.state.milp().judge(is_optimal=False)
 
     def _begun(self) -> Solve[Ending]:
         ledger, milp = self.ledger, self.state.milp()

@@ -5,6 +5,7 @@ On one thread they take turns. On more, the exact ones have half of the threads,
 
 import math
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ from opt.core.result import InfeasibleError, MethodError, UnboundedError, senten
 from opt.core.scoreboard import Incumbent
 from opt.portfolio.bandit import Selector
 from opt.portfolio.heuristic import Heuristic, Turn
-from opt.portfolio.state import State
+from opt.portfolio.state import THE_MILP, State
 from opt.system.foreign import CodeError
 
 SHORTEST_TURN = 0.02  # of the time limit
@@ -42,7 +43,7 @@ class Plan(NamedTuple):
     opening: Sequence[Stage] = ()
     stages: Sequence[Stage] = ()
     in_turns: bool = False  # the stages repeat, and share the time by what each is gaining
-    fallback: Sequence[Stage] = ()  # for any time that a failure has left over
+    fallback: Callable[[], "Plan"] | None = None  # for any time that a failure has left over
 
 
 Planner = Callable[[State, Generator], Plan]
@@ -57,10 +58,14 @@ def schedule(state: State, plan_for: Planner) -> None:
             Scheduler(state, first, state.setup.threads, busy).run()
         else:
             _run_side_by_side(state, [Scheduler(state, *each, busy) for each in _divided(state, first, plan_for)])
+        if state.failures and state.goes_on() and first.fallback:
+            Scheduler(state, first.fallback(), state.setup.threads, busy).run()
         if state.failures and not ledger.best:
             raise next(iter(state.failures.values()))
+        if state.setup.without and state.goes_on() and not ledger.best:
+            ledger.note("None of the parts that are left can find a solution of this instance.")
     except Exception as ending:  # which the result will state by itself
-        state.failures = {name: failure for name, failure in state.failures.items() if failure is not ending}
+        state.failures = {name: failure for name, failure in state.failures.items() if str(failure) != str(ending)}
         raise
     finally:
         ledger.halted.clear()
@@ -92,8 +97,6 @@ class Scheduler:
         plan = self.plan
         yield from filter(self._is_wanted, plan.opening)
         yield from self._in_turns() if plan.in_turns else filter(self._is_wanted, plan.stages)
-        if self.state.failures:
-            yield from filter(self._is_wanted, plan.fallback)
 
     def _is_wanted(self, stage: Stage) -> bool:
         """While there is no solution, a heuristic has its turn however late it is, since one step may give one."""
@@ -201,10 +204,8 @@ def _scaled(stage: Stage, stretch: float, copies: int) -> Stage:
 
 
 def _without_singles(plan: Plan) -> Plan:
-    opening, stages, fallback = (
-        [stage for stage in own if not stage.heuristic.is_single] for own in (plan.opening, plan.stages, plan.fallback)
-    )
-    return Plan(opening, stages, plan.in_turns, fallback)
+    opening = [stage for stage in plan.opening if not stage.heuristic.is_single]
+    return plan._replace(opening=opening, stages=[stage for stage in plan.stages if not stage.heuristic.is_single])
 
 
 def _run_side_by_side(state: State, schedulers: Sequence[Scheduler]) -> None:
@@ -231,8 +232,10 @@ def _run_side_by_side(state: State, schedulers: Sequence[Scheduler]) -> None:
 
 
 def _report_failures(state: State) -> None:
-    """Say each cause once. When the MILP cannot be built, every part that needs it fails in the same way."""
-    names = {failure: name for name, failure in reversed(state.failures.items())}
-    for failure, name in reversed(names.items()):
-        say = state.ledger.warn if isinstance(failure, CodeError) else state.ledger.note
-        say(f"Went on without {name}. {sentence(str(failure) or 'it ran out of memory')}")
+    """Say each cause once, with the parts that it stopped. A fault in a formulation stops all that use it."""
+    stopped = defaultdict(list)
+    for name, failure in state.failures.items():
+        stopped[str(failure) or "it ran out of memory"].append(name)
+    for cause, names in stopped.items():
+        say = state.ledger.warn if isinstance(state.failures[names[0]], CodeError) else state.ledger.note
+        say(f"Went on without {THE_MILP if THE_MILP in names else ', '.join(names)}. {sentence(cause)}")

@@ -16,6 +16,9 @@ if TYPE_CHECKING:  # a compiled search needs neither SciPy nor Pyomo, which are 
     from opt.solvers.transforms import Transformed
 
 
+THE_MILP = "the MILP"  # among the failures, if it cannot be built
+
+
 class Setup(NamedTuple):
     """What the user chose for a run, or the problem for them."""
 
@@ -55,14 +58,14 @@ class State:
 
         solver, prover, formulation, *_ = self.setup
         with self._lock:
-            if failure := self.failures.get("the MILP"):
+            if failure := self.failures.get(THE_MILP):
                 raise failure
             try:
                 self._milp = self._milp or milp_of(
                     self.ledger, solver, prover, formulation, deadline or self.ledger.deadline
                 )
             except Exception as error:
-                self.failures["the MILP"] = error
+                self.failures[THE_MILP] = error
                 raise
             return self._milp
 

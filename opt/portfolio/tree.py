@@ -38,6 +38,7 @@ class Tree(Heuristic):
         self.is_settled = False  # the solver has finished the whole model
         self._search: Iterator[Finding | None] | None = None
         self._solve: Solve[Outcome] | None = None
+        self._is_refused = False  # the checker has found a broken rule in one of its solutions
         self._ceiling = math.inf  # what the solve under way proves of the whole model, at most
 
     @property
@@ -84,13 +85,18 @@ class Tree(Heuristic):
         if ending == "infeasible":
             raise milp.without_solution(title)
         if ending == "finished" and has_bound and not ledger.proved and ledger.in_time(time.perf_counter()):
-            asked = f"{title} stopped at the gap that was asked for"
-            tolerated = f"the gap that is left comes from tolerances, the checker's or {title}'s, at these magnitudes"
-            ledger.lacks_proof(asked if ledger.within(options.gap) else tolerated)
+            ledger.lacks_proof(self._why_unproved(title))
         milp.judge(is_optimal=ending == "finished" and not options.gap)
         self.is_settled = ending == "finished"
         # A search may end early because time went by off the clock, and then it begins again.
         self.is_done = self.is_settled or options.deadline >= ledger.deadline - 0.1
+
+    def _why_unproved(self, title: str) -> str:
+        if self.ledger.within(self.options.gap):
+            return f"{title} stopped at the gap that was asked for"
+        if self._is_refused:
+            return "the checker refuses solutions of the model, which may lack a rule"
+        return f"the gap that is left comes from tolerances, the checker's or {title}'s, at these magnitudes"
 
     def _solved(self, program: Program, options: Options, ceiling: float = math.inf, robustly: bool = False) -> Search:
         """Solve the model, or a division of it whose bounds hold for the whole only up to `ceiling`."""
@@ -107,6 +113,7 @@ class Tree(Heuristic):
             if outcome := self._solve.result:
                 break
             yield None
+        self._is_refused = any(not isinstance(refusal, LeaningError) for refusal in refusals)
         if refusals and not ledger.certain:
             if not robustly and time.perf_counter() < options.deadline:
                 return (yield from self._solved(program, options, ceiling, robustly=True))

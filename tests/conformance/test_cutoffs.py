@@ -13,8 +13,10 @@ from opt.core.lookup import problem_of
 from opt.portfolio.heuristic import run_alone
 from opt.portfolio.state import Setup, State
 from opt.portfolio.tree import Proof
+from opt.solvers.backends import BACKENDS
 from tests.conformance import cases
 from tests.conformance.test_solvers import covering, solver  # noqa: F401
+from tests.problems.assembly.cases import exhaustive
 
 
 def proved(case, solver, solution, formulation=None, divide=lambda milp: [milp.program]):  # noqa: F811
@@ -78,3 +80,16 @@ def test_a_cutoff_alone_proves_nothing(solver, least, status, kind):  # noqa: F8
     case = cases.model([2, 3], [[1, 1]], 3, cases.INF, 0, 9, True)
     result = proved(case, solver, {"values": {"x0": 3.0, "x1": 0.0}}, formulation)
     assert (result.status, result.objective, result.bound_kind) == (status, 6, kind)
+
+
+@pytest.mark.parametrize("rare", [1e-5, 1e-6, 1e-7])
+def test_a_row_that_is_broken_by_just_the_solvers_tolerance_loses_no_optimum(solver, rare):  # noqa: F811
+    first = {"per_unit": 1, "setup_cost": [1, 0, 1], "unit_cost": [7, 5, 5], "holding_cost": 1, "lead_time_pmf": [1]}
+    second = {"per_unit": 0.5, "setup_cost": [0, 1, 0], "unit_cost": [0, 1, 0], "holding_cost": 3}
+    costs = {"setup_cost": [1, 0, 2], "unit_cost": [7, 6, 4], "quote_cost": [1, 8, 6], "tardiness_cost": [38, 37, 16]}
+    components = [first, second | {"lead_time_pmf": [1 - rare, 0, rare]}]
+    case = opt.AssemblyInstance(demand=[0, 1, 1], holding_cost=0, assembly_time=0, components=components, **costs)
+    start = {"start": [None, 2, 3], "quote": [None, 0, 0], "release": [[None, 2, 2], [None, 1, 3]]}
+    if not BACKENDS[solver].takes_continuous:
+        pytest.skip("the model has continuous variables")
+    assert proved(case, solver, start, "compact").bound == pytest.approx(exhaustive(case), rel=1e-6)

@@ -190,7 +190,7 @@ def test_a_warm_start_leaves_the_verdict_on_a_model_without_an_optimum_as_it_is(
 
 
 def test_backtracking_through_wide_ranges_stays_within_the_trail():
-    """No value of the first variable leaves a solution, so every backtrack adds to the trail."""
+    """No value of the first variable leaves a solution, so each backtrack adds to the trail."""
     program = compiled(
         model([1, 1, 1], [[1, -1, 0], [1, 0, -1], [0, 1, -1]], [0, 0, 1], [0, 0, 1], 0, 1e6, True)
     ).program

@@ -308,3 +308,47 @@ def test_it_is_a_warm_start_for_another_solver():
 def test_a_profiler_or_debugger_runs_on_after_auto():
     code = "import opt, sys; opt.solve('assembly/two-components'); sys.setprofile(lambda *_: None); (lambda: 0)()"
     assert subprocess.run([sys.executable, "-c", code], timeout=300).returncode == 0
+
+
+def knapsack_with(monkeypatch, **parts):
+    monkeypatch.setattr(lookup, "_registered", {})
+    opt.register(replace(KNAPSACK, **parts))
+    weights, values = items()
+    return Knapsack(capacity=ROOM, weights=weights, values=values)
+
+
+def changed_formulation(change):
+    def formulation(instance):
+        model, *rest = next(iter(KNAPSACK.formulations.values()))(instance)
+        return model, *(change(model, *rest) or rest)
+
+    return {"changed": formulation}
+
+
+def test_a_fault_that_stops_several_parts_is_said_once(monkeypatch):
+    formulations = changed_formulation(lambda model, read, *_: [lambda model: 1 / 0])
+    result = opt.solve(knapsack_with(monkeypatch, formulations=formulations), time_limit=1)
+    assert result.status == "feasible" and result.message.count("ZeroDivisionError") == 1
+
+
+def test_the_dive_gives_no_bound_from_a_model_that_undercharges(monkeypatch):
+    def double(model, *_):
+        objective = next(model.component_data_objects(pyo.Objective))
+        objective.expr *= 2
+
+    result = opt.solve(knapsack_with(monkeypatch, formulations=changed_formulation(double)), "dive")
+    assert (result.status, result.bound, result.bound_kind) == ("feasible", None, "refuted")
+
+
+def test_under_evaluations_alone_the_rest_goes_on_after_a_faulty_encoding(monkeypatch):
+    def encoding(instance):
+        return opt.Encoding("binary", 60, lambda x, data: 1.0 * x.sum(), decode=lambda x: 1 / 0, data=np.zeros(1))
+
+    result = opt.solve(knapsack_with(monkeypatch, encoding=encoding), max_evaluations=100_000)
+    assert (result.status, result.objective) == ("optimal", most_worth())
+    assert "Went on without metaheuristics" in result.message
+
+
+def test_a_run_that_no_part_can_serve_says_so():
+    result = opt.solve(cases.model([1], [[1]], 1, 2, 0, 5, False), params={"without": "solver"})
+    assert (result.status, result.message[:17]) == ("no_solution", "None of the parts")

@@ -17,6 +17,9 @@ from opt.solvers.backends.scip.interrupting import hearing_sigint
 from opt.solvers.backends.scip.loading import Loaded, missing_function
 
 LEAST_TOLERANCE = 1e-7  # in trouble it asks its LP solver for a thousandth of this, and 1e-10 is all that gives
+# Strong branching can lose the optimum where a row is broken by exactly the tolerance, as with a coefficient of
+# 0.999999. People's data has round numbers, so the tolerance is made one that is not.
+USUAL_TOLERANCE, UNROUND = 1e-6, 1.0137
 FOR_NONLINEAR_TERMS: dict[str, Setting] = {
     # In a curve fit, this takes a square within another function for a concave term, and forces it to a bound.
     "constraints/nonlinear/checkvarlocks": "d",
@@ -48,6 +51,7 @@ class Scip(Backend):
     reasons |= dict.fromkeys(
         [*FOR_NONLINEAR_TERMS, *WITHOUT_PARTS, *WITHOUT_VARIABLE_BOUNDS], "It can lose the optimum"
     )
+    reasons |= {"numerics/feastol": "It suits the model's numbers, and is not round, which can lose the optimum"}
     refused = {
         "timing/.*": backend.TIME,
         "lp/threads|parallel/minnthreads": backend.THREADS,
@@ -152,6 +156,8 @@ def _safeguards(job: Job, loaded: Loaded) -> dict[str, Setting]:
         settings |= FOR_LAZY_CONSTRAINTS
     if program.special and program.special.terms:
         settings |= FOR_NONLINEAR_TERMS
+    elif program.integer.any() and job.options.emphasis != "precision":
+        settings["numerics/feastol"] = UNROUND * max(job.options.tolerance or USUAL_TOLERANCE, LEAST_TOLERANCE)
     if loaded.is_partial:
         settings |= FOR_PARTIAL_FUNCTIONS
     if program.special or (program.integer.any() and not program.integer.all()):  # so it may have implied integers
