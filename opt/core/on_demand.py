@@ -13,7 +13,7 @@ class OnDemand(Mapping[str, T]):
 
     def __init__(self, makers: Mapping[str, Callable[[], T] | str]) -> None:
         self._makers = {
-            name: functools.partial(pkgutil.resolve_name, make) if isinstance(make, str) else functools.cache(make)
+            name: functools.cache(functools.partial(pkgutil.resolve_name, make) if isinstance(make, str) else make)
             for name, make in makers.items()
         }
 

@@ -38,14 +38,11 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
 
         return exact(solver, problem.formulations, method_for)
 
-    def auto() -> Method:
+    def staged(name: str) -> Method:
         from opt.methods import portfolio
 
-        return portfolio.auto(problem.formulations, problem.methods, bool(problem.encoding))
-
-    def search() -> Method:
-        from opt.methods import portfolio
-
+        if name == "auto":
+            return portfolio.auto(problem.formulations, problem.methods, bool(problem.encoding))
         return portfolio.search(problem.formulations, bool(problem.encoding))
 
     def alone(name: str) -> Method:
@@ -63,11 +60,11 @@ def methods_of(problem: Problem) -> Mapping[str, Method]:
     for name in DISTRIBUTIONS if problem.formulations else ():
         makers.setdefault(name, partial(on_solver, name))
     if problem.formulations:
-        makers.setdefault("search", search)
+        makers.setdefault("search", partial(staged, "search"))
     for name in MILP_HEURISTICS if problem.formulations else ():
         makers.setdefault(name, partial(alone, name))
     for name in ("sa", "ils", "tabu", "brkga", "de", "search") if problem.encoding else ():
         makers.setdefault(name, partial(on_encoding, name))
     if makers:
-        makers.setdefault("auto", auto)
+        makers.setdefault("auto", partial(staged, "auto"))
     return OnDemand(makers)

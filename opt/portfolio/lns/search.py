@@ -40,6 +40,7 @@ class Lns(Primal):
         self._x: Vector | None = None
         self._objective = math.inf
         self._selector = Selector[Neighbourhood](time.perf_counter, LEAST_SECONDS / 10)
+        self._tried: set[Neighbourhood] = set()  # those that have had a sub-model that was not trivial
         self._idle = 0.0  # since the last improvement, in the time of a whole try
 
     def neighbourhoods(self) -> Sequence[Neighbourhood]:
@@ -61,16 +62,11 @@ class Lns(Primal):
             yield from self._try(self._x, self._chosen())
 
     @cached_property
-    def _untried(self) -> list[Neighbourhood]:
-        """Those that have not yet had a sub-model that was not trivial."""
-        return list(self._all)
-
-    @cached_property
     def _all(self) -> Sequence[Neighbourhood]:
         return self.neighbourhoods()
 
     def _chosen(self) -> Neighbourhood:
-        wanted = self._untried[-1:] or self._all
+        wanted = [each for each in self._all if each not in self._tried][-1:] or self._all
         return self._selector.choose({each: 1.0 if each in wanted else 0.0 for each in self._all})
 
     def _try(self, x: Vector, neighbourhood: Neighbourhood) -> Iterator[Candidate]:
@@ -87,8 +83,8 @@ class Lns(Primal):
             neighbourhood.size = min(len(x), neighbourhood.size * GROWTH ** min(2, math.log(1.2 * seconds / took, 4)))
         elif not has_improved:
             neighbourhood.size = max(2, neighbourhood.size * SHRINKAGE)
-        if neighbourhood in self._untried and (not is_finished or took > seconds / 10):
-            self._untried.remove(neighbourhood)
+        if not is_finished or took > seconds / 10:
+            self._tried.add(neighbourhood)
         self._idle = 0 if has_improved else self._idle + took / seconds
         self.is_done = is_finished and movable(part.program).sum() == movable(whole).sum()
 

@@ -107,15 +107,9 @@ def settings(trials: pd.DataFrame) -> Iterator[Exhibit]:
                 used = "all" if set(methods) == set(own["method"]) else listed(methods)
                 rows.append([solver, option, value, used, why or "Set by the study"])
     note = SETTINGS + _guarded(recorded)
-    if len(
-        older := trials[is_on_solver(trials) & trials["solver"].isna() & trials["value"].notna() & (trials["run"] > 0)]
-    ):
-        older = older[~older["method"].isin(recorded["method"])]
-        for backend, (name, value, _) in handicaps.items():
-            if ran := list(older.loc[older["method_name"] == backend.name, "method"].unique()):
-                rows.append([backend.title, name, value, listed(ran), backend.why_set(name)])
-        if len(older):
-            note = f"No settings were stored for {listed(list(older['method'].unique()))}, whose gap to stop at was 0."
+    has_run = is_on_solver(trials) & trials["value"].notna() & (trials["run"] > 0)
+    if unrecorded := sorted(set(trials.loc[has_run, "method"]) - set(recorded["method"])):
+        note += f" No settings were stored for {listed(unrecorded)}."
     if rows:
         reasons = [backend.why_set(name) for backend, (name, *_) in handicaps.items()]
         slowed = [row[0] for row in rows if row[4] in reasons]

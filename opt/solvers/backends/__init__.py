@@ -1,7 +1,5 @@
 """The only list of solvers. Each is imported when it is first asked for."""
 
-import importlib
-from functools import partial
 from typing import TYPE_CHECKING
 
 from opt.core.on_demand import OnDemand
@@ -17,11 +15,7 @@ DEFAULT = "highs"
 GENERAL = "scip"  # for what the default cannot take, and for proofs: under a cutoff its trees are the smallest
 
 
-def _backend(name: str) -> "Backend":
-    return importlib.import_module(f"{__name__}.{name}").BACKEND
-
-
-BACKENDS = OnDemand({name: partial(_backend, name) for name in DISTRIBUTIONS})
+BACKENDS: OnDemand["Backend"] = OnDemand({name: f"{__name__}.{name}:BACKEND" for name in DISTRIBUTIONS})
 
 
 def why_not(name: str, program: "Program") -> str | None:
