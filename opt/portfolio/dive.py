@@ -15,7 +15,7 @@ from opt.solvers.transforms import as_it_is
 
 
 class Dive(Primal):
-    """It runs in the default solver, which can solve again from a basis. Its first LP gives a bound too."""
+    """Dives on the LP in the default solver, which can solve again from a basis. The first LP gives a bound too."""
 
     name = "dive"
     summary = "A dive on the LP of any MILP"
@@ -25,7 +25,7 @@ class Dive(Primal):
     _solve: Solve[Ending] | None = None
 
     def claim(self) -> float:
-        """It is the likelier to end once its first LP is solved."""
+        """Claim more time once the first LP is solved, since the dive is then likelier to end."""
         return super().claim() + (0.0 if self.state.relaxation is None else 5.0)
 
     def step(self, turn: Turn) -> Iterator[Finding]:

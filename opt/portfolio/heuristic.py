@@ -1,6 +1,7 @@
 """The protocol that every part of a portfolio follows, from a rounding to the solver's own tree."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
@@ -19,7 +20,7 @@ class Turn(NamedTuple):
     evaluations: float = math.inf
 
 
-class Heuristic:
+class Heuristic(ABC):
     """A part of a run, which works a turn at a time. Each thread has its own, so making one should cost little."""
 
     name = ""  # is credited with what it finds
@@ -31,9 +32,9 @@ class Heuristic:
         self.state, self.ledger, self.rng = state, state.ledger, rng
         self.is_done = False  # it wants no more turns
 
+    @abstractmethod
     def step(self, turn: Turn) -> Iterator[Finding]:
         """Work for one turn, and yield each `Candidate` and `Bound` as it is found."""
-        raise NotImplementedError
 
     def claim(self) -> float:
         """Return how much time it deserves just now, beside a usual heuristic's 1. With 0 it waits."""
@@ -43,7 +44,7 @@ class Heuristic:
         """End any work that is paused, and yield what that had not yet handed over."""
         return iter(())
 
-    def compile(self, problem: Problem) -> None:
+    def compile(self, problem: Problem) -> None:  # noqa: B027
         """Compile or load its kernels. The clock is stopped meanwhile."""
 
     @property

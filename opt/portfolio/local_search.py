@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Local(Primal):
-    """It follows its own path for as long as that gains, and then takes up any better incumbent."""
+    """Runs the local search, and restarts it from a better incumbent once its own path stops gaining."""
 
     name = "local"
     summary = "Our weighted local search for any MILP, which needs no solver"
@@ -29,7 +29,7 @@ class Local(Primal):
     claim_without_solution = 2.0
 
     def __init__(self, state: State, rng: Generator, is_alone: bool = False) -> None:
-        """Alone, it begins at the incumbent, counts its steps as evaluations, and solves no LP."""
+        """With `is_alone`, begin at the incumbent, count steps as evaluations, and solve no LP."""
         super().__init__(state, rng)
         self._is_alone, self._is_gaining = is_alone, not is_alone
         self._last_point: Vector | None = None

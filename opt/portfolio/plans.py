@@ -59,7 +59,7 @@ def around_search(search: Searching, opening: Sequence[Stage], stages: Sequence[
 
 
 class Trivial(Heuristic):
-    """On a very large model, it tries every variable at its lower bound, as solves a packing, and then at its upper."""
+    """Tries a very large model with all variables at their lower bounds (a packing), then their upper (a cover)."""
 
     name = "trivial"
     is_single = True

@@ -30,7 +30,7 @@ class Primal(Heuristic):
     calls_solver: ClassVar[bool] = False  # the run's, which its method then takes as a parameter
 
     def claim(self) -> float:
-        """An LP is left to the solver, and so are lazy constraints, which these heuristics cannot see."""
+        """Claim no time on an LP, nor with lazy constraints, which these heuristics cannot see."""
         milp = self.state.milp()
         if not milp.program.integer.any() or milp.compiled.lazy:
             return 0.0

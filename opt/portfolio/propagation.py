@@ -16,7 +16,7 @@ WORK_A_SLICE = 500_000
 
 
 class FixAndPropagate(Primal):
-    """It tries one order of fixing after another until there is a solution. A failed point is left for the others."""
+    """Builds a first solution by fixing the variables in one order after another, and leaves failures to `local`."""
 
     name = "propagation"
     summary = "Fix and propagate for any MILP, which ends at its first solutions"
@@ -30,19 +30,15 @@ class FixAndPropagate(Primal):
         self._tried = 0
 
     def step(self, turn: Turn) -> Iterator[Candidate]:
-        found: list[Candidate] = []
+        found: list[tuple[float, Vector]] = []
         while time.perf_counter() < turn.deadline and self.ledger.time_left() and not (found and self._tried >= ORDERS):
             if (completed := next(self._points)) is not None:
-                found.append(Candidate(completed, of=self.state.presolved()))
+                found.append((self.program.objective(completed), completed))
         # The best goes first, since checking the others would take long on a large model.
-        for candidate in sorted(found, key=self._objective):
-            if self._objective(candidate) < self.state.cutoff():
-                yield candidate
+        for objective, x in sorted(found, key=lambda pair: pair[0]):
+            if objective < self.state.cutoff():
+                yield Candidate(x, of=self.state.presolved())
         self.is_done = bool(self.ledger.best)
-
-    def _objective(self, candidate: Candidate) -> float:
-        assert candidate.values is not None
-        return self.program.objective(candidate.values)
 
     def _fixed_points(self) -> Iterator[Vector | None]:
         """After each slice of work, yield the solution that it has completed, if any."""

@@ -19,7 +19,7 @@ class Rounding(Local):
     calls_solver = True
 
     def claim(self) -> float:
-        """In a portfolio it waits until another part has solved the LP."""
+        """Claim no time until another part has solved the LP."""
         return 0.0 if self.state.relaxation is None else 10.0
 
     def step(self, turn: Turn) -> Iterator[Candidate]:

@@ -99,7 +99,7 @@ class Scheduler:
         yield from self._in_turns() if plan.in_turns else filter(self._is_wanted, plan.stages)
 
     def _is_wanted(self, stage: Stage) -> bool:
-        """While there is no solution, a heuristic has its turn however late it is, since one step may give one."""
+        """Return whether a stage should run. With no solution yet, a heuristic runs however late it is."""
         heuristic, state = stage.heuristic, self.state
         if heuristic.is_done or heuristic.part in state.setup.without or heuristic.name in state.failures:
             return False
@@ -123,7 +123,7 @@ class Scheduler:
                 return
 
     def _claims(self) -> dict[Stage, float]:
-        """A paused solve that is due comes first. An exact stage waits only while some other has work."""
+        """Return each stage's claim. A paused solve that is due comes first, and an exact stage fills any idle time."""
         claims = dict.fromkeys(filter(self._is_wanted, self.plan.stages), 0.0)
         if due := [stage for stage in claims if stage.heuristic.due_at <= time.perf_counter()]:
             return claims | dict.fromkeys(due, 1.0)

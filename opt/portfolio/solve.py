@@ -17,7 +17,7 @@ class Solve(Generic[T]):
     """A solver's work on the run's MILP, or on a part of it. Its events wait in a queue until they are read."""
 
     def __init__(self, milp: Milp, options: Options, begin: Callable[[Listener], Steps[T]]) -> None:
-        """With `options.is_shared`, the solver is given each new incumbent of the run."""
+        """Set up the steps that `begin` makes. If `options.is_shared`, their solver gets each new incumbent."""
         self._milp, self._options = milp, options
         self._queue: deque[Event] = deque()
         self._steps = begin(self._queue.append)

@@ -32,7 +32,7 @@ class Tree(Heuristic):
     part = "solver"
 
     def __init__(self, state: State, rng: Generator, **options: Any) -> None:
-        """`options` are further fields of the solver's `Options`."""
+        """Prepare a tree whose solves get `options` as further fields of their `Options`."""
         super().__init__(state, rng)
         self.name, self._more = state.setup.solver, options
         self.is_settled = False  # the solver has finished the whole model
@@ -64,6 +64,11 @@ class Tree(Heuristic):
                 yield from self._findings(event, [])
         if self._search:
             self.milp.judge(is_optimal=False)
+
+    def require_whole_model(self, turn: Turn) -> None:
+        """Raise a `SolverError` if the model is restricted, so that a solve could prove nothing."""
+        if restriction := self.state.milp(turn.deadline).restriction:
+            raise SolverError(restriction)
 
     def begin(self, turn: Turn, horizon: float) -> Search:
         """Choose the solver and its options, and return the search."""
@@ -145,8 +150,7 @@ class OneSolve(Tree):
     """The solver in a single turn, for a problem whose own search is better than a solve that can prove nothing."""
 
     def step(self, turn: Turn) -> Iterator[Finding]:
-        if restriction := self.state.milp(turn.deadline).restriction:
-            raise SolverError(restriction)
+        self.require_whole_model(turn)
         return self.advance(turn, turn.deadline)
 
 

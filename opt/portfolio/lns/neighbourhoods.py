@@ -33,7 +33,7 @@ def for_any_model(state: State, rng: Generator) -> list["Neighbourhood"]:
 
 
 class Neighbourhood:
-    """It frees integer variables at random. Another kind overrides `keys`, or `sub_model` for any other shape."""
+    """A neighbourhood that frees integer variables at random. Subclasses override `keys` or `sub_model`."""
 
     def __init__(self, state: State, rng: Generator) -> None:
         self.state, self.rng, self.program = state, rng, state.milp().program
@@ -56,7 +56,7 @@ class Neighbourhood:
 
 
 class Adjacent(Neighbourhood):
-    """It frees one run of columns, or a few, since columns that stand together were mostly made together."""
+    """Frees one to four runs of adjacent columns, since columns that stand together were mostly made together."""
 
     def keys(self, x: Vector, size: int) -> Vector:
         centres = self.rng.integers(len(self.movable), size=(self.rng.integers(1, 5), 1))
@@ -66,7 +66,7 @@ class Adjacent(Neighbourhood):
 
 
 class Linked(Neighbourhood):
-    """It spreads through the rows, first from columns that are not 0. A long row gives only a sample."""
+    """Frees variables that share rows, spreading from one that is not 0. A long row gives only a sample."""
 
     def __init__(self, state: State, rng: Generator) -> None:
         super().__init__(state, rng)
@@ -123,7 +123,7 @@ class Rins(Neighbourhood):
 
 
 class ByIndex(Neighbourhood):
-    """It frees a window or a sample of one index, such as some periods, or a block of two."""
+    """Frees the variables with some values of one or two of the indices in their names, such as a few periods."""
 
     def __init__(self, state: State, rng: Generator) -> None:
         super().__init__(state, rng)

@@ -28,7 +28,7 @@ SLIGHT = 1e-9  # of the objective: less is no improvement
 
 
 class Lns(Primal):
-    """It needs a solution to start from, and proves nothing. A problem may override `neighbourhoods`."""
+    """Improves the incumbent by solving sub-models, and proves nothing. A problem may override `neighbourhoods`."""
 
     name = "lns"
     summary = "Large neighbourhood search for any MILP, from a start"
@@ -52,7 +52,7 @@ class Lns(Primal):
         return 2.0 if sees_all_rows and milp.program.integer.any() and milp.incumbent() is not None else 0.0
 
     def step(self, turn: Turn) -> Iterator[Candidate]:
-        """A sub-model that is begun within the turn may run on past it."""
+        """Solve sub-models until the turn is over. The last may run on past it."""
         milp = self.state.milp()
         self.is_done = not movable(milp.program).any()
         while not self.is_done and time.perf_counter() < turn.deadline and self.ledger.time_left():

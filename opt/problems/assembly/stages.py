@@ -13,7 +13,6 @@ from opt.portfolio.scheduler import Plan, Stage
 from opt.portfolio.sliced import Searching, Sliced
 from opt.portfolio.state import State
 from opt.portfolio.tree import Proof
-from opt.solvers.backend import SolverError
 
 PROOF_SHARE = 0.85
 
@@ -25,9 +24,8 @@ def plan_for(sliced: Sliced, state: State, rng: Generator) -> Plan:
 
 
 class WholeProof(Proof):
-    """It gives its time to the search if the model had to be restricted, since that can prove nothing."""
+    """A proof that fails at once on a restricted model, which leaves its time to the search."""
 
     def step(self, turn: Turn) -> Iterator[Finding]:
-        if restriction := self.state.milp(turn.deadline).restriction:
-            raise SolverError(restriction)
+        self.require_whole_model(turn)
         return super().step(turn)

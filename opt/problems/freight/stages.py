@@ -129,13 +129,13 @@ class TreeOrBlocks(Heuristic):
 
 class FreightLns(Lns):
     def neighbourhoods(self) -> Sequence[Neighbourhood]:
-        """A user's formulation may have other variables than ours."""
+        """Return blocks of setups, or the general neighbourhoods if a user's formulation has no setups."""
         own = SetupBlock(self.state, self.rng)
         return [own] if own.labels.products[own.labels.kinds == "setup"].any() else super().neighbourhoods()
 
 
 class SetupBlock(Neighbourhood):
-    """It frees the setups of some products in some periods."""
+    """A neighbourhood that frees the setups of some products in some periods."""
 
     def __init__(self, state: State, rng: Generator) -> None:
         super().__init__(state, rng)

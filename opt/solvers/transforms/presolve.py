@@ -8,6 +8,7 @@ from scipy import sparse
 from formulations.bounds import narrowed
 from formulations.matrices import Indices, Mask, Program, Rows
 from opt.solvers.transforms import Transformed, around, as_it_is, selection
+from opt.solvers.transforms.tightening import activity_range
 
 MOST_NONZEROS = 1_000_000  # with more, it would hold up the first solution
 MOST_ROUNDS = 8
@@ -56,9 +57,8 @@ def _reduced(program: Program) -> Transformed | None:
 
 
 def _without_redundant_sides(program: Program) -> Program:
-    program = program.with_coefficients(program.coefficients)
-    at_lower, at_upper = (program.coefficients * ends[program.columns] for ends in (program.lower, program.upper))
-    least, most = program.by_row(np.minimum(at_lower, at_upper)), program.by_row(np.maximum(at_lower, at_upper))
+    program = program.with_coefficients(program.coefficients)  # which drops any that are 0
+    least, most, _ = activity_range(program)
     is_inequality = program.row_lower < program.row_upper
     row_lower = np.where(is_inequality & (least >= program.row_lower), -np.inf, program.row_lower)
     row_upper = np.where(is_inequality & (most <= program.row_upper), np.inf, program.row_upper)

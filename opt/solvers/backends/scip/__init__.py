@@ -51,7 +51,7 @@ class Scip(Backend):
     reasons |= dict.fromkeys(
         [*FOR_NONLINEAR_TERMS, *WITHOUT_PARTS, *WITHOUT_VARIABLE_BOUNDS], "It can lose the optimum"
     )
-    reasons |= {"numerics/feastol": "It suits the model's numbers, and is not round, which can lose the optimum"}
+    reasons |= {"numerics/feastol": "It suits the model's numbers. A round value can lose the optimum"}
     refused = {
         "timing/.*": backend.TIME,
         "lp/threads|parallel/minnthreads": backend.THREADS,
